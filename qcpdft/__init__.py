@@ -1,0 +1,33 @@
+"""MC-PDFT energies and analytic gradients as a QCEngine program.
+
+`compute` and `__version__` are the public Python interface. Every submodule is internal.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+__version__ = "0.1.0"
+__all__ = ["__version__", "compute"]
+
+
+def compute(
+    atomic_input: Any,
+    raise_error: bool = False,
+    task_config: dict[str, Any] | None = None,
+    return_dict: bool = False,
+    return_version: int = -1,
+) -> Any:
+    """Run one QCSchema ``AtomicInput``: the same as ``qcengine.compute(atomic_input, "qcpdft", ...)``."""
+    import qcengine
+
+    from qcpdft.harness import NAME
+
+    return qcengine.compute(
+        atomic_input,
+        NAME,
+        raise_error=raise_error,
+        task_config=task_config,
+        return_dict=return_dict,
+        return_version=return_version,
+    )

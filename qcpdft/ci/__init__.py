@@ -1,0 +1,1 @@
+"""Configuration interaction in the active space."""

@@ -1,0 +1,112 @@
+"""Configuration state functions, as combinations of determinants.
+
+CI vectors live in this basis, so their spin and spatial symmetry are exact by construction: no penalty.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from math import comb
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.ci.strings import Strings, strings
+
+
+@dataclass(frozen=True)
+class _Family:
+    """All configurations with one number of open shells."""
+
+    determinants: Array  # (configurations, spin patterns): flat indices
+    signs: Array  # from α-before-β order to orbital order
+    coupling: Array  # (spin patterns, spin functions)
+    functions: slice
+
+
+@dataclass(frozen=True, eq=False)
+class SpinFunctions:
+    alpha: Strings
+    beta: Strings
+    families: tuple[_Family, ...]
+
+    def __len__(self) -> int:
+        return self.families[-1].functions.stop if self.families else 0
+
+    def to_determinants(self, vector: Array) -> Array:
+        """(functions,) → (α strings, β strings)."""
+        result = np.zeros(len(self.alpha) * len(self.beta))
+        for family in self.families:
+            by_configuration = vector[family.functions].reshape(len(family.signs), -1)
+            result[family.determinants] = family.signs * (by_configuration @ family.coupling.T)
+        return result.reshape(len(self.alpha), -1)
+
+    def from_determinants(self, matrix: Array) -> Array:
+        flat = matrix.ravel()
+        return np.concatenate(
+            [((f.signs * flat[f.determinants]) @ f.coupling).ravel() for f in self.families]
+        )
+
+    def averaged(self, matrix: Array) -> Array:
+        """A value for each determinant, averaged with their weights in each function."""
+        flat = matrix.ravel()
+        return np.concatenate([(flat[f.determinants] @ f.coupling**2).ravel() for f in self.families])
+
+
+def function_count(orbitals: int, alpha: int, beta: int) -> int:
+    """Without spatial symmetry."""
+    higher_spins = comb(orbitals, alpha + 1) * comb(orbitals, beta - 1) if beta else 0
+    return comb(orbitals, alpha) * comb(orbitals, beta) - higher_spins
+
+
+@lru_cache(maxsize=4)
+def spin_functions(irreps: tuple[int, ...], electrons: tuple[int, int], state_irrep: int) -> SpinFunctions:
+    """The functions with S = M_S and the wanted irrep, for active orbitals of these `irreps`."""
+    alpha, beta = (strings(len(irreps), count) for count in electrons)
+    a, b = np.divmod(
+        np.flatnonzero(_irreps(alpha, irreps)[:, None] ^ _irreps(beta, irreps) == state_irrep), len(beta)
+    )
+    open_shells = (sum(electrons) - 2 * alpha.occupations @ beta.occupations.T)[a, b].astype(int)
+    swaps = (alpha.occupations @ np.tri(len(irreps), k=-1) @ beta.occupations.T)[a, b]
+    order = np.lexsort((alpha.bits[a], alpha.bits[a] ^ beta.bits[b], alpha.bits[a] & beta.bits[b]))
+    spin, families, start = electrons[0] - electrons[1], [], 0
+    for count in np.unique(open_shells).tolist():
+        coupling = _coupling(count, spin, spin)
+        members = order[open_shells[order] == count].reshape(-1, len(coupling))
+        functions = slice(start, start + len(members) * coupling.shape[1])
+        families.append(
+            _Family(a[members] * len(beta) + b[members], 1 - 2 * (swaps[members] % 2), coupling, functions)
+        )
+        start = functions.stop
+    return SpinFunctions(alpha, beta, tuple(families))
+
+
+def _irreps(of: Strings, orbital_irreps: tuple[int, ...]) -> Array:
+    return np.bitwise_xor.reduce(of.occupations.astype(int) * orbital_irreps, axis=1)
+
+
+@cache
+def _coupling(electrons: int, spin: int, projection: int) -> Array:
+    """Genealogical spin functions over α/β patterns in ascending binary order. Spins are given doubled."""
+    if electrons == 0:
+        return np.ones((1, 1))
+    columns = []
+    for parent in (spin - 1, spin + 1):
+        if 0 <= parent < electrons:
+            rows = []
+            for last in (-1, 1):
+                if abs(projection - last) < electrons:
+                    factor = _clebsch_gordan(parent, spin, projection, last)
+                    rows.append(factor * _coupling(electrons - 1, parent, projection - last))
+            columns.append(np.vstack(rows))
+    return np.hstack(columns)
+
+
+def _clebsch_gordan(parent: int, spin: int, projection: int, last: int) -> float:
+    """For adding one electron of projection `last` to the spin `parent`."""
+    if abs(projection) > spin or abs(projection - last) > parent:
+        return 0.0
+    if parent < spin:
+        return float(np.sqrt((spin + last * projection) / (2 * spin)))
+    return float(-last * np.sqrt((spin - last * projection + 2) / (2 * spin + 4)))

@@ -1,0 +1,45 @@
+"""A validated calculation, and the resources to run it with."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from pyscf import gto
+
+from qcpdft.ontop.functional import Functional
+from qcpdft.reference.request import Request
+from qcpdft.reference.solution import Solution
+
+
+@dataclass(frozen=True)
+class Criteria:
+    """The fields are the keywords of the same names."""
+
+    convergence: float
+    max_iterations: int
+    response_convergence: float
+    response_max_iterations: int
+    scf_max_iterations: int
+
+
+@dataclass(frozen=True)
+class Job:
+    driver: str
+    mol: gto.Mole
+    auxiliary: gto.Mole | None
+    functional: Functional
+    grid: tuple[int, int]
+    request: Request
+    criteria: Criteria
+    linearized: bool
+    numerical: bool
+    given: Solution | None
+    system: Hashable | None  # all that defines the reference but the geometry; None turns following off
+
+
+@dataclass(frozen=True)
+class Resources:
+    ncores: int
+    memory: int  # bytes
+    scratch_directory: str | None

@@ -1,0 +1,73 @@
+"""The numbers that a driver returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from qcengine.exceptions import ConvergenceError
+
+from qcpdft.algebra import Array
+from qcpdft.gradient.target import Energies
+from qcpdft.reference.diagnostics import m_diagnostic, natural_orbitals
+from qcpdft.reference.solution import Solution
+from qcpdft.reference.solve import Reference, Source
+from qcpdft.system.orbitals import Orbitals
+
+
+@dataclass(frozen=True)
+class Description:
+    """The reference wave function of the root."""
+
+    energy: float
+    state_energies: Array
+    active_electrons: int
+    orbitals: Orbitals  # canonical core, natural active, canonical virtual
+    occupations: Array  # (M,)
+    orbital_energies: Array  # (M,): the diagonal of the mean-field Fock matrix
+    active: slice
+    spin_density: Array  # (n, n), over the natural orbitals
+    s_squared: float
+    m_diagnostic: float
+    source: Source
+    active_overlap: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    energies: Energies
+    reference: Description
+    solution: Solution
+    dipole: Array | None = None  # (3,)
+    gradient: Array | None = None  # (atoms, 3)
+    hessian: Array | None = None  # (3 atoms, 3 atoms)
+    dipole_gradient: Array | None = None  # (3 atoms, 3)
+
+
+def describe(reference: Reference, energies: Energies) -> Description:
+    psi, frame = reference.point.wavefunction, reference.point.wavefunction.frame
+    occupations, natural = natural_orbitals(frame, energies.densities)
+    core = frame.orbitals[frame.core].canonical(psi.mean_field_fock)[1]
+    virtual = frame.orbitals[frame.occupied_count :].canonical(psi.mean_field_fock)[1]
+    orbitals, vector = core + natural + virtual, energies.state @ psi.ci
+    to_natural = frame.c_active.T @ frame.hamiltonian.overlap @ natural.coefficients
+    alpha, beta = frame.space.electrons
+    s_squared, spin = frame.space.spin_squared(vector), (alpha - beta) / 2
+    if not abs(s_squared - spin * (spin + 1)) < 1e-6:
+        raise ConvergenceError(
+            f"The state has ⟨S²⟩ = {s_squared:.6f}, not {spin * (spin + 1)}. This is a bug in qcpdft."
+        )
+    return Description(
+        energy=float(energies.state**2 @ psi.energies),
+        state_energies=psi.energies,
+        active_electrons=alpha + beta,
+        orbitals=orbitals,
+        occupations=np.r_[np.full(len(core), 2.0), occupations, np.zeros(len(virtual))],
+        orbital_energies=np.diag(orbitals.matrix(psi.mean_field_fock)),
+        active=frame.active,
+        spin_density=to_natural.T @ frame.space.spin_density(vector) @ to_natural,
+        s_squared=s_squared,
+        m_diagnostic=m_diagnostic(occupations, alpha, beta),
+        source=reference.source,
+        active_overlap=reference.active_overlap,
+    )

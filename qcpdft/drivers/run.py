@@ -1,0 +1,43 @@
+"""Run a job with the driver that it names."""
+
+from __future__ import annotations
+
+import numpy as np
+from qcengine.exceptions import ConvergenceError
+
+from qcpdft.drivers.differences import hessian, numerical_gradient
+from qcpdft.drivers.job import Job, Resources
+from qcpdft.drivers.outcome import Outcome
+from qcpdft.drivers.single_point import single_point
+from qcpdft.drivers.starting import starting_point
+from qcpdft.journal import Journal
+from qcpdft.ontop.sweep import Depth
+from qcpdft.parallel import open_workers
+from qcpdft.reference.following import MEMORY
+
+_DEPTHS = {
+    "energy": Depth.ENERGY,
+    "properties": Depth.POTENTIALS,
+    "gradient": Depth.FORCES,
+    "hessian": Depth.FORCES,
+}
+
+
+def run_job(job: Job, resources: Resources, journal: Journal) -> Outcome:
+    numerical = job.numerical and job.driver == "gradient"
+    with open_workers(resources.ncores) as workers:
+        job, start = starting_point(job, journal)
+        depth = Depth.ENERGY if numerical else _DEPTHS[job.driver]
+        outcome = single_point(job, start, depth, resources, workers, journal)
+        if numerical:
+            outcome = numerical_gradient(job, outcome, resources, workers, journal)
+        if job.driver == "hessian":
+            outcome = hessian(job, outcome, resources, workers, journal)
+    numbers = (outcome.energies.by_state, outcome.gradient, outcome.hessian, outcome.dipole)
+    if not all(np.isfinite(each).all() for each in numbers if each is not None):
+        raise ConvergenceError(
+            f"{job.functional.name} is not finite for this density. Choose another functional."
+        )
+    if job.system is not None:
+        MEMORY.remember(job.system, outcome.solution)
+    return outcome

@@ -1,0 +1,1 @@
+"""The Lagrangian: its target energy, multipliers, effective densities and nuclear gradient."""

@@ -1,0 +1,79 @@
+"""The Lagrange multipliers: A z = −∂E/∂x, with the CASSCF Hessian A."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from qcengine.exceptions import ConvergenceError
+
+from qcpdft.algebra import Array
+from qcpdft.ci.space import Densities
+from qcpdft.gradient.target import Target
+from qcpdft.journal import Journal
+from qcpdft.reference.hessian import Change
+from qcpdft.reference.solve import Reference
+from qcpdft.reference.wavefunction import Wavefunction
+from qcpdft.solvers.linear import conjugate_gradients
+
+_DEGENERATE = 1e-7  # hartree
+_GRID_NOISE = 1e-4  # a quadrature that is not quite isotropic gives a free rotation this much slope
+
+
+@dataclass(frozen=True)
+class Multipliers:
+    change: Change  # of the wave function along z
+    ci: Array  # (states, functions): the CI part of z
+    mixing: Densities  # transition densities that keep the averaged states eigenvectors
+
+
+def solve_response(
+    reference: Reference, target: Target, tolerance: float, max_iterations: int, journal: Journal
+) -> Multipliers:
+    point, psi = reference.point, reference.point.wavefunction
+    mixing = _mixing_densities(psi, target, journal)
+    slope = psi.joined(
+        psi.frame.orbital_gradient(target.fock + psi.frame.fock(mixing, overlap=0.0)), target.by_ci
+    )
+    z = conjugate_gradients(
+        point.hessian, point.precondition, -slope, tolerance, max_iterations, _guess(reference)
+    )
+    journal.iterations.update(response=z.products, hessian_products=z.products)
+    if not z.residual <= tolerance:
+        raise ConvergenceError(
+            f"The response (Lagrange multipliers) did not converge: after {z.products} iterations its residual is "
+            f"{z.residual:.1e}, above {tolerance:.0e}. Raise 'response_max_iterations' or 'response_convergence'."
+        )
+    if z.unreachable > _GRID_NOISE:
+        journal.warn(
+            f"The reference is not unique: along a direction that leaves the CASSCF energy flat, the energy has "
+            f"a slope of {z.unreachable:.0e}. The gradient ignores that direction. Change the active space."
+        )
+    journal.write(f"  Response: {z.products} iterations, residual {z.residual:.1e}")
+    return Multipliers(point.operator.change(z.x), psi.split(z.x)[1], mixing)
+
+
+def _mixing_densities(psi: Wavefunction, target: Target, journal: Journal) -> Densities:
+    """The constraints ⟨I|H|J⟩ = 0 between averaged states have multipliers in closed form."""
+    if len(psi.ci) == 1:
+        return 0.0 * psi.densities
+    couplings = target.by_ci @ psi.ci.T
+    slopes = 0.25 * (couplings - couplings.T)
+    gaps = psi.active_energies[:, None] - psi.active_energies
+    distinct = np.abs(gaps) > _DEGENERATE
+    if np.any(~distinct & (np.abs(slopes) > _GRID_NOISE)):
+        journal.warn(
+            "The root is degenerate with another state; the gradient is that of one arbitrary component."
+        )
+    return psi.density_change(np.divide(slopes, gaps, out=np.zeros_like(gaps), where=distinct) @ psi.ci)
+
+
+def _guess(reference: Reference) -> Array | None:
+    """The previous geometry's multipliers, read in today's orbitals and with today's phases."""
+    previous, psi = reference.previous, reference.point.wavefunction
+    if previous is None or previous.multipliers is None or previous.states is None:
+        return None
+    orbital_change, ci_change = previous.multipliers
+    frame, overlap = psi.frame, psi.frame.hamiltonian.overlap
+    generator = frame.orbitals.coefficients.T @ overlap @ orbital_change
+    return psi.joined(generator[frame.rotations], psi.ci @ previous.states.ci.T @ ci_change)

@@ -1,0 +1,43 @@
+"""The QCEngine harness. Importing this module registers it, and loads nothing beyond QCEngine."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar
+
+from qcelemental.models.v2 import AtomicInput, AtomicResult
+from qcengine.config import TaskConfig
+from qcengine.programs import list_all_programs, register_program
+from qcengine.programs.model import ProgramHarness
+
+from qcpdft import __version__
+
+NAME = "qcpdft"
+
+
+class QCPDFTHarness(ProgramHarness):
+    """Runs qcpdft inside the calling process."""
+
+    _defaults: ClassVar[dict[str, Any]] = {
+        "name": NAME,
+        "scratch": True,
+        "thread_safe": True,
+        "thread_parallel": True,
+        "node_parallel": False,
+        "managed_memory": True,
+    }
+
+    @staticmethod
+    def found(raise_error: bool = False) -> bool:
+        return True
+
+    def get_version(self) -> str:
+        return __version__
+
+    def compute(self, input_data: AtomicInput, config: TaskConfig) -> AtomicResult:
+        from qcpdft.schema.run import run  # only now pay for PySCF and Dask
+
+        return run(input_data, config)
+
+
+if NAME not in list_all_programs():
+    register_program(QCPDFTHarness())

@@ -1,0 +1,1 @@
+"""Integrals and their nuclear derivatives: one interface, exact and density-fitted."""

@@ -1,0 +1,126 @@
+"""Exact two-electron integrals, kept as slabs of a symmetric supermatrix.
+
+A supermatrix over packed pairs is L + Lᵀ. Slab m of L holds the rows (m, ν ≤ m) and every column whose
+indices are at most m; its square end, where the column also holds m, is halved. Two supermatrices are kept:
+(μν|λσ), and Raffenetti's (μν|λσ) − ¼ (μλ|νσ) − ¼ (μσ|νλ), which makes a mean field one matrix product.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from pyscf import gto, lib
+
+from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, pairs, symmetrized
+from qcpdft.integrals.exact_gradient import exact_gradient
+from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
+from qcpdft.integrals.shells import ShellIntegrals
+from qcpdft.integrals.store import Store, Stored
+from qcpdft.parallel import Workers
+
+_TASK_ELEMENTS = 2**20
+_CACHE_ELEMENTS = 2**15
+
+
+def slab_sizes(nao: int) -> list[int]:
+    return [(m + 1) * pair_count(m + 1) for m in range(nao)]
+
+
+class ExactIntegrals:
+    def __init__(self, mol: gto.Mole, store: Store, workers: Workers) -> None:
+        self._mol, self._workers, self._nao = mol, workers, mol.nao_nr()
+        self._tasks = grouped(slab_sizes(self._nao), _TASK_ELEMENTS)
+        # The mean-field slabs are read far more often, so they have the first claim on memory.
+        reserve = 0 if store.budget >= 16 * sum(slab_sizes(self._nao)) else store.budget
+        build = partial(_shell_slabs, ShellIntegrals(mol, "int2e"), mol.ao_loc_nr(), store, reserve)
+        by_shell = list(workers.local_map(build, range(mol.nbas)[::-1]))  # the largest first
+        self._coulomb, self._mean_field = zip(*(slabs for shell in by_shell[::-1] for slabs in shell))
+
+    def coulomb(self, density: Array) -> Array:
+        return self._apply(self._coulomb, density[None])[0]
+
+    def mean_field(self, factor: Array) -> Array:
+        return self._apply(self._mean_field, (factor @ factor.T)[None])[0]
+
+    def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
+        n = active.shape[1]
+        t, u = pairs(n)
+        products = symmetrized(active.T[t, :, None] * active.T[u, None, :])
+        return OrbitalIntegrals(
+            core_field=2 * self.mean_field(core),
+            g_mntu=self._apply(self._coulomb, products).transpose(1, 2, 0)[:, :, pair_index(n)],
+            g_mtnu=self._exchange(active).transpose(1, 0, 2, 3),
+            field_response=partial(self._field_response, core, active),
+        )
+
+    def pair_integrals(self, holes: Array, particles: Array) -> Callable[[int], Array]:
+        g_imnj = self._exchange(holes)
+        return lambda i: particles.T @ np.ascontiguousarray(g_imnj[i].transpose(2, 0, 1)) @ particles
+
+    def gradient(self, density: TwoBodyDensity) -> Array:
+        return exact_gradient(self._mol, density, self._workers)
+
+    def _field_response(self, core: Array, active: Array, for_core: Array, for_active: Array) -> Array:
+        densities = 2 * symmetrized(np.stack([for_core, for_active]) @ np.hstack([core, active]).T)
+        fields = self._apply(self._mean_field, densities)
+        return np.hstack([fields[0] @ core, fields[1] @ active])
+
+    def _apply(self, slabs: tuple[Stored, ...], densities: Array) -> Array:
+        """A supermatrix times symmetric densities, (k, N, N) → (k, N, N)."""
+        packed = lib.pack_tril(densities) * pair_multiplicity(self._nao)
+        return lib.unpack_tril(self._workers.local_sum(partial(_slab_products, slabs, packed), self._tasks))
+
+    def _exchange(self, orbitals: Array) -> Array:
+        """(μt|νu) as an array [t, μ, ν, u]."""
+        half = np.zeros((orbitals.shape[1], self._nao, self._nao, orbitals.shape[1]))
+        transform = partial(_slab_exchange, self._coulomb, np.ascontiguousarray(orbitals))
+        for part in self._workers.local_map(transform, self._tasks):
+            half[:, : part.shape[1], : part.shape[1]] += part
+        return half + half.transpose(3, 2, 1, 0)
+
+
+def _shell_slabs(
+    integrals: ShellIntegrals, offsets: Array, store: Store, reserve: int, shell: int
+) -> list[tuple[Stored, Stored]]:
+    """The slabs of both supermatrices for each function of one shell."""
+    stop = shell + 1
+    block = integrals((shell, stop, 0, stop, 0, stop, 0, stop), "s2kl")
+    slabs = []
+    for m, rows in zip(range(offsets[shell], offsets[stop]), block):
+        coulomb = rows[: m + 1, : pair_count(m + 1)].copy()
+        exchange = lib.unpack_tril(coulomb).transpose(1, 0, 2)
+        mean_field = lib.pack_tril(exchange + exchange.transpose(0, 2, 1))
+        mean_field *= -0.25
+        mean_field += coulomb
+        for slab in (coulomb, mean_field):
+            slab[:, pair_count(m) :] *= 0.5
+        slabs.append((store.put(coulomb, reserve), store.put(mean_field)))
+    return slabs
+
+
+def _slab_products(slabs: tuple[Stored, ...], densities: Array, functions: range) -> Array:
+    """Some slabs' share of (L + Lᵀ) d, for packed densities (k, pairs)."""
+    result = np.zeros_like(densities)
+    for m in functions:
+        slab, start, stop = slabs[m](), pair_count(m), pair_count(m + 1)
+        result[:, start:stop] += densities[:, :stop] @ slab.T
+        result[:, :stop] += densities[:, start:stop] @ slab
+    return result
+
+
+def _slab_exchange(slabs: tuple[Stored, ...], c_mt: Array, functions: range) -> Array:
+    """Some slabs' share of L transformed to [t, μ, λ, u], for μ and λ up to the last of `functions`."""
+    size, n = functions.stop, c_mt.shape[1]
+    half_mnlu = np.zeros((len(functions), size, size, n))
+    for half, m in zip(half_mnlu, functions):
+        slab, step = slabs[m](), max(1, _CACHE_ELEMENTS // (m + 1) ** 2)
+        for start in range(0, m + 1, step):
+            rows = slice(start, min(start + step, m + 1))
+            half[rows, : m + 1] = lib.unpack_tril(slab[rows]) @ c_mt[: m + 1]
+        half[m] *= 0.5  # the row (m, m) is met twice below
+    result = np.tensordot(c_mt[functions].T, half_mnlu, 1)
+    first = c_mt[:size].T @ half_mnlu.reshape(len(functions), size, size * n)
+    result[:, functions.start :] += first.transpose(1, 0, 2).reshape(n, len(functions), size, n)
+    return result

@@ -1,0 +1,159 @@
+"""Density-fitted integrals: (μν|λσ) ≈ Σ_P B_Pμν B_Pλσ, with B kept in blocks of P."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+from pyscf import gto, lib
+
+from qcpdft.algebra import Array, grouped, pair_count, pair_index, pairs, slices
+from qcpdft.integrals.fitted_gradient import fitted_gradient
+from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
+from qcpdft.integrals.shells import ShellIntegrals
+from qcpdft.integrals.store import Store, Stored
+from qcpdft.parallel import Workers
+
+_BUILD_ELEMENTS = 2**19
+_LINEAR_DEPENDENCE = 1e-9  # smallest eigenvalue of the fitting metric that is kept
+
+
+def block_rows(nao: int) -> int:
+    """Auxiliary functions in one block: enough that a task outweighs its overhead."""
+    return max(32, 2**19 // nao**2)
+
+
+class FittedIntegrals:
+    def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers) -> None:
+        self._mol, self._auxiliary, self._workers = mol, auxiliary, workers
+        self._root = _inverse_metric_root(auxiliary.intor("int2c2e", hermi=1))
+        self._blocks = _three_index_blocks(mol, auxiliary, self._root, store, workers)
+
+    def coulomb(self, density: Array) -> Array:
+        def share(block: Stored) -> Array:
+            b_pm = block().reshape(-1, density.size)
+            return (b_pm @ density.ravel()) @ b_pm
+
+        return self._workers.local_sum(share, self._blocks).reshape(density.shape)
+
+    def mean_field(self, factor: Array) -> Array:
+        def share(block: Stored) -> Array:
+            b_pmn = block()
+            return _mean_field(b_pmn, factor.T @ b_pmn, factor)
+
+        return self._workers.local_sum(share, self._blocks)
+
+    def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
+        (nao, c), n = core.shape, active.shape[1]
+        occupied = np.hstack([core, active])
+        halves, core_field, g_mn_pair = [], np.zeros((nao, nao)), np.zeros((nao * nao, pair_count(n)))
+        for half, field, coulomb in self._workers.local_map(partial(_transform, occupied, c), self._blocks):
+            halves.append(half)
+            core_field += 2 * field
+            g_mn_pair += coulomb
+        return OrbitalIntegrals(
+            core_field=core_field,
+            g_mntu=g_mn_pair.reshape(nao, nao, -1)[:, :, pair_index(n)],
+            g_mtnu=self._exchange(np.concatenate([b_pim[:, c:] for _, b_pim, _ in halves])),
+            field_response=lambda *x: self._workers.local_sum(partial(_field_response, c, *x), halves),
+        )
+
+    def pair_integrals(self, holes: Array, particles: Array) -> Callable[[int], Array]:
+        b_pia = self._in_orbitals(holes, particles)
+        b_pj = b_pia.reshape(len(b_pia), -1)
+        return lambda i: (b_pj.T @ b_pia[:, i]).reshape(*b_pia.shape[1:], -1).transpose(0, 2, 1)
+
+    def gradient(self, density: TwoBodyDensity) -> Array:
+        b_pai = self._in_orbitals(density.occupied, density.orbitals).transpose(0, 2, 1)
+        return fitted_gradient(self._mol, self._auxiliary, self._root, b_pai, density, self._workers)
+
+    def _in_orbitals(self, left: Array, right: Array) -> Array:
+        parts = self._workers.local_map(lambda block: left.T @ block() @ right, self._blocks)
+        return np.concatenate(list(parts))
+
+    def _exchange(self, b_ptm: Array) -> Array:
+        """(μt|νu) as an array [μ, t, ν, u]."""
+        naux, n, nao = b_ptm.shape
+        g_tmun = np.empty((n, nao, n, nao))
+
+        def fill(t: int) -> None:
+            row = (b_ptm[:, t].T @ b_ptm.reshape(naux, -1)[:, : (t + 1) * nao]).reshape(nao, t + 1, nao)
+            g_tmun[t, :, : t + 1] = row
+            g_tmun[:t, :, t] = row[:, :t].transpose(1, 2, 0)
+
+        list(self._workers.local_map(fill, range(n)[::-1]))
+        return g_tmun.transpose(1, 0, 3, 2)
+
+
+_Half = tuple[Stored, Array, Array]  # one block of B_Pμν, B_Piμ and B_Pij
+
+
+def _transform(occupied: Array, c: int, block: Stored) -> tuple[_Half, Array, Array]:
+    """A block in the occupied orbitals, and its share of the core's mean field and of (μν|tu)."""
+    b_pmn = block()
+    b_pim = occupied.T @ b_pmn
+    b_pij = b_pim @ occupied
+    t, u = pairs(occupied.shape[1] - c)
+    coulomb = b_pmn.reshape(len(b_pmn), -1).T @ b_pij[:, c + t, c + u]
+    return (block, b_pim, b_pij), _mean_field(b_pmn, b_pim[:, :c], occupied[:, :c]), coulomb
+
+
+def _mean_field(b_pmn: Array, b_pim: Array, factor: Array) -> Array:
+    flat = b_pim.reshape(-1, len(factor))
+    fitted_density = flat.reshape(len(b_pmn), factor.size) @ factor.T.ravel()
+    return np.tensordot(fitted_density, b_pmn, 1) - 0.5 * (flat.T @ flat)
+
+
+def _field_response(c: int, for_core: Array, for_active: Array, half: _Half) -> Array:
+    """A block's share of G[X Cᵀ + C Xᵀ] C, without ever forming a virtual–virtual block."""
+    block, b_pim, b_pij = half
+    naux, o, nao = b_pim.shape
+    w_pnj, y_pij = np.empty((naux, nao, o)), np.empty((naux, o, o))
+    for x, columns in ((for_core, slice(0, c)), (for_active, slice(c, o))):
+        np.matmul(x, b_pij[:, :, columns], out=w_pnj[:, :, columns])
+        y_pij[:, :, columns] = (b_pim[:, columns] @ x).transpose(0, 2, 1)
+        diagonal = np.arange(o)[columns]
+        y_pij[:, diagonal, diagonal] -= 4 * (b_pim.reshape(naux, -1) @ x.T.ravel())[:, None]  # Coulomb
+    return -0.5 * (
+        block().reshape(-1, nao).T @ w_pnj.reshape(-1, o) + b_pim.reshape(-1, nao).T @ y_pij.reshape(-1, o)
+    )
+
+
+def _inverse_metric_root(metric: Array) -> Array:
+    """R with RᵀR = (P|Q)⁻¹: lower triangular, unless near linear dependence forces a pseudo-inverse."""
+    try:
+        lower = scipy.linalg.cholesky(metric, lower=True)
+        if lower.diagonal().min() ** 2 > _LINEAR_DEPENDENCE:
+            return np.ascontiguousarray(scipy.linalg.lapack.dtrtri(lower, lower=True)[0])
+    except scipy.linalg.LinAlgError:
+        pass
+    values, vectors = np.linalg.eigh(metric)
+    kept = values > _LINEAR_DEPENDENCE
+    return (vectors[:, kept] / np.sqrt(values[kept])).T
+
+
+def _three_index_blocks(
+    mol: gto.Mole, auxiliary: gto.Mole, root: Array, store: Store, workers: Workers
+) -> list[Stored]:
+    """B = R (Q|μν). Fitting needs all Q of some μν, and use needs all μν of some P: hence two passes."""
+    joined = gto.conc_mol(mol, auxiliary)
+    integrals = ShellIntegrals(joined, "int3c2e")
+    rows = slices(len(root), block_rows(mol.nao_nr()))
+    widths = [np.flatnonzero(root[part].any(axis=0))[-1] + 1 for part in rows]
+    sizes = np.diff([pair_count(int(offset)) for offset in mol.ao_loc_nr()]) * len(root)
+    with store.staging(8 * len(root) * mol.nao_nr() ** 2) as staging:
+
+        def fit(shells: range) -> list[Stored]:
+            raw = integrals((shells.start, shells.stop, 0, shells.stop, mol.nbas, joined.nbas), "s2ij").T
+            return [staging.put(root[part, :width] @ raw[:width]) for part, width in zip(rows, widths)]
+
+        pieces = [list(row) for row in zip(*workers.local_map(fit, grouped(sizes.tolist(), _BUILD_ELEMENTS)))]
+
+        def assemble(row: list[Stored]) -> Stored:
+            packed = np.hstack([piece() for piece in row])
+            row.clear()  # frees the pieces while their successors grow
+            return store.put(lib.unpack_tril(packed))
+
+        return list(workers.local_map(assemble, pieces))

@@ -1,0 +1,66 @@
+"""What the rest of the program may ask of the two-electron integrals.
+
+Shapes use N basis functions (μ, ν), c core orbitals (i, j), n active ones (t, u, v, w) and o = c + n.
+The mean field of a symmetric density D is G[D] = J[D] − ½ K[D].
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from qcpdft.algebra import Array
+
+
+@dataclass(frozen=True)
+class OrbitalIntegrals:
+    """All that CASSCF and its Hessian need at one set of occupied orbitals C."""
+
+    core_field: Array  # (N, N): G of the core density
+    g_mntu: Array  # (N, N, n, n): (μν|tu)
+    g_mtnu: Array  # (N, n, N, n): (μt|νu)
+    # (X for the core columns, X for the active columns), both (N, o) → (N, o): G[X Cᵀ + C Xᵀ] C
+    field_response: Callable[[Array, Array], Array]
+
+
+@dataclass(frozen=True)
+class TwoBodyDensity:
+    """The two-electron part of a Lagrangian, in factors. No N⁴ array is ever formed from it.
+
+    O = [C, Ċ] holds the occupied orbitals and their change along the orbital multipliers. A pair (M, R) stands
+    for the densities sym(O M Cᵀ) and C R Cᵀ. The energy is
+
+        Σ_coulomb tr(D_M J[D_R]) + Σ_mean_field tr(D_M G[D_R]) + Σ active_auvw (au|vw)
+    """
+
+    orbitals: Array  # (N, 2o)
+    coulomb: tuple[tuple[Array, Array], ...]  # (2o, o), (o, o)
+    mean_field: tuple[tuple[Array, Array], ...]
+    active: Array  # (2n, n, n, n); a runs over the active columns of C and then of Ċ
+
+    @property
+    def occupied(self) -> Array:
+        return self.orbitals[:, : self.orbitals.shape[1] // 2]
+
+    @property
+    def active_columns(self) -> list[int]:
+        """The columns of `orbitals` that a runs over."""
+        o, n = self.occupied.shape[1], self.active.shape[1]
+        return [*range(o - n, o), *range(2 * o - n, 2 * o)]
+
+
+class Integrals(Protocol):
+    def coulomb(self, density: Array) -> Array:
+        """J[D], (N, N)."""
+
+    def mean_field(self, factor: Array) -> Array:
+        """G[F Fᵀ] for a factor F of shape (N, k)."""
+
+    def transform(self, core: Array, active: Array) -> OrbitalIntegrals: ...
+
+    def pair_integrals(self, holes: Array, particles: Array) -> Callable[[int], Array]:
+        """i → (ia|jb) as an array [j, a, b]."""
+
+    def gradient(self, density: TwoBodyDensity) -> Array:
+        """(atoms, 3): the density contracted with the nuclear derivatives of the integrals."""

@@ -1,0 +1,49 @@
+"""One-electron integrals and the nuclear repulsion, with their derivatives."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyscf import gto
+
+from qcpdft.algebra import Array
+from qcpdft.system.molecule import sum_by_atom
+
+
+def core_hamiltonian(mol: gto.Mole) -> Array:
+    names = ["int1e_kin", "int1e_nuc"] + ["ECPscalar"] * bool(mol.has_ecp())
+    return np.sum([mol.intor_symmetric(name) for name in names], axis=0)
+
+
+def core_hamiltonian_gradient(mol: gto.Mole, density: Array) -> Array:
+    """(atoms, 3): Σ D_μν dh_μν, for a symmetric D."""
+    gradient = _moving_functions(mol, mol.intor("int1e_ipkin"), density)
+    for atom, charge in enumerate(mol.atom_charges()):
+        with mol.with_rinv_at_nucleus(atom):
+            potential = -charge * mol.intor("int1e_iprinv")
+            if atom in mol._ecpbas[:, gto.ATOM_OF]:
+                potential += mol.intor("ECPscalar_iprinv")
+        functions = _moving_functions(mol, potential, density)
+        gradient += functions
+        gradient[atom] -= functions.sum(axis=0)  # the potential's own motion, by translational invariance
+    return gradient
+
+
+def overlap_gradient(mol: gto.Mole, density: Array) -> Array:
+    """(atoms, 3): Σ W_μν dS_μν, for a symmetric W."""
+    return _moving_functions(mol, mol.intor("int1e_ipovlp"), density)
+
+
+def nuclear_repulsion_gradient(mol: gto.Mole) -> Array:
+    charges, positions = mol.atom_charges(), mol.atom_coords()
+    separations = positions[:, None] - positions
+    distances = np.linalg.norm(separations, axis=2) + np.eye(mol.natm)
+    return -np.einsum("ab,abx->ax", np.outer(charges, charges) / distances**3, separations)
+
+
+def dipole_moment(mol: gto.Mole, density: Array) -> Array:
+    """(3,), about the origin of the input's frame."""
+    return mol.atom_charges() @ mol.atom_coords() - np.tensordot(mol.intor("int1e_r"), density, 2)
+
+
+def _moving_functions(mol: gto.Mole, bra_derivative: Array, density: Array) -> Array:
+    return -2 * sum_by_atom(mol, (bra_derivative * density).sum(axis=2))

@@ -1,0 +1,39 @@
+"""What a calculation has to tell besides its numbers: a log, warnings, iteration counts and timings."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+# geomeTRIC points the root logger at the terminal, so ours reaches only handlers attached to it by name.
+LOGGER = logging.getLogger("qcpdft")
+LOGGER.propagate = False
+LOGGER.addHandler(logging.NullHandler())
+
+
+@dataclass
+class Journal:
+    lines: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    iterations: Counter[str] = field(default_factory=Counter)
+    timings: dict[str, float] = field(default_factory=dict)
+
+    def write(self, line: str = "") -> None:
+        self.lines.append(line)
+        LOGGER.debug(line)
+
+    def warn(self, message: str) -> None:
+        if message not in self.warnings:
+            self.warnings.append(message)
+            self.write(f"WARNING: {message}")
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Add the wall time of the block to `timings[name]`."""
+        start = time.perf_counter()
+        yield
+        self.timings[name] = self.timings.get(name, 0.0) + time.perf_counter() - start

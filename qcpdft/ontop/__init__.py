@@ -1,0 +1,1 @@
+"""On-top functionals and their quadrature."""

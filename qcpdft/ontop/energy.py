@@ -1,0 +1,67 @@
+"""The density-functional part of the MC-PDFT energy, as a function of orbitals and active densities.
+
+E = (1 − λ) (V_nn + h·D + ½ J[D]·D) + E_ot
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from qcpdft.algebra import Array
+from qcpdft.ci.space import Densities
+from qcpdft.ontop.functional import Functional
+from qcpdft.ontop.grid import Grid
+from qcpdft.ontop.sweep import Depth, on_top
+from qcpdft.reference.wavefunction import Frame
+
+_STEP = 1e-30  # a complex step has no rounding error, so it can be far too short to have a truncation error
+
+
+@dataclass(frozen=True)
+class Terms:
+    energy: Array  # ()
+    on_top_energy: Array  # ()
+    fock: Array  # (M, o)
+    h_tu: Array  # ∂E/∂γ
+    g_tuvw: Array  # 2 ∂E/∂d
+    on_top_gradient: Array  # (atoms, 3)
+
+
+def occupied_density(core_count: int, one_body: Array, overlap: float = 1.0) -> Array:
+    """(o, o): the core's density, scaled by the overlap of bra and ket, and an active one."""
+    return scipy.linalg.block_diag(2 * overlap * np.eye(core_count), one_body)
+
+
+@dataclass(frozen=True)
+class DensityFunctional:
+    functional: Functional
+    grid: Grid
+    frame: Frame
+
+    def terms(self, densities: Densities, depth: Depth) -> Terms:
+        frame, hamiltonian, weight = self.frame, self.frame.hamiltonian, 1 - self.functional.casscf_weight
+        grid = on_top(self.functional, self.grid, frame.c_occupied, densities, depth, hamiltonian.workers)
+        occupied = frame.c_occupied @ occupied_density(frame.core_count, densities.one)
+        core_coulomb = hamiltonian.integrals.coulomb(2 * frame.c_core @ frame.c_core.T)
+        field = hamiltonian.h + core_coulomb + np.tensordot(frame.integrals.g_mntu, densities.one, 2)
+        classical = hamiltonian.nuclear_repulsion + 0.5 * np.sum(
+            (hamiltonian.h + field) @ frame.c_occupied * occupied
+        )
+        return Terms(
+            energy=weight * classical + grid.energy,
+            on_top_energy=grid.energy,
+            fock=frame.orbitals.coefficients.T @ (weight * field @ occupied + grid.by_orbitals),
+            h_tu=weight * frame.c_active.T @ field @ frame.c_active + grid.h_tu,
+            g_tuvw=grid.g_tuvw,
+            on_top_gradient=grid.by_nuclei,
+        )
+
+    def terms_and_slopes(
+        self, densities: Densities, direction: Densities, depth: Depth
+    ) -> tuple[Terms, Terms]:
+        """The terms, and the derivative of each along `direction`, from one sweep with a complex step."""
+        both = vars(self.terms(densities + (1j * _STEP) * direction, depth)).values()
+        return Terms(*(term.real for term in both)), Terms(*(term.imag / _STEP for term in both))

@@ -1,0 +1,1 @@
+"""The CASSCF reference: where its orbitals come from, its Hessian, and its convergence."""

@@ -1,0 +1,39 @@
+"""Reproducible choices within degenerate sets of orbitals."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyscf import gto
+
+from qcpdft.algebra import Array, norm
+from qcpdft.system.orbitals import Orbitals
+from qcpdft.system.rigid import centred
+
+_EQUAL = 1e-7
+
+
+def resolved(mol: gto.Mole, values: Array, orbitals: Orbitals) -> Orbitals:
+    """`orbitals`, sorted by `values`, with each degenerate set aligned to the molecule instead of to noise."""
+    edges = np.flatnonzero(np.abs(np.diff(values)) > _EQUAL) + 1
+    if len(edges) + 1 >= len(values):
+        return orbitals
+    with mol.with_rinv_origin(_landmark(mol)):
+        potential = mol.intor_symmetric("int1e_rinv")
+    sets = [orbitals[members] for members in np.split(np.arange(len(values)), edges)]
+    aligned = [each.canonical(potential)[1] if len(each) > 1 else each for each in sets]
+    return sum(aligned[1:], aligned[0])
+
+
+def _landmark(mol: gto.Mole) -> Array:
+    """A point off every axis, placed by the atoms as far as they fix a frame."""
+    positions = centred(mol.atom_coords())
+    directions: list[Array] = []
+    for _ in range(2):
+        projector = np.eye(3) - sum(np.outer(d, d) for d in directions)
+        candidates = positions @ projector if norm(positions @ projector) > 1e-3 else projector
+        sizes = np.linalg.norm(candidates, axis=1)
+        if candidates is not projector:
+            sizes *= 1 + 0.01 * mol.atom_charges()
+        farthest = candidates[np.argmax(sizes > sizes.max() - 1e-6)]
+        directions.append(farthest / norm(farthest))
+    return mol.atom_coords().mean(axis=0) + 0.9 * directions[0] + 1.4 * directions[1]

@@ -1,0 +1,1 @@
+"""QCSchema to a validated job, and outcomes to QCSchema."""

@@ -1,0 +1,82 @@
+"""From a QCSchema input to a validated job."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import fields
+
+from pyscf import gto
+from pyscf.dft.gen_grid import LEBEDEV_NGRID
+from qcelemental.models.v2 import AtomicInput
+from qcengine.config import TaskConfig
+from qcengine.exceptions import InputError
+
+from qcpdft.drivers.job import Criteria, Job, Resources
+from qcpdft.drivers.memory import GIB
+from qcpdft.ontop.functional import parse_method
+from qcpdft.schema.active_space import read_request
+from qcpdft.schema.keywords import NAMED_GRIDS, Keywords
+from qcpdft.schema.molecule import read_molecule
+from qcpdft.schema.orbital_io import load_orbitals
+from qcpdft.system.molecule import auxiliary_mol
+
+_LEAST_GRID = (10, 50)
+
+
+def read_job(atomic_input: AtomicInput, keywords: Keywords) -> Job:
+    model, driver = atomic_input.specification.model, atomic_input.specification.driver.value
+    functional = parse_method(model.method)
+    if keywords.multistate and functional.code is None:
+        raise InputError(
+            "multistate 'linear' needs an on-top functional such as tPBE; method 'casscf' has none."
+        )
+    if driver == "hessian" and keywords.gradient_method == "numerical":
+        raise InputError("The Hessian is made from analytic gradients. Leave out 'gradient_method'.")
+    mol, unpaired = read_molecule(atomic_input.molecule, model.basis)
+    name = model.basis.strip() if isinstance(model.basis, str) else None
+    auxiliary = auxiliary_mol(mol, name, keywords.auxiliary_basis) if keywords.density_fitting else None
+    given = None if keywords.initial_orbitals is None else load_orbitals(keywords.initial_orbitals, mol)
+    request = read_request(keywords, mol, unpaired, given)
+    criteria = Criteria(*(getattr(keywords, field.name) for field in fields(Criteria)))
+    system = (_digest(mol, auxiliary, keywords), request, criteria, keywords.multistate)
+    return Job(
+        driver=driver,
+        mol=mol,
+        auxiliary=auxiliary,
+        functional=functional,
+        grid=_grid(keywords),
+        request=request,
+        criteria=criteria,
+        linearized=keywords.multistate == "linear",
+        numerical=keywords.gradient_method == "numerical",
+        given=given,
+        system=system if keywords.follow_orbitals else None,
+    )
+
+
+def read_resources(config: TaskConfig) -> Resources:
+    if config.ncores < 1 or not config.memory > 0:
+        raise InputError(
+            f"task_config needs positive ncores and memory, not {config.ncores} and {config.memory}."
+        )
+    return Resources(config.ncores, int(config.memory * GIB), config.scratch_directory)
+
+
+def _grid(keywords: Keywords) -> tuple[int, int]:
+    radial, angular = NAMED_GRIDS[keywords.grid] if isinstance(keywords.grid, str) else keywords.grid
+    sizes = [int(size) for size in LEBEDEV_NGRID if size >= _LEAST_GRID[1]]
+    if radial < _LEAST_GRID[0] or angular not in sizes:
+        raise InputError(
+            f"grid [{radial}, {angular}] needs at least {_LEAST_GRID[0]} radial points, and a number of angular "
+            f"points for which there is a Lebedev grid: {', '.join(map(str, sizes))}."
+        )
+    return radial, angular
+
+
+def _digest(mol: gto.Mole, auxiliary: gto.Mole | None, keywords: Keywords) -> bytes:
+    """Of the atoms, charge, basis sets and given orbitals."""
+    labels = [label for label, _ in mol._atom]
+    bases = [sorted(part.items()) for part in (mol._basis, mol._ecp, auxiliary._basis if auxiliary else {})]
+    return hashlib.sha256(
+        repr((labels, mol.charge, mol.cart, bases, keywords.initial_orbitals)).encode()
+    ).digest()

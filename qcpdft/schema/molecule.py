@@ -1,0 +1,86 @@
+"""A QCSchema molecule and basis, checked and turned into PySCF's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+from qcengine.exceptions import InputError
+from scipy.spatial.distance import pdist
+
+from qcpdft.limits import MAX_ATOMS, MAX_BASIS_FUNCTIONS
+from qcpdft.system.basis import AtomBasis, atom_basis, orbital_basis
+from qcpdft.system.molecule import build_mol
+
+_CLOSEST = 0.05  # bohr
+_FARTHEST = 1e5
+
+
+def read_molecule(molecule: Any, basis: Any) -> tuple[gto.Mole, int]:
+    """The molecule, and its number of unpaired electrons."""
+    symbols, real = [str(symbol).title() for symbol in molecule.symbols], [bool(r) for r in molecule.real]
+    geometry = _geometry(molecule)
+    charge = _whole(molecule.molecular_charge, "charge")
+    unpaired = _whole(molecule.molecular_multiplicity, "multiplicity") - 1
+    functions, cartesian = _basis(basis, symbols)
+    electrons = (
+        sum(gto.charge(s) - (f.ecp or [0])[0] for s, f, r in zip(symbols, functions, real) if r) - charge
+    )
+    if electrons < 1:
+        raise InputError(
+            f"With charge {charge:+d} the molecule has no electrons to treat. Correct the charge."
+        )
+    if not 0 <= unpaired <= electrons or (electrons - unpaired) % 2:
+        raise InputError(
+            f"Multiplicity {unpaired + 1} is impossible with {electrons} electrons. Correct it, or the charge."
+        )
+    mol = build_mol(symbols, real, geometry, functions, cartesian, charge)
+    if mol.nao_nr() > MAX_BASIS_FUNCTIONS:
+        raise InputError(f"{mol.nao_nr()} basis functions are beyond the limit of {MAX_BASIS_FUNCTIONS}.")
+    if electrons + unpaired > 2 * mol.nao_nr():
+        raise InputError(
+            f"{mol.nao_nr()} basis functions cannot hold {electrons} electrons. Use a larger basis."
+        )
+    return mol, unpaired
+
+
+def _geometry(molecule: Any) -> np.ndarray:
+    geometry = np.array(molecule.geometry, dtype=float).reshape(-1, 3)
+    if len(geometry) > MAX_ATOMS:
+        raise InputError(f"The molecule has {len(geometry)} atoms, beyond the limit of {MAX_ATOMS}.")
+    for atom in np.flatnonzero(~(np.abs(geometry) < _FARTHEST).all(axis=1)):
+        raise InputError(
+            f"Atom {atom + 1} has the coordinates {geometry[atom].tolist()}. The geometry must be finite (no NaN), "
+            f"and within {_FARTHEST:.0e} bohr of the origin."
+        )
+    if pdist(geometry).min(initial=np.inf) < _CLOSEST:
+        raise InputError(f"Two atoms are closer than {_CLOSEST} bohr. Correct the geometry.")
+    return geometry
+
+
+def _whole(value: float, name: str) -> int:
+    if not np.isfinite(value) or abs(value - round(value)) > 1e-8:
+        raise InputError(
+            f"The molecular {name} is {value}. It must be an integer; a fractional {name} has no CASSCF."
+        )
+    return round(value)
+
+
+def _basis(basis: Any, symbols: list[str]) -> tuple[list[AtomBasis], bool]:
+    if not basis:
+        raise InputError("The model has no basis. Give a name such as 'cc-pVDZ'.")
+    if isinstance(basis, str):
+        return [orbital_basis(basis.strip(), symbol) for symbol in symbols], False
+    if len(basis.atom_map) != len(symbols):
+        raise InputError(
+            f"The BasisSet maps {len(basis.atom_map)} atoms, and the molecule has {len(symbols)}."
+        )
+    centres = [basis.center_data[name].model_dump() for name in basis.atom_map]
+    shells = [shell for centre in centres for shell in centre["electron_shells"]]
+    kinds = {shell["harmonic_type"] == "cartesian" for shell in shells if max(shell["angular_momentum"]) > 1}
+    if len(kinds) > 1:
+        raise InputError("The BasisSet mixes Cartesian and spherical shells. Make them all of one kind.")
+    if any(not 0 < exponent < np.inf for shell in shells for exponent in shell["exponents"]):
+        raise InputError("The BasisSet has an exponent that is not a positive number.")
+    return [atom_basis(centre) for centre in centres], kinds == {True}

@@ -1,0 +1,74 @@
+"""Solutions to and from their JSON form."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyscf import gto
+from qcengine.exceptions import InputError
+
+from qcpdft.drivers.outcome import Outcome
+from qcpdft.reference.solution import Solution
+from qcpdft.schema.saved_orbitals import SavedAtom, SavedOrbitals, SavedShell
+from qcpdft.system.basis import AtomBasis
+from qcpdft.system.molecule import build_mol, element_symbols, real_atoms
+
+
+def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
+    return tuple(
+        SavedShell(
+            angular_momentum=mol.bas_angular(shell),
+            exponents=mol.bas_exp(shell).tolist(),
+            coefficients=mol.bas_ctr_coeff(shell).T.tolist(),
+        )
+        for shell in mol.atom_shell_ids(atom)
+    )
+
+
+def save_orbitals(outcome: Outcome) -> SavedOrbitals:
+    solution, reference = outcome.solution, outcome.reference
+    mol, rows = solution.mol, reference.orbitals.coefficients.T
+    assert solution.symmetry is not None and solution.states is not None
+    group = solution.symmetry.group
+    atoms = tuple(
+        SavedAtom(
+            symbol=symbol,
+            position=mol.atom_coord(atom).tolist(),
+            ecp_electrons=mol.atom_nelec_core(atom),
+            shells=saved_shells(mol, atom),
+        )
+        for atom, symbol in enumerate(element_symbols(mol))
+    )
+    return SavedOrbitals(
+        format_version=1,
+        atoms=atoms,
+        cartesian=bool(mol.cart),
+        core=rows[: reference.active.start].tolist(),
+        active=rows[reference.active].tolist(),
+        state_irrep=None
+        if group.name == "C1"
+        else f"{group.name} {group.irreps[solution.states.state_irrep]}",
+    )
+
+
+def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
+    """As a start for `mol`, which must have the same atoms in the same order, and the same cores replaced."""
+    symbols = [atom.symbol for atom in saved.atoms]
+    if symbols != element_symbols(mol):
+        raise InputError(
+            f"'initial_orbitals' belongs to the atoms {' '.join(symbols)}, but the molecule has "
+            f"{' '.join(element_symbols(mol))}. Give the same atoms in the same order."
+        )
+    if [atom.ecp_electrons for atom in saved.atoms] != [mol.atom_nelec_core(a) for a in range(mol.natm)]:
+        raise InputError(
+            "'initial_orbitals' was made with other ECPs than this basis has. Use a basis with the same."
+        )
+    basis = [AtomBasis([_nested(shell) for shell in atom.shells]) for atom in saved.atoms]
+    geometry = np.array([atom.position for atom in saved.atoms])
+    source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian)
+    if any(len(row) != source.nao_nr() for row in saved.core + saved.active):
+        raise InputError(f"'initial_orbitals' is damaged: each orbital needs {source.nao_nr()} coefficients.")
+    return Solution(source, np.array(saved.core + saved.active).T, len(saved.core), label=saved.state_irrep)
+
+
+def _nested(shell: SavedShell) -> list:
+    return [shell.angular_momentum, *map(list, zip(shell.exponents, *shell.coefficients))]

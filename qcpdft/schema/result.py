@@ -1,0 +1,127 @@
+"""From an outcome to a QCSchema result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qcelemental.models.v2 import AtomicInput, AtomicResult
+
+from qcpdft import __version__
+from qcpdft.algebra import Array
+from qcpdft.drivers.job import Job
+from qcpdft.drivers.outcome import Outcome
+from qcpdft.journal import Journal
+from qcpdft.schema.extras import Extras
+from qcpdft.schema.orbital_export import MOLDEN_FILE, molden_text, wavefunction_properties
+from qcpdft.schema.orbital_io import save_orbitals
+from qcpdft.schema.report import log_text
+
+_COUNTED = ("scf", "casscf", "response", "hessian_products")
+
+
+def atomic_result(
+    atomic_input: AtomicInput, job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal
+) -> AtomicResult:
+    protocols = atomic_input.specification.protocols
+    molden = molden_text(outcome, journal) if protocols.native_files == "all" else None
+    extras = _extras(job, outcome, return_orbitals, journal)
+    returned = {
+        "energy": outcome.energies.total,
+        "gradient": outcome.gradient,
+        "hessian": outcome.hessian,
+        "properties": {"return_energy": outcome.energies.total, "dipole": extras.dipole},
+    }
+    return AtomicResult(
+        input_data=atomic_input,
+        molecule=atomic_input.molecule,
+        return_result=returned[job.driver],
+        properties=_properties(job, outcome),
+        wavefunction=None if protocols.wavefunction == "none" else wavefunction_properties(outcome),
+        native_files={} if molden is None else {MOLDEN_FILE: molden},
+        stdout=log_text(job, outcome, journal),
+        success=True,
+        provenance={"creator": "qcpdft", "version": __version__, "routine": "qcpdft.compute"},
+        extras={"qcpdft": extras.model_dump(mode="json", exclude_none=True), "qcvars": _qcvars(job, outcome)},
+    )
+
+
+def _properties(job: Job, outcome: Outcome) -> dict[str, Any]:
+    mol = outcome.solution.mol
+    return _present(
+        {
+            "calcinfo_nbasis": mol.nao_nr(),
+            "calcinfo_nmo": len(outcome.reference.orbitals),
+            "calcinfo_nalpha": (mol.nelectron + job.request.unpaired) // 2,
+            "calcinfo_nbeta": (mol.nelectron - job.request.unpaired) // 2,
+            "calcinfo_natom": mol.natm,
+            "nuclear_repulsion_energy": float(mol.energy_nuc()),
+            "return_energy": outcome.energies.total,
+            "return_gradient": outcome.gradient,
+            "return_hessian": outcome.hessian,
+        }
+    )
+
+
+def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal) -> Extras:
+    reference, energies, solution = outcome.reference, outcome.energies, outcome.solution
+    optional: dict[str, Any] = {}
+    if job.request.symmetry:
+        assert solution.symmetry is not None and solution.states is not None
+        group = solution.symmetry.group
+        optional["point_group"], optional["state_irrep"] = (
+            group.name,
+            group.irreps[solution.states.state_irrep],
+        )
+        optional["natural_irreps"] = [
+            group.irreps[irrep] for irrep in reference.orbitals.irreps[reference.active]
+        ]
+    if len(energies.by_state) > 1:
+        optional["root"], optional["state_energies"] = energies.root, energies.by_state.tolist()
+        optional["casscf_state_energies"] = reference.state_energies.tolist()
+    assert reference.source != "displaced"
+    return Extras(
+        casscf_energy=reference.energy,
+        on_top_energy=energies.on_top,
+        active_electrons=reference.active_electrons,
+        active_orbitals=solution.active_count,
+        natural_occupations=reference.occupations[reference.active].tolist(),
+        m_diagnostic=reference.m_diagnostic,
+        s_squared=reference.s_squared,
+        orbital_source=reference.source,
+        active_overlap=reference.active_overlap,
+        warnings=journal.warnings,
+        iterations={name: journal.iterations[name] for name in _COUNTED},
+        timings=journal.timings,
+        dipole=_listed(outcome.dipole),
+        dipole_gradient=_listed(outcome.dipole_gradient),
+        orbitals=save_orbitals(outcome) if return_orbitals else None,
+        **optional,
+    )
+
+
+def _qcvars(job: Job, outcome: Outcome) -> dict[str, Any]:
+    method = "CASSCF" if job.functional.code is None else "L-PDFT" if job.linearized else "MC-PDFT"
+    results = {
+        "ENERGY": outcome.energies.total,
+        "GRADIENT": _listed(outcome.gradient),
+        "HESSIAN": _listed(outcome.hessian),
+    }
+    return _present(
+        {
+            **{f"CURRENT {name}": value for name, value in results.items()},
+            **{f"{method} TOTAL {name}": value for name, value in results.items()},
+            "CURRENT DIPOLE": _listed(outcome.dipole),
+            "CURRENT REFERENCE ENERGY": outcome.reference.energy,
+            "CASSCF TOTAL ENERGY": None if job.linearized else outcome.reference.energy,
+            "ON-TOP ENERGY": outcome.energies.on_top,
+            "NUCLEAR REPULSION ENERGY": float(outcome.solution.mol.energy_nuc()),
+        }
+    )
+
+
+def _listed(array: Array | None) -> Any:
+    return None if array is None else array.tolist()
+
+
+def _present(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}

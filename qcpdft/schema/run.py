@@ -1,0 +1,31 @@
+"""QCSchema in, QCSchema out."""
+
+from __future__ import annotations
+
+from qcelemental.models.v2 import AtomicInput, AtomicResult
+from qcengine.config import TaskConfig
+from qcengine.exceptions import ResourceError
+
+from qcpdft.drivers.run import run_job
+from qcpdft.journal import LOGGER, Journal
+from qcpdft.schema.job import read_job, read_resources
+from qcpdft.schema.keywords import parse_keywords
+from qcpdft.schema.result import atomic_result
+from qcpdft.threads import single_threaded_libraries
+
+
+def run(atomic_input: AtomicInput, config: TaskConfig) -> AtomicResult:
+    """Raises QCEngine's own errors, which QCEngine turns into a ``FailedOperation``."""
+    keywords, journal = parse_keywords(atomic_input.specification.keywords), Journal()
+    with single_threaded_libraries():
+        job = read_job(atomic_input, keywords)
+        try:
+            outcome = run_job(job, read_resources(config), journal)
+        except MemoryError:
+            raise ResourceError(
+                f"The machine ran out of memory, though task_config promised {config.memory:.3g} GiB. "
+                "Lower 'memory' to what is really free."
+            ) from None
+        result = atomic_result(atomic_input, job, outcome, keywords.return_orbitals, journal)
+    LOGGER.info("result", extra={"result": result})
+    return result

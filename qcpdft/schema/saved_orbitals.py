@@ -1,0 +1,52 @@
+"""The JSON form of a solution. It describes its own basis, so it needs nothing else to be read.
+
+Users store these objects: every released version of the format must stay readable.
+"""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from qcpdft.limits import MAX_ATOMS
+
+
+class _Stored(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class SavedShell(_Stored):
+    """A general contraction of normalized primitives."""
+
+    angular_momentum: Annotated[int, Field(ge=0, le=7)]
+    exponents: Annotated[tuple[Annotated[float, Field(gt=0)], ...], Field(min_length=1, max_length=64)]
+    coefficients: Annotated[tuple[tuple[float, ...], ...], Field(min_length=1, max_length=64)]
+    """One row for each contraction."""
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> SavedShell:
+        if any(len(row) != len(self.exponents) or not any(row) for row in self.coefficients):
+            raise ValueError("each contraction needs one coefficient for each exponent, not all zero")
+        return self
+
+
+class SavedAtom(_Stored):
+    symbol: Annotated[str, Field(pattern=r"^[A-Z][a-z]?$")]
+    position: tuple[float, float, float]
+    """In bohr."""
+    ecp_electrons: Annotated[int, Field(ge=0)]
+    shells: Annotated[tuple[SavedShell, ...], Field(min_length=1)]
+
+
+class SavedOrbitals(_Stored):
+    """Occupied CASSCF orbitals, each a row of coefficients in PySCF's order and normalization."""
+
+    format_version: Literal[1]
+    atoms: Annotated[tuple[SavedAtom, ...], Field(min_length=1, max_length=MAX_ATOMS)]
+    cartesian: bool
+    core: tuple[tuple[float, ...], ...]
+    active: Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)]
+    """Natural orbitals, by descending occupation."""
+    state_irrep: str | None = None
+    """With symmetry, the group and the irrep of the state, such as `C2v B1`."""

@@ -1,0 +1,1 @@
+"""Krylov and trust-region solvers that know no chemistry."""

@@ -1,0 +1,49 @@
+"""The lowest eigenpairs of a symmetric operator, by Davidson's method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    values: Array  # (k,)
+    vectors: Array  # (k, size)
+    residuals: Array  # (k, size): (A − λ) x
+    products: int
+
+
+def lowest_eigenpairs(
+    operator: Operator,
+    preconditioner: Preconditioner,
+    guesses: Array,
+    count: int,
+    tolerance: Callable[[float], float],
+    max_iterations: int = 200,
+) -> Eigenpairs:
+    """Refine `guesses` (at least `count` rows) until each residual is below tolerance(eigenvalue).
+
+    The residuals are returned, for the caller to judge.
+    """
+    space = Subspace(operator, guesses.shape[1], at_least=len(guesses) + 4 * count + 8)
+    for guess in guesses:
+        space.add(guess)
+    for _ in range(max_iterations):
+        values, ritz = space.eigen()
+        values, ritz = values[:count], ritz[:, :count]
+        vectors = ritz.T @ space.directions
+        residuals = ritz.T @ space.images - values[:, None] * vectors
+        open_roots = [k for k in range(count) if np.linalg.norm(residuals[k]) > tolerance(values[k])]
+        space.make_room(ritz, len(open_roots))
+        grown = [
+            space.add(preconditioner(residuals[k], -values[k])) or space.add(residuals[k]) for k in open_roots
+        ]
+        if not any(grown):
+            break
+    return Eigenpairs(values, vectors, residuals, space.products)

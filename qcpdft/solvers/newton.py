@@ -1,0 +1,146 @@
+"""Newton's method with Hessian products on the fly: towards a minimum, or the nearest stationary point."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from qcpdft.algebra import Array, norm
+from qcpdft.solvers.davidson import lowest_eigenpairs
+from qcpdft.solvers.linear import conjugate_gradients
+from qcpdft.solvers.subspace import Subspace
+
+P = TypeVar("P", bound="Point")
+Report = Callable[[P, int], None]  # (new point, Hessian products spent on reaching it)
+
+_START_RADIUS, _MAX_RADIUS, _MIN_RADIUS = 0.5, 1.0, 1e-8
+_ENERGY_NOISE = 1e-13  # relative
+_MAX_PRODUCTS = 120  # for one step
+_NEGATIVE_CURVATURE = -2e-5
+
+
+class Point(Protocol):
+    """A function's value and derivatives at one point, in coordinates centred there."""
+
+    @property
+    def energy(self) -> float: ...
+
+    @property
+    def gradient(self) -> Array: ...
+
+    def hessian(self, step: Array) -> Array: ...
+
+    def precondition(self, residual: Array, shift: float) -> Array: ...
+
+    def moved(self: P, step: Array, relax: bool) -> P:
+        """The point after `step`. With `relax` it may lower the energy further by means of its own."""
+
+
+def minimize(point: P, tolerance: float, max_iterations: int, report: Report[P]) -> P:
+    """Trust-region steps until the gradient norm is below `tolerance`; the caller judges the last point."""
+    radius = _START_RADIUS
+    for _ in range(max_iterations):
+        if norm(point.gradient) <= tolerance or radius < _MIN_RADIUS:
+            break
+        point, radius, products = _downhill(point, radius, tolerance)
+        report(point, products)
+    return point
+
+
+def nearest_stationary(point: P, tolerance: float, max_iterations: int, report: Report[P]) -> P:
+    """Plain Newton steps, which stay with a saddle point where `minimize` would roll off it."""
+    for _ in range(max_iterations):
+        if norm(point.gradient) <= tolerance:
+            break
+        accuracy = _step_accuracy(norm(point.gradient), tolerance)
+        step = conjugate_gradients(
+            point.hessian, point.precondition, -point.gradient, accuracy, _MAX_PRODUCTS
+        )
+        point = point.moved(step.x * _START_RADIUS / max(norm(step.x), _START_RADIUS), relax=False)
+        report(point, step.products)
+    return point
+
+
+def way_down(point: P) -> tuple[P | None, int]:
+    """A point below the stationary `point`, or None at a minimum; and the Hessian products spent."""
+    # Seeded noise reaches every symmetry; preconditioning leaves mostly the soft modes in it.
+    guess = np.random.default_rng(0).standard_normal(len(point.gradient))
+    guess = point.precondition(point.precondition(guess, 1e-2), 1e-2)
+    if norm(guess) < 1e-10:
+        return None, 0
+    mode = lowest_eigenpairs(
+        point.hessian,
+        lambda residual, shift: point.precondition(residual, max(shift, 0.0)),
+        guess[None],
+        count=1,
+        tolerance=lambda curvature: max(0.1 * abs(curvature), 2e-5),
+        max_iterations=_MAX_PRODUCTS // 2,
+    )
+    if mode.values[0] > _NEGATIVE_CURVATURE:
+        return None, mode.products
+    for length in (0.3, 0.1, 0.03):
+        trials = (point.moved(sign * length * mode.vectors[0], relax=True) for sign in (1, -1))
+        lower = min(trials, key=lambda trial: trial.energy)
+        if lower.energy < point.energy - 1e-9:
+            return lower, mode.products
+    return None, mode.products
+
+
+def _downhill(point: P, radius: float, tolerance: float) -> tuple[P, float, int]:
+    """One accepted step: the new point, the next radius, and the products spent."""
+    space = Subspace(point.hessian, len(point.gradient))
+    accuracy = _step_accuracy(norm(point.gradient), tolerance)
+    noise = _ENERGY_NOISE * max(abs(point.energy), 10.0)
+    while radius >= _MIN_RADIUS:
+        step, predicted = _constrained_step(point, space, radius, accuracy)
+        trial = point.moved(step, relax=True)
+        change = trial.energy - point.energy
+        if change < noise:
+            if -predicted > noise and change > 0.25 * predicted:
+                radius = 0.5 * norm(step)
+            elif change < 0.75 * predicted:
+                radius = min(max(radius, 1.5 * norm(step)), _MAX_RADIUS)
+            return trial, radius, space.products
+        radius = 0.35 * norm(step)
+    return point, radius, space.products
+
+
+def _step_accuracy(gradient_norm: float, tolerance: float) -> float:
+    """Solve no better than the quadratic model holds, but finish when the end is in reach."""
+    accuracy = gradient_norm * min(0.1, 3 * gradient_norm)
+    return accuracy if accuracy > 30 * tolerance else 0.3 * tolerance
+
+
+def _constrained_step(point: Point, space: Subspace, radius: float, accuracy: float) -> tuple[Array, float]:
+    """Minimize the quadratic model within `radius`; returns the step and its predicted change."""
+    gradient = point.gradient
+    # A shift that vanishes with the gradient keeps steps off zero modes, and convergence quadratic.
+    least_shift = 0.05 * norm(gradient)
+    if space.products == 0:
+        space.add(point.precondition(gradient, least_shift))
+    while True:
+        values, vectors = space.eigen()
+        g_ritz = vectors.T @ (space.directions @ gradient)
+        shift = _shift(values, g_ritz, radius, least_shift)
+        x_ritz = -g_ritz / (values + shift)
+        coefficients = vectors @ x_ritz
+        step = coefficients @ space.directions
+        residual = gradient + coefficients @ space.images + shift * step
+        done = norm(residual) <= accuracy or space.products >= _MAX_PRODUCTS
+        if not done:
+            space.make_room(coefficients)
+        if done or not space.add(point.precondition(residual, shift)):
+            return step, float(g_ritz @ x_ritz + 0.5 * values @ x_ritz**2)
+
+
+def _shift(curvatures: Array, gradient: Array, radius: float, least: float) -> float:
+    """The smallest μ that leaves every curvature at least `least` and the step within `radius`."""
+    shift = least + max(0.0, -curvatures[0])
+    for _ in range(50):  # Newton's method on 1/|x(μ)|, which approaches from below
+        step = gradient / (curvatures + shift)
+        if norm(step) <= 1.001 * radius:
+            break
+        shift += (norm(step) / radius - 1) * (step @ step) / (step @ (step / (curvatures + shift)))
+    return float(shift)

@@ -1,0 +1,1 @@
+"""Nuclei, basis functions and their symmetry."""

@@ -1,0 +1,77 @@
+"""Sets of orbitals that each belong to one irrep."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from qcpdft.algebra import Array
+from qcpdft.system.molecule import function_atoms
+from qcpdft.system.rigid import function_rotation
+from qcpdft.system.symmetry import Symmetry
+
+LINEAR_DEPENDENCE = 1e-8  # smallest eigenvalue of the overlap that is kept
+
+
+@dataclass(frozen=True)
+class Orbitals:
+    coefficients: Array  # (N, k)
+    irreps: Array  # (k,); all zero without symmetry
+
+    def __len__(self) -> int:
+        return len(self.irreps)
+
+    def __getitem__(self, columns: Any) -> Orbitals:
+        return Orbitals(self.coefficients[:, columns], self.irreps[columns])
+
+    def __add__(self, other: Orbitals) -> Orbitals:
+        """One set after the other."""
+        return Orbitals(np.hstack([self.coefficients, other.coefficients]), np.r_[self.irreps, other.irreps])
+
+    def matrix(self, operator: Array) -> Array:
+        """An AO operator in these orbitals."""
+        return self.coefficients.T @ operator @ self.coefficients
+
+    def diagonalizing(self, matrix: Array) -> tuple[Array, Orbitals]:
+        """Ascending eigenvalues of a matrix (k, k) over these orbitals, and its eigenvectors, irreps unmixed."""
+        values, coefficients = np.empty(len(self)), np.empty_like(self.coefficients)
+        for irrep in set(self.irreps.tolist()):
+            members = np.flatnonzero(self.irreps == irrep)
+            values[members], vectors = np.linalg.eigh(matrix[np.ix_(members, members)])
+            coefficients[:, members] = self.coefficients[:, members] @ vectors
+        order = np.argsort(values.round(10), kind="stable")  # rounding keeps noise from ordering equal values
+        return values[order], Orbitals(coefficients, self.irreps)[order]
+
+    def canonical(self, fock: Array) -> tuple[Array, Orbitals]:
+        return self.diagonalizing(self.matrix(fock))
+
+
+def orthonormal_basis(mol: gto.Mole, overlap: Array, symmetry: Symmetry) -> Orbitals:
+    """Symmetry-adapted orthonormal orbitals that span the basis, less any linear dependence."""
+    scale = overlap.diagonal() ** -0.5
+    if len(symmetry.images) == 1:
+        spans = [np.diag(scale)]
+    else:
+        operations = np.array(
+            [
+                _function_operation(mol, matrix, image)
+                for matrix, image in zip(symmetry.operations, symmetry.images)
+            ]
+        )
+        projectors = np.tensordot(symmetry.group.characters, operations, 1) / len(operations)
+        # Every singular value of a projector is zero or at least one.
+        spans = [left[:, sizes > 0.5] for left, sizes, _ in map(np.linalg.svd, projectors)]
+    parts = []
+    for irrep, span in enumerate(spans):
+        values, vectors = np.linalg.eigh(span.T @ overlap @ span)
+        kept = values > LINEAR_DEPENDENCE
+        parts.append(Orbitals(span @ vectors[:, kept] / np.sqrt(values[kept]), np.full(kept.sum(), irrep)))
+    return sum(parts[1:], parts[0])
+
+
+def _function_operation(mol: gto.Mole, matrix: Array, images: Array) -> Array:
+    """(N, N): turn the functions, then hand them to the image of their atom."""
+    return function_rotation(mol, matrix)[np.argsort(images[function_atoms(mol)], kind="stable")]

@@ -1,0 +1,43 @@
+"""Rigid motion of molecules and of their orbitals."""
+
+from __future__ import annotations
+
+import numpy as np
+import scipy.linalg
+from pyscf import gto
+
+from qcpdft.algebra import Array
+
+
+def best_rotation(source: Array, target: Array) -> Array:
+    """Kabsch's proper rotation R that brings the centred `source` (atoms, 3) closest to `target`."""
+    covariance = centred(target).T @ centred(source)
+    # Where geometry leaves a turn undetermined (atoms, linear molecules), prefer not to turn.
+    left, _, right = np.linalg.svd(covariance + 1e-12 * max(np.abs(covariance).max(), 1.0) * np.eye(3))
+    return (left * [1.0, 1.0, np.linalg.det(left @ right)]) @ right
+
+
+def displacements(source: Array, target: Array) -> Array:
+    """(atoms,): how far each atom is from its target after the best rigid fit."""
+    return np.linalg.norm(centred(source) @ best_rotation(source, target).T - centred(target), axis=1)
+
+
+def centred(geometry: Array) -> Array:
+    return geometry - geometry.mean(axis=0)
+
+
+def function_rotation(mol: gto.Mole, rotation: Array) -> Array:
+    """(N, N): takes an orbital's coefficients to those of the turned (or mirrored) orbital."""
+    blocks = {l: _angular_rotation(l, rotation, mol.cart) for l in set(mol._bas[:, gto.ANG_OF].tolist())}
+    shells = mol._bas[:, [gto.ANG_OF, gto.NCTR_OF]].tolist()
+    return scipy.linalg.block_diag(*(blocks[l] for l, contractions in shells for _ in range(contractions)))
+
+
+def _angular_rotation(l: int, rotation: Array, cartesian: bool) -> Array:
+    """Found from the values at a few generic points, which determine polynomials exactly."""
+    points = np.random.default_rng(0).standard_normal((3 * (l + 1) * (l + 2), 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    powers = np.array([(x, y, l - x - y) for x in range(l, -1, -1) for y in range(l - x, -1, -1)])
+    functions = np.eye(len(powers)) if cartesian else gto.cart2sph(l)
+    plain, turned = ((at[:, None] ** powers).prod(axis=2) @ functions for at in (points, points @ rotation))
+    return np.linalg.lstsq(plain, turned, rcond=None)[0]

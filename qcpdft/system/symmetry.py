@@ -1,0 +1,114 @@
+"""Find a molecule's symmetry where it lies. Nothing is ever turned into a standard orientation."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import combinations, permutations
+
+import numpy as np
+from pyscf import gto
+from qcengine.exceptions import InputError
+
+from qcpdft.algebra import Array, norm
+from qcpdft.system.groups import GROUPS, Group
+from qcpdft.system.rigid import best_rotation, centred
+
+TOLERANCE = 2e-3  # bohr: how far an atom's image may be from its partner
+_ROUGH = 0.05  # the same, while the axes are still a guess
+
+
+@dataclass(frozen=True)
+class Symmetry:
+    group: Group
+    axes: Array  # (3, 3): the group's x, y and z as rows, in the input's frame
+    images: Array  # (operations, atoms): where each operation takes each atom
+
+    @property
+    def operations(self) -> Array:
+        """(operations, 3, 3), in the input's frame."""
+        return np.einsum("ki,ok,kj->oij", self.axes, self.group.signs, self.axes)
+
+    def symmetric_part(self, vectors: Array) -> Array:
+        """The totally symmetric part of one vector on each atom, (atoms, 3)."""
+        return (vectors[self.images] @ self.operations).mean(axis=0)
+
+    def symmetrized(self, geometry: Array) -> Array:
+        return geometry.mean(axis=0) + self.symmetric_part(centred(geometry))
+
+    def fitted_to(self, geometry: Array, rotation: Array) -> Symmetry | None:
+        """This symmetry, turned by about `rotation` onto `geometry`; None if the geometry lacks it."""
+        symmetry = replace(self, axes=self.axes @ rotation.T)
+        for _ in range(3):
+            rotation = best_rotation(symmetry.symmetrized(geometry), geometry)
+            symmetry = replace(symmetry, axes=symmetry.axes @ rotation.T)
+        error = np.linalg.norm(symmetry.symmetrized(geometry) - geometry, axis=1).max()
+        return symmetry if error < TOLERANCE / 2 else None
+
+
+def no_symmetry(mol: gto.Mole) -> Symmetry:
+    return Symmetry(GROUPS["c1"], np.eye(3), np.arange(mol.natm)[None])
+
+
+def find_symmetry(mol: gto.Mole, name: str | None = None) -> Symmetry:
+    """The named group, or the highest one, with its axes placed by Mulliken's conventions."""
+    positions = centred(mol.atom_coords())
+    labels = np.array([label for label, _ in mol._atom])
+    alike = labels[:, None] == labels
+    frames = _frames(_symmetry_axes(positions, alike))
+    frames.sort(key=lambda axes: _preference(positions @ axes.T, mol.atom_charges()), reverse=True)
+    for group in [GROUPS[name]] if name else GROUPS.values():
+        if group.name in ("Cs", "C2h"):
+            ordered = sorted(frames, key=lambda axes: -np.sum(np.abs(positions @ axes[2]) < _ROUGH))
+        else:
+            ordered = frames
+        for axes in ordered:
+            images = [_images(positions, alike, (axes.T * signs) @ axes) for signs in group.signs]
+            if all(image is not None for image in images):
+                rough = Symmetry(group, axes, np.array(images))
+                if symmetry := rough.fitted_to(positions, np.eye(3)):
+                    return symmetry
+    raise InputError(
+        f"The molecule lacks {group.name} symmetry to within {TOLERANCE} bohr; its highest Abelian group is "
+        f"{find_symmetry(mol).group.name}. Change the keyword 'symmetry', or symmetrize the geometry."
+    )
+
+
+def _images(positions: Array, alike: Array, operation: Array) -> Array | None:
+    distances = np.linalg.norm((positions @ operation.T)[:, None] - positions, axis=2)
+    distances[~alike] = np.inf
+    return distances.argmin(axis=1) if distances.min(axis=1).max() < _ROUGH else None
+
+
+def _symmetry_axes(positions: Array, alike: Array) -> list[Array]:
+    """Unit vectors along two-fold axes and mirror normals."""
+    radii = np.linalg.norm(positions, axis=1)
+    guesses = [*np.linalg.eigh(positions.T @ positions)[1].T, *positions]
+    for a, b in combinations(range(len(positions)), 2):
+        if alike[a, b] and abs(radii[a] - radii[b]) < _ROUGH:
+            guesses += [positions[a] + positions[b], positions[a] - positions[b]]
+    axes: list[Array] = []
+    for axis in (guess / norm(guess) for guess in guesses if norm(guess) > 0.1):
+        mirror = np.eye(3) - 2 * np.outer(axis, axis)
+        is_new = all(abs(axis @ known) < 0.9999 for known in axes)
+        if is_new and any(_images(positions, alike, sign * mirror) is not None for sign in (1, -1)):
+            axes.append(axis)
+    return axes
+
+
+def _frames(axes: list[Array]) -> list[Array]:
+    """Every frame with z along a symmetry axis, and x along another if there is one at a right angle."""
+    choices = [(z, x) for z, x in permutations(axes, 2) if abs(z @ x) < 0.02]
+    choices += [(z, np.eye(3)[np.abs(z).argmin()]) for z in axes]
+    frames = []
+    for z, x in choices:
+        y = np.cross(z, x) / norm(np.cross(z, x))
+        frames.append(np.array([np.cross(y, z), y, z]))
+    return [*frames, np.eye(3)]
+
+
+def _preference(positions: Array, charges: Array) -> tuple[float, ...]:
+    """Most atoms in the yz plane, then on the z axis; nuclear charge and extent settle the rest."""
+    in_plane = np.abs(positions[:, 0]) < _ROUGH
+    on_axis = in_plane & (np.abs(positions[:, 1]) < _ROUGH)
+    _, y_extent, z_extent = np.round(charges @ positions**2, 1)
+    return in_plane.sum(), on_axis.sum(), charges @ in_plane, charges @ on_axis, z_extent, y_extent
