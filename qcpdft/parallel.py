@@ -57,21 +57,15 @@ class Workers:
     def local_sum(self, function: Callable[[Block], Result], blocks: Sequence[Block]) -> Result:
         return reduce(_add, self.local_map(function, blocks))
 
-    def map(
-        self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]
-    ) -> list[Result]:
+    def map(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> list[Result]:
         graph, keys = _block_graph(function, shared, blocks)
         return list(self._get(graph, keys))
 
-    def map_sum(
-        self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]
-    ) -> Result:
+    def map_sum(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> Result:
         """Σ function(shared, block). Results are arrays, numbers, or tuples of them."""
         graph, keys = _block_graph(function, shared, blocks)
         while len(keys) > 1:
-            sums = [
-                Task(_key("sum"), _total, *map(TaskRef, keys[part])) for part in slices(len(keys), _FAN_IN)
-            ]
+            sums = [Task(_key("sum"), _total, *map(TaskRef, keys[part])) for part in slices(len(keys), _FAN_IN)]
             graph.update({task.key: task for task in sums})
             keys = [task.key for task in sums]
         return self._get(graph, keys)[0]
@@ -138,9 +132,7 @@ def _connect(distributed: Any, address: str) -> Any:
         ) from None
 
 
-def _block_graph(
-    function: Callable[..., Any], shared: Any, blocks: Iterable[Any]
-) -> tuple[dict[str, Any], list[str]]:
+def _block_graph(function: Callable[..., Any], shared: Any, blocks: Iterable[Any]) -> tuple[dict[str, Any], list[str]]:
     # A node, not scattered data: it reaches each worker once, and outlives the death of any of them.
     node = DataNode(_key("shared"), _Opaque(shared))
     name = function.__name__.strip("_")

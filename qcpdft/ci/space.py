@@ -27,8 +27,8 @@ from qcpdft.ci.spin import SpinFunctions, spin_functions
 from qcpdft.lazy import lazy
 from qcpdft.parallel import Workers
 
-_TASK_ELEMENTS = 2**19
-_CACHE_ELEMENTS = 2**16
+_TASK_ELEMENTS = 2**20
+_CACHE_ELEMENTS = 2**18
 _ROWS_PER_PRODUCT = 128
 
 
@@ -72,33 +72,35 @@ class CISpace:
         one_body = np.outer((h_tu - 0.5 * np.einsum("tvvu->tu", g_tuvw))[t, u], t == u) / sum(self.electrons)
         packed = pack_both(g_tuvw) + one_body + one_body.T
         alpha = self.functions.alpha.two_body_matrix(0.5 * packed)
-        return Operator(
-            packed, alpha, alpha if self._singlet else self.functions.beta.two_body_matrix(0.5 * packed)
-        )
+        return Operator(packed, alpha, alpha if self._singlet else self.functions.beta.two_body_matrix(0.5 * packed))
 
     def apply(self, *terms: tuple[Operator, Array]) -> Array:
-        """Σ operator × vector. Terms given together share the costly scatter of the result."""
-        operators = [operator for operator, _ in terms]
+        """Σ operator × vector, in the precision of the vectors. Terms share the costly scatter of the result."""
+        alpha, precision = self.functions.alpha, terms[0][1].dtype
         vectors = [self.functions.to_determinants(vector) for _, vector in terms]
-        result = np.vstack(
-            list(self.workers.local_map(partial(self._opposite_spin, operators, vectors), self._tasks))
-        )
-        for operator, vector in zip(operators, vectors):
-            same_spin = self._product(operator.alpha, vector)
-            result += same_spin + (same_spin.T if self._singlet else self._product(vector, operator.beta))
+        signed = np.vstack([sign * operator.packed for operator, _ in terms for sign in (1, -1)], dtype=precision)
+        size, rows = signed.shape[1], range(len(terms))
+        g_rows = np.hstack([alpha.pair + size * (2 * k + (alpha.sign < 0)) for k in rows])
+        c_rows = np.hstack([alpha.target + len(alpha) * k for k in rows])
+        opposite_spin = partial(self._opposite_spin, signed, g_rows, np.vstack(vectors), c_rows)
+        result = np.vstack(list(self.workers.local_map(opposite_spin, self._tasks)), dtype=float)
+        for (operator, _), vector in zip(terms, vectors):
+            same_spin = self._product(operator.alpha.astype(precision, copy=False), vector)
+            result += same_spin
+            result += (
+                same_spin.T if self._singlet else self._product(vector, operator.beta.astype(precision, copy=False))
+            )
         return self.functions.from_determinants(result)
 
     def densities(self, bra: Array, ket: Array) -> Densities:
-        """The symmetric part of the transition densities ⟨bra|…|ket⟩."""
+        """The symmetric part of the transition densities ⟨bra|…|ket⟩, in the precision of `bra`."""
         n, functions = len(self.irreps), self.functions
-        left, right = functions.to_determinants(bra), functions.to_determinants(ket)
+        left, right = functions.to_determinants(bra), functions.to_determinants(ket.astype(bra.dtype, copy=False))
         alpha = functions.alpha.two_body_density(self._product(left, right.T))
         beta = alpha if self._singlet else functions.beta.two_body_density(self._product(left.T, right))
         mixed = self.workers.local_sum(partial(self._opposite_spin_density, left, right), self._tasks)
         multiplicity = pair_multiplicity(n)
-        products = unpack_both(
-            symmetrized(alpha + beta + 2 * mixed) / np.outer(multiplicity, multiplicity), n
-        )
+        products = unpack_both(symmetrized(alpha + beta + 2 * mixed) / np.outer(multiplicity, multiplicity), n)
         one = np.einsum("tuvv->tu", products) / sum(self.electrons)
         return Densities(one, products - eightfold(np.einsum("uv,tw->tuvw", np.eye(n), one)))
 
@@ -135,20 +137,17 @@ class CISpace:
         parts = self.workers.local_map(lambda rows: left[rows] @ right, slices(len(left), _ROWS_PER_PRODUCT))
         return np.vstack(list(parts))
 
-    def _opposite_spin(self, operators: list[Operator], vectors: list[Array], runs: list[slice]) -> Array:
-        alpha, rows = self.functions.alpha, []
-        for run in runs:
-            g_ilq = np.hstack([op.packed[alpha.pair[run]] * alpha.sign[run, :, None] for op in operators])
-            c_ilb = np.hstack([vector[alpha.target[run]] for vector in vectors])
-            rows.append(self.functions.beta.collected(g_ilq.transpose(0, 2, 1) @ c_ilb))
-        return np.vstack(rows)
+    def _opposite_spin(self, g_pq: Array, g_rows: Array, c_ab: Array, c_rows: Array, runs: list[slice]) -> Array:
+        """Some α strings' rows of the result; each takes the rows `g_rows` and `c_rows` that its links name."""
+        products = (g_pq.take(g_rows[run], axis=0).transpose(0, 2, 1) @ c_ab.take(c_rows[run], axis=0) for run in runs)
+        return np.vstack([self.functions.beta.collected(product) for product in products])
 
     def _opposite_spin_density(self, left: Array, right: Array, runs: list[slice]) -> Array:
         """Some α strings' share of ⟨left| e_P(α) e_Q(β) |right⟩."""
-        alpha, size = self.functions.alpha, pair_count(len(self.irreps))
-        result = np.zeros(size * size)
-        for run in runs:
-            m_ilq = right[alpha.target[run]] @ self.functions.beta.excited(left[run]).transpose(0, 2, 1)
-            cells = alpha.pair[run, :, None] * size + np.arange(size)
-            result += np.bincount(cells.ravel(), (m_ilq * alpha.sign[run, :, None]).ravel(), size * size)
-        return result.reshape(size, size)
+        alpha, beta, strings = self.functions.alpha, self.functions.beta, slice(runs[0].start, runs[-1].stop)
+        m_ilq = np.vstack(
+            [right.take(alpha.target[r], axis=0) @ beta.excited(left[r]).transpose(0, 2, 1) for r in runs]
+        )
+        size = m_ilq.shape[2]
+        cells = alpha.pair[strings, :, None] * size + np.arange(size)
+        return np.bincount(cells.ravel(), (m_ilq * alpha.sign[strings, :, None]).ravel(), size**2).reshape(size, size)

@@ -36,7 +36,7 @@ class SpinFunctions:
 
     def to_determinants(self, vector: Array) -> Array:
         """(functions,) → (α strings, β strings)."""
-        result = np.zeros(len(self.alpha) * len(self.beta))
+        result = np.zeros(len(self.alpha) * len(self.beta), vector.dtype)
         for family in self.families:
             by_configuration = vector[family.functions].reshape(len(family.signs), -1)
             result[family.determinants] = family.signs * (by_configuration @ family.coupling.T)
@@ -44,9 +44,7 @@ class SpinFunctions:
 
     def from_determinants(self, matrix: Array) -> Array:
         flat = matrix.ravel()
-        return np.concatenate(
-            [((f.signs * flat[f.determinants]) @ f.coupling).ravel() for f in self.families]
-        )
+        return np.concatenate([((f.signs * flat[f.determinants]) @ f.coupling).ravel() for f in self.families])
 
     def averaged(self, matrix: Array) -> Array:
         """A value for each determinant, averaged with their weights in each function."""
@@ -64,9 +62,7 @@ def function_count(orbitals: int, alpha: int, beta: int) -> int:
 def spin_functions(irreps: tuple[int, ...], electrons: tuple[int, int], state_irrep: int) -> SpinFunctions:
     """The functions with S = M_S and the wanted irrep, for active orbitals of these `irreps`."""
     alpha, beta = (strings(len(irreps), count) for count in electrons)
-    a, b = np.divmod(
-        np.flatnonzero(_irreps(alpha, irreps)[:, None] ^ _irreps(beta, irreps) == state_irrep), len(beta)
-    )
+    a, b = np.divmod(np.flatnonzero(_irreps(alpha, irreps)[:, None] ^ _irreps(beta, irreps) == state_irrep), len(beta))
     open_shells = (sum(electrons) - 2 * alpha.occupations @ beta.occupations.T)[a, b].astype(int)
     swaps = (alpha.occupations @ np.tri(len(irreps), k=-1) @ beta.occupations.T)[a, b]
     order = np.lexsort((alpha.bits[a], alpha.bits[a] ^ beta.bits[b], alpha.bits[a] & beta.bits[b]))
@@ -75,9 +71,7 @@ def spin_functions(irreps: tuple[int, ...], electrons: tuple[int, int], state_ir
         coupling = _coupling(count, spin, spin)
         members = order[open_shells[order] == count].reshape(-1, len(coupling))
         functions = slice(start, start + len(members) * coupling.shape[1])
-        families.append(
-            _Family(a[members] * len(beta) + b[members], 1 - 2 * (swaps[members] % 2), coupling, functions)
-        )
+        families.append(_Family(a[members] * len(beta) + b[members], 1 - 2 * (swaps[members] % 2), coupling, functions))
         start = functions.stop
     return SpinFunctions(alpha, beta, tuple(families))
 

@@ -23,7 +23,7 @@ class Strings:
     bits: Array  # (strings,)
     pair: Array  # (strings, links)
     target: Array
-    sign: Array
+    sign: Array  # in single precision, so that it promotes no array
 
     def __len__(self) -> int:
         return len(self.bits)
@@ -63,7 +63,7 @@ class Strings:
     @lazy
     def _by_pair(self) -> tuple[Array, Array]:
         shape, strings = (pair_count(self.orbitals), len(self)), np.arange(len(self))[:, None]
-        source, sign = np.zeros(shape, dtype=np.intp), np.zeros(shape)
+        source, sign = np.zeros(shape, dtype=np.intp), np.zeros(shape, self.sign.dtype)
         source[self.pair, strings], sign[self.pair, strings] = self.target, self.sign
         return source, sign
 
@@ -78,4 +78,4 @@ class Strings:
 def strings(orbitals: int, electrons: int) -> Strings:
     bits = np.asarray(cistring.make_strings(range(orbitals), electrons), dtype=np.int64)
     links = cistring.gen_linkstr_index_trilidx(range(orbitals), electrons).astype(np.intp)
-    return Strings(orbitals, bits, links[:, :, 0].copy(), links[:, :, 2].copy(), links[:, :, 3].astype(float))
+    return Strings(orbitals, bits, links[:, :, 0].copy(), links[:, :, 2].copy(), links[:, :, 3].astype("f4"))

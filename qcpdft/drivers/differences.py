@@ -37,9 +37,7 @@ class _Stencil:
     workers: Workers
 
 
-def numerical_gradient(
-    job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal
-) -> Outcome:
+def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal) -> Outcome:
     slopes = _slopes(job, centre, Depth.ENERGY, GRADIENT_STEP, resources, workers, journal)
     assert centre.solution.symmetry is not None
     return replace(centre, gradient=centre.solution.symmetry.symmetric_part(slopes.reshape(-1, 3)))
@@ -69,9 +67,7 @@ def _slopes(
         request=replace(job.request, state_irrep=None, root=centre.energies.root),
         criteria=replace(job.criteria, convergence=min(job.criteria.convergence, _TIGHT)),
     )
-    stencil = _Stencil(
-        job, Start("displaced", no_symmetry(job.mol), solution), depth, step, resources, workers
-    )
+    stencil = _Stencil(job, Start("displaced", no_symmetry(job.mol), solution), depth, step, resources, workers)
     moves = [(coordinate, sign) for coordinate in range(3 * job.mol.natm) for sign in (1, -1)]
     share = resources.memory // resources.ncores
     with journal.stage("displacements"):

@@ -76,9 +76,7 @@ def working_bytes(job: Job, ncores: int, electrons: int, orbitals: int) -> int:
         holes = (job.mol.nelectron + job.request.unpaired) // 2 - inner_orbital_count(job.mol)
         correlates = job.request.active_selection in ("natural", "auto") and job.given is None
         build = ncores * (np.diff(job.mol.ao_loc_nr()).max() + 6) * nao**3 // 2
-        words = max(
-            build, correlates * (in_flight + 2) * (nao * holes) ** 2, casscf + in_flight * (nao * n) ** 2
-        )
+        words = max(build, correlates * (in_flight + 2) * (nao * holes) ** 2, casscf + in_flight * (nao * n) ** 2)
     else:
         naux = job.auxiliary.nao_nr()
         blocks = 2 * ncores * block_rows(nao) * nao**2 + in_flight * pair_count(n) * nao**2
@@ -120,11 +118,7 @@ def _expected_active_space(job: Job) -> tuple[int, int, bool]:
     if request.active_electrons and request.active_orbitals:
         return request.active_electrons, request.active_orbitals, True
     shells = target_shells(job.mol, request)
-    count = (
-        request.active_orbitals
-        or sum(shell.columns.shape[1] for shell in shells)
-        or request.max_active_orbitals
-    )
+    count = request.active_orbitals or sum(shell.columns.shape[1] for shell in shells) or request.max_active_orbitals
     orbitals = min(max(count, request.unpaired), job.mol.nao_nr())
     if request.active_selection == "valence":
         return max(job.mol.nelectron - 2 * inner_orbital_count(job.mol), request.unpaired), orbitals, True

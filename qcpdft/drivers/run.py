@@ -35,9 +35,7 @@ def run_job(job: Job, resources: Resources, journal: Journal) -> Outcome:
             outcome = hessian(job, outcome, resources, workers, journal)
     numbers = (outcome.energies.by_state, outcome.gradient, outcome.hessian, outcome.dipole)
     if not all(np.isfinite(each).all() for each in numbers if each is not None):
-        raise ConvergenceError(
-            f"{job.functional.name} is not finite for this density. Choose another functional."
-        )
+        raise ConvergenceError(f"{job.functional.name} is not finite for this density. Choose another functional.")
     if job.system is not None:
         MEMORY.remember(job.system, outcome.solution)
     return outcome

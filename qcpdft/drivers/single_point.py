@@ -38,18 +38,14 @@ def single_point(
         _note_integrals(hamiltonian, store, journal)
         reference = _reference(job, hamiltonian, start, resources, journal)
         with journal.stage("on_top"):
-            energies, target = _energies(
-                job, reference, Grid(job.mol, job.grid, plan.block_points), depth, journal
-            )
+            energies, target = _energies(job, reference, Grid(job.mol, job.grid, plan.block_points), depth, journal)
         outcome = Outcome(energies, describe(reference, energies), as_solution(reference, energies.state))
         if depth == Depth.ENERGY:
             return outcome
         return _with_derivatives(outcome, job, reference, target(), depth, journal)
 
 
-def _reference(
-    job: Job, hamiltonian: Hamiltonian, start: Start, resources: Resources, journal: Journal
-) -> Reference:
+def _reference(job: Job, hamiltonian: Hamiltonian, start: Start, resources: Resources, journal: Journal) -> Reference:
     criteria = job.criteria
     advice = "Raise 'max_iterations', loosen 'convergence', or choose another active space."
     casscf = Convergence("casscf", criteria.convergence, criteria.max_iterations, advice)
@@ -73,18 +69,14 @@ def _with_derivatives(
 ) -> Outcome:
     psi, criteria = reference.point.wavefunction, job.criteria
     with journal.stage("response"):
-        z = solve_response(
-            reference, target, criteria.response_convergence, criteria.response_max_iterations, journal
-        )
+        z = solve_response(reference, target, criteria.response_convergence, criteria.response_max_iterations, journal)
         densities = effective_densities(psi, target, z)
     solution = replace(outcome.solution, multipliers=(z.change.orbitals, z.ci))
     outcome = replace(outcome, solution=solution, dipole=dipole_moment(job.mol, densities.one_body))
     if depth < Depth.FORCES:
         return outcome
     with journal.stage("derivative_integrals"):
-        return replace(
-            outcome, gradient=nuclear_gradient(psi.frame.hamiltonian, densities, target.on_top_gradient)
-        )
+        return replace(outcome, gradient=nuclear_gradient(psi.frame.hamiltonian, densities, target.on_top_gradient))
 
 
 def _note_integrals(hamiltonian: Hamiltonian, store: Store, journal: Journal) -> None:

@@ -26,9 +26,7 @@ def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
     geometry = start.symmetry.symmetrized(job.mol.atom_coords())
     shift = np.abs(geometry - job.mol.atom_coords()).max()
     if shift > _NOTICEABLE:
-        journal.warn(
-            f"Atoms were moved by up to {shift:.1e} bohr to give exact {start.symmetry.group.name} symmetry."
-        )
+        journal.warn(f"Atoms were moved by up to {shift:.1e} bohr to give exact {start.symmetry.group.name} symmetry.")
     return at_geometry(job, geometry) if job.request.symmetry else job, start
 
 
@@ -39,9 +37,7 @@ def at_geometry(job: Job, geometry: Array) -> Job:
 
 def _first_start(job: Job) -> Start:
     wanted = job.request.symmetry
-    symmetry = (
-        find_symmetry(job.mol, None if wanted is True else str(wanted)) if wanted else no_symmetry(job.mol)
-    )
+    symmetry = find_symmetry(job.mol, None if wanted is True else str(wanted)) if wanted else no_symmetry(job.mol)
     return Start("selection" if job.given is None else "given", symmetry, job.given)
 
 
@@ -49,17 +45,13 @@ def _followed(job: Job, journal: Journal) -> Start | None:
     previous = None if job.system is None else MEMORY.nearest(job.system, job.mol)
     if previous is None:
         if job.system is not None and MEMORY.knows(job.system):
-            journal.write(
-                "This process has solved the system before, but at no geometry near enough to follow."
-            )
+            journal.write("This process has solved the system before, but at no geometry near enough to follow.")
         return None
     if job.given is not None and distance(job.given, job.mol) <= distance(previous, job.mol) + 1e-8:
         return None
     symmetry = _kept_symmetry(previous, job.mol) if job.request.symmetry else no_symmetry(job.mol)
     if symmetry is None:
-        journal.warn(
-            "The geometry has lost the symmetry of the previous one, so the orbitals were chosen afresh."
-        )
+        journal.warn("The geometry has lost the symmetry of the previous one, so the orbitals were chosen afresh.")
         return None
     return Start("followed", symmetry, previous)
 

@@ -32,12 +32,8 @@ def solve_response(
 ) -> Multipliers:
     point, psi = reference.point, reference.point.wavefunction
     mixing = _mixing_densities(psi, target, journal)
-    slope = psi.joined(
-        psi.frame.orbital_gradient(target.fock + psi.frame.fock(mixing, overlap=0.0)), target.by_ci
-    )
-    z = conjugate_gradients(
-        point.hessian, point.precondition, -slope, tolerance, max_iterations, _guess(reference)
-    )
+    slope = psi.joined(psi.frame.orbital_gradient(target.fock + psi.frame.fock(mixing, overlap=0.0)), target.by_ci)
+    z = conjugate_gradients(point.operator, point.precondition, -slope, tolerance, max_iterations, _guess(reference))
     journal.iterations.update(response=z.products, hessian_products=z.products)
     if not z.residual <= tolerance:
         raise ConvergenceError(
@@ -62,9 +58,7 @@ def _mixing_densities(psi: Wavefunction, target: Target, journal: Journal) -> De
     gaps = psi.active_energies[:, None] - psi.active_energies
     distinct = np.abs(gaps) > _DEGENERATE
     if np.any(~distinct & (np.abs(slopes) > _GRID_NOISE)):
-        journal.warn(
-            "The root is degenerate with another state; the gradient is that of one arbitrary component."
-        )
+        journal.warn("The root is degenerate with another state; the gradient is that of one arbitrary component.")
     return psi.density_change(np.divide(slopes, gaps, out=np.zeros_like(gaps), where=distinct) @ psi.ci)
 
 

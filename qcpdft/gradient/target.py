@@ -17,9 +17,7 @@ from qcpdft.ontop.energy import DensityFunctional, Terms, occupied_density
 from qcpdft.ontop.sweep import Depth
 from qcpdft.reference.wavefunction import Wavefunction
 
-ChooseRoot = Callable[
-    [Array], int
-]  # candidate states (k, states), as combinations of the CASSCF ones → which
+ChooseRoot = Callable[[Array], int]  # candidate states (k, states), as combinations of the CASSCF ones → which
 
 
 @dataclass(frozen=True)
@@ -53,8 +51,7 @@ def casscf(psi: Wavefunction, choose: ChooseRoot) -> tuple[Energies, Callable[[]
     energies = Energies(psi.energies, root, states[root], psi.state_densities[root], None)
     frame = psi.frame
     zeros = (
-        np.zeros_like(a)
-        for a in (0.0, 0.0, psi.fock, frame.h_tu, frame.g_tuvw, frame.hamiltonian.mol.atom_coords())
+        np.zeros_like(a) for a in (0.0, 0.0, psi.fock, frame.h_tu, frame.g_tuvw, frame.hamiltonian.mol.atom_coords())
     )
     return energies, lambda: _target(psi, energies, 1.0, Terms(*zeros), ())
 
@@ -65,18 +62,11 @@ def pair_density_functional(
     """MC-PDFT: the functional of each state's own densities."""
     states, weight = np.eye(len(psi.ci)), functional.functional.casscf_weight
     root = choose(states)
-    terms = [
-        functional.terms(each, depth if k == root else Depth.ENERGY)
-        for k, each in enumerate(psi.state_densities)
-    ]
+    terms = [functional.terms(each, depth if k == root else Depth.ENERGY) for k, each in enumerate(psi.state_densities)]
     by_state = weight * psi.energies + [each.energy for each in terms]
-    energies = Energies(
-        by_state, root, states[root], psi.state_densities[root], float(terms[root].on_top_energy)
-    )
+    energies = Energies(by_state, root, states[root], psi.state_densities[root], float(terms[root].on_top_energy))
     density = occupied_density(psi.frame.core_count, energies.densities.one)
-    return energies, lambda: _target(
-        psi, energies, weight, terms[root], ((0.5 * (1 - weight) * density, density),)
-    )
+    return energies, lambda: _target(psi, energies, weight, terms[root], ((0.5 * (1 - weight) * density, density),))
 
 
 def linearized(
@@ -90,9 +80,7 @@ def linearized(
     densities = psi.densities_of(vectors[:, root])
     difference = densities + -1.0 * psi.densities
     value, slope = functional.terms_and_slopes(psi.densities, difference, depth)
-    energies = Energies(
-        by_state, root, vectors[:, root], densities, float(value.on_top_energy + slope.on_top_energy)
-    )
+    energies = Energies(by_state, root, vectors[:, root], densities, float(value.on_top_energy + slope.on_top_energy))
 
     def target() -> Target:
         terms = Terms(
@@ -118,9 +106,7 @@ def _model_hamiltonian(psi: Wavefunction, centre: Terms) -> Array:
     for i, j in combinations_with_replacement(range(len(psi.ci)), 2):
         densities = psi.state_densities[i] if i == j else psi.frame.space.densities(psi.ci[i], psi.ci[j])
         matrix[i, j] = matrix[j, i] = densities.expectation(centre.h_tu, centre.g_tuvw)
-    return matrix + (centre.energy - psi.densities.expectation(centre.h_tu, centre.g_tuvw)) * np.eye(
-        len(matrix)
-    )
+    return matrix + (centre.energy - psi.densities.expectation(centre.h_tu, centre.g_tuvw)) * np.eye(len(matrix))
 
 
 def _target(

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from pyscf import gto, lib
 
-from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, pairs, symmetrized
+from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, slices, symmetrized
 from qcpdft.integrals.exact_gradient import exact_gradient
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
 from qcpdft.integrals.shells import ShellIntegrals
@@ -21,7 +21,7 @@ from qcpdft.integrals.store import Store, Stored
 from qcpdft.parallel import Workers
 
 _TASK_ELEMENTS = 2**20
-_CACHE_ELEMENTS = 2**15
+_CACHE_ELEMENTS = 2**17
 
 
 def slab_sizes(nao: int) -> list[int]:
@@ -45,19 +45,34 @@ class ExactIntegrals:
         return self._apply(self._mean_field, (factor @ factor.T)[None])[0]
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
-        n = active.shape[1]
-        t, u = pairs(n)
-        products = symmetrized(active.T[t, :, None] * active.T[u, None, :])
+        nao, n = active.shape
+        half_tmlu, g_pair_tu = np.zeros((n, nao, nao, n)), np.zeros((pair_count(nao), n, n))
+        both = partial(_slab_coulomb_and_exchange, self._coulomb, np.ascontiguousarray(active))
+        for coulomb, exchange in self._workers.local_map(both, self._tasks):
+            g_pair_tu[: len(coulomb)] += coulomb
+            half_tmlu[:, : exchange.shape[1], : exchange.shape[1]] += exchange
         return OrbitalIntegrals(
             core_field=2 * self.mean_field(core),
-            g_mntu=self._apply(self._coulomb, products).transpose(1, 2, 0)[:, :, pair_index(n)],
-            g_mtnu=self._exchange(active).transpose(1, 0, 2, 3),
+            g_mntu=symmetrized(g_pair_tu)[pair_index(nao)],
+            g_mtnu=(half_tmlu + half_tmlu.transpose(3, 2, 1, 0)).transpose(1, 0, 2, 3),
             field_response=partial(self._field_response, core, active),
         )
 
     def pair_integrals(self, holes: Array, particles: Array) -> Callable[[int], Array]:
-        g_imnj = self._exchange(holes)
-        return lambda i: particles.T @ np.ascontiguousarray(g_imnj[i].transpose(2, 0, 1)) @ particles
+        (nao, n), c_mi = holes.shape, np.ascontiguousarray(holes)
+        half_imlj = np.zeros((n, nao, nao, n))
+
+        def exchange(functions: range) -> Array:
+            return _exchange(_half_transformed(self._coulomb, c_mi, functions), c_mi, functions)
+
+        for part in self._workers.local_map(exchange, self._tasks):
+            half_imlj[:, : part.shape[1], : part.shape[1]] += part
+
+        def of_hole(i: int) -> Array:
+            g_jmn = half_imlj[i].transpose(2, 0, 1) + half_imlj[..., i].transpose(0, 2, 1)
+            return particles.T @ np.ascontiguousarray(g_jmn) @ particles
+
+        return of_hole
 
     def gradient(self, density: TwoBodyDensity) -> Array:
         return exact_gradient(self._mol, density, self._workers)
@@ -71,14 +86,6 @@ class ExactIntegrals:
         """A supermatrix times symmetric densities, (k, N, N) → (k, N, N)."""
         packed = lib.pack_tril(densities) * pair_multiplicity(self._nao)
         return lib.unpack_tril(self._workers.local_sum(partial(_slab_products, slabs, packed), self._tasks))
-
-    def _exchange(self, orbitals: Array) -> Array:
-        """(μt|νu) as an array [t, μ, ν, u]."""
-        half = np.zeros((orbitals.shape[1], self._nao, self._nao, orbitals.shape[1]))
-        transform = partial(_slab_exchange, self._coulomb, np.ascontiguousarray(orbitals))
-        for part in self._workers.local_map(transform, self._tasks):
-            half[:, : part.shape[1], : part.shape[1]] += part
-        return half + half.transpose(3, 2, 1, 0)
 
 
 def _shell_slabs(
@@ -105,22 +112,41 @@ def _slab_products(slabs: tuple[Stored, ...], densities: Array, functions: range
     result = np.zeros_like(densities)
     for m in functions:
         slab, start, stop = slabs[m](), pair_count(m), pair_count(m + 1)
-        result[:, start:stop] += densities[:, :stop] @ slab.T
-        result[:, :stop] += densities[:, start:stop] @ slab
+        for density, field in zip(densities, result):  # for so few vectors, faster than a matrix product
+            field[start:stop] += slab @ density[:stop]
+            field[:stop] += density[start:stop] @ slab
     return result
 
 
-def _slab_exchange(slabs: tuple[Stored, ...], c_mt: Array, functions: range) -> Array:
-    """Some slabs' share of L transformed to [t, μ, λ, u], for μ and λ up to the last of `functions`."""
-    size, n = functions.stop, c_mt.shape[1]
-    half_mnlu = np.zeros((len(functions), size, size, n))
+def _slab_coulomb_and_exchange(slabs: tuple[Stored, ...], c_mt: Array, functions: range) -> tuple[Array, Array]:
+    """Some slabs' share of (μν|tu) over packed μν, not yet symmetric in tu, and their `_exchange`."""
+    half_mnlu = _half_transformed(slabs, c_mt, functions)
+    kets = np.zeros((len(functions), c_mt.shape[1], pair_count(functions.stop)))
+    for ket, m in zip(kets, functions):  # Lᵀ: transform the bra
+        weighted = c_mt[: m + 1] * np.r_[np.full(m, 2.0), 1.0][:, None]
+        ket[:, : pair_count(m + 1)] = weighted.T @ slabs[m]()
+    coulomb = np.tensordot(kets, c_mt[functions], (0, 0)).transpose(1, 0, 2).copy()
+    for half, m in zip(half_mnlu, functions):  # L: transform the ket
+        coulomb[pair_count(m) : pair_count(m + 1)] += c_mt[: m + 1].T @ half[: m + 1, : m + 1]
+    return coulomb, _exchange(half_mnlu, c_mt, functions)
+
+
+def _half_transformed(slabs: tuple[Stored, ...], c_mt: Array, functions: range) -> Array:
+    """Some slabs with their last index transformed: [m, ν, λ, u], up to the last of `functions`."""
+    half_mnlu = np.zeros((len(functions), functions.stop, functions.stop, c_mt.shape[1]))
     for half, m in zip(half_mnlu, functions):
-        slab, step = slabs[m](), max(1, _CACHE_ELEMENTS // (m + 1) ** 2)
-        for start in range(0, m + 1, step):
-            rows = slice(start, min(start + step, m + 1))
+        slab = slabs[m]()
+        for rows in slices(m + 1, _CACHE_ELEMENTS // (m + 1) ** 2):
             half[rows, : m + 1] = lib.unpack_tril(slab[rows]) @ c_mt[: m + 1]
-        half[m] *= 0.5  # the row (m, m) is met twice below
+    return half_mnlu
+
+
+def _exchange(half_mnlu: Array, c_mt: Array, functions: range) -> Array:
+    """Their share of L transformed to (μt|λu), as [t, μ, λ, u]."""
+    count, size, _, n = half_mnlu.shape
     result = np.tensordot(c_mt[functions].T, half_mnlu, 1)
-    first = c_mt[:size].T @ half_mnlu.reshape(len(functions), size, size * n)
-    result[:, functions.start :] += first.transpose(1, 0, 2).reshape(n, len(functions), size, n)
+    others = c_mt[:size].T * (np.arange(size) != np.array(functions)[:, None, None])  # the row (m, m) is in already
+    result[:, functions.start :] += (
+        (others @ half_mnlu.reshape(count, size, -1)).swapaxes(0, 1).reshape(n, count, size, n)
+    )
     return result

@@ -108,17 +108,16 @@ def _mean_field(b_pmn: Array, b_pim: Array, factor: Array) -> Array:
 
 def _field_response(c: int, for_core: Array, for_active: Array, half: _Half) -> Array:
     """A block's share of G[X Cᵀ + C Xᵀ] C, without ever forming a virtual–virtual block."""
-    block, b_pim, b_pij = half
+    b_pmn, b_pim, b_pij = (array.astype(for_core.dtype, copy=False) for array in (half[0](), *half[1:]))
     naux, o, nao = b_pim.shape
-    w_pnj, y_pij = np.empty((naux, nao, o)), np.empty((naux, o, o))
+    w_jpn, y_jpi = np.empty((o, naux, nao), b_pim.dtype), np.empty((o, naux, o), b_pim.dtype)
     for x, columns in ((for_core, slice(0, c)), (for_active, slice(c, o))):
-        np.matmul(x, b_pij[:, :, columns], out=w_pnj[:, :, columns])
-        y_pij[:, :, columns] = (b_pim[:, columns] @ x).transpose(0, 2, 1)
+        np.matmul(b_pij[:, columns].transpose(1, 0, 2), x.T, out=w_jpn[columns])
+        np.matmul(b_pim[:, columns].transpose(1, 0, 2), x, out=y_jpi[columns])
         diagonal = np.arange(o)[columns]
-        y_pij[:, diagonal, diagonal] -= 4 * (b_pim.reshape(naux, -1) @ x.T.ravel())[:, None]  # Coulomb
-    return -0.5 * (
-        block().reshape(-1, nao).T @ w_pnj.reshape(-1, o) + b_pim.reshape(-1, nao).T @ y_pij.reshape(-1, o)
-    )
+        y_jpi[diagonal, :, diagonal] -= 4 * (b_pim.reshape(naux, -1) @ x.T.ravel())  # the Coulomb part
+    exchange = w_jpn.reshape(o, -1) @ b_pmn.reshape(-1, nao) + y_jpi.reshape(o, -1) @ b_pim.reshape(-1, nao)
+    return -0.5 * exchange.T.astype(float)
 
 
 def _inverse_metric_root(metric: Array) -> Array:

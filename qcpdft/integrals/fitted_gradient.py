@@ -41,9 +41,7 @@ def fitted_gradient(
     """`root` is the inverse root of the metric, and `b_pai` is B in the density's orbitals."""
 
     def by_rows(function: partial[Array], matrix: Array) -> Array:
-        return np.concatenate(
-            list(workers.local_map(function, [matrix[r] for r in slices(len(matrix), _ROWS)]))
-        )
+        return np.concatenate(list(workers.local_map(function, [matrix[r] for r in slices(len(matrix), _ROWS)])))
 
     b_p = b_pai.reshape(len(b_pai), -1)
     t_p = by_rows(partial(_derivative_by_factor, density), b_pai).reshape(b_p.shape)
@@ -53,9 +51,7 @@ def fitted_gradient(
 
     shared = _Pass(mol, ShellIntegrals(gto.conc_mol(mol, auxiliary), "int3c2e_ip1", 3), density.orbitals)
     blocks = _blocks(mol, auxiliary, t_p.reshape(-1, *b_pai.shape[1:]))
-    return workers.map_sum(derivative_integral_block, shared, blocks) + 0.5 * sum_by_atom(
-        auxiliary, metric_term
-    )
+    return workers.map_sum(derivative_integral_block, shared, blocks) + 0.5 * sum_by_atom(auxiliary, metric_term)
 
 
 def derivative_integral_block(shared: _Pass, block: _Block) -> Array:

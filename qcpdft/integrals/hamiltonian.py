@@ -40,6 +40,4 @@ def build_hamiltonian(
     else:
         integrals = FittedIntegrals(mol, auxiliary, store, workers)
     basis = orthonormal_basis(mol, overlap, symmetry)
-    return Hamiltonian(
-        mol, symmetry, overlap, basis, core_hamiltonian(mol), mol.energy_nuc(), integrals, workers
-    )
+    return Hamiltonian(mol, symmetry, overlap, basis, core_hamiltonian(mol), mol.energy_nuc(), integrals, workers)

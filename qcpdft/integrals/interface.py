@@ -20,7 +20,8 @@ class OrbitalIntegrals:
     core_field: Array  # (N, N): G of the core density
     g_mntu: Array  # (N, N, n, n): (μν|tu)
     g_mtnu: Array  # (N, n, N, n): (μt|νu)
-    # (X for the core columns, X for the active columns), both (N, o) → (N, o): G[X Cᵀ + C Xᵀ] C
+    # (X for the core columns, X for the active columns), both (N, o) → (N, o): G[X Cᵀ + C Xᵀ] C.
+    # An X in single precision allows the work to be done in single precision.
     field_response: Callable[[Array, Array], Array]
 
 

@@ -11,8 +11,8 @@ from pyscf.gto import moleintor
 from qcpdft.algebra import Array
 
 # Libcint skips primitives whose size it estimates below exp(−cutoff). Its default of 60 is a quarter slower;
-# this one moves no integral by more than about 1e-12.
-_EXPONENT_CUTOFF = 23.0
+# this one, the lowest that it takes, moves integrals by about 1e-12.
+_EXPONENT_CUTOFF = 20.0
 
 
 class ShellIntegrals:

@@ -47,9 +47,7 @@ class DensityFunctional:
         occupied = frame.c_occupied @ occupied_density(frame.core_count, densities.one)
         core_coulomb = hamiltonian.integrals.coulomb(2 * frame.c_core @ frame.c_core.T)
         field = hamiltonian.h + core_coulomb + np.tensordot(frame.integrals.g_mntu, densities.one, 2)
-        classical = hamiltonian.nuclear_repulsion + 0.5 * np.sum(
-            (hamiltonian.h + field) @ frame.c_occupied * occupied
-        )
+        classical = hamiltonian.nuclear_repulsion + 0.5 * np.sum((hamiltonian.h + field) @ frame.c_occupied * occupied)
         return Terms(
             energy=weight * classical + grid.energy,
             on_top_energy=grid.energy,
@@ -59,9 +57,7 @@ class DensityFunctional:
             on_top_gradient=grid.by_nuclei,
         )
 
-    def terms_and_slopes(
-        self, densities: Densities, direction: Densities, depth: Depth
-    ) -> tuple[Terms, Terms]:
+    def terms_and_slopes(self, densities: Densities, direction: Densities, depth: Depth) -> tuple[Terms, Terms]:
         """The terms, and the derivative of each along `direction`, from one sweep with a complex step."""
         both = vars(self.terms(densities + (1j * _STEP) * direction, depth)).values()
         return Terms(*(term.real for term in both)), Terms(*(term.imag / _STEP for term in both))

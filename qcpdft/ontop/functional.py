@@ -42,9 +42,7 @@ class Functional:
         value, order = np.ascontiguousarray(spin_densities.real), 1 + np.iscomplexobj(spin_densities)
         code = _libxc_code(self.code)
         raw = libxc.eval_xc1(code, value, 1, order)
-        first, *second = (
-            xc_deriv.transform_xc(value, raw, libxc.xc_type(code), 1, k + 1) for k in range(order)
-        )
+        first, *second = (xc_deriv.transform_xc(value, raw, libxc.xc_type(code), 1, k + 1) for k in range(order))
         energy = raw[0] * value[:, 0].sum(axis=0)
         if not second:
             return energy, first

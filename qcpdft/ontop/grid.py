@@ -120,6 +120,4 @@ def _compact_parts(offsets: Array, members: Array, count: int) -> list[Array]:
     directions = np.hstack([2 * radii, offsets[members]])
     order = members[np.argsort(directions[:, directions.std(axis=0).argmax()], kind="stable")]
     cut = len(members) * (count // 2) // count
-    return _compact_parts(offsets, order[:cut], count // 2) + _compact_parts(
-        offsets, order[cut:], count - count // 2
-    )
+    return _compact_parts(offsets, order[:cut], count // 2) + _compact_parts(offsets, order[cut:], count - count // 2)

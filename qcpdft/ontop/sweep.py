@@ -22,6 +22,7 @@ from qcpdft.ontop.translation import energy_density
 from qcpdft.parallel import Workers
 from qcpdft.system.molecule import function_atoms
 
+_NEGLIGIBLE_SHARE = 1e-12  # of a point that lies deep in another atom's cell
 _SECOND = ((4, 5, 6), (5, 7, 8), (6, 8, 9))  # where ∂_x ∂_k stands among the derivatives
 
 
@@ -83,16 +84,17 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
     result = OnTop(*(np.zeros(shape, dtype) for shape in shapes))
     points, volumes = sweep.grid.points(block)
     shares, distances, share_derivative = sweep.grid.partition(block[0], points)
-    shells = distances.min(axis=1)[mol._bas[:, 0]] < sweep.reach
+    kept = np.flatnonzero(shares > _NEGLIGIBLE_SHARE)
+    shells = distances[:, kept].min(axis=1, initial=np.inf)[mol._bas[:, 0]] < sweep.reach
     if not shells.any():
         return result
 
     functions = np.flatnonzero(np.repeat(shells, sweep.shell_sizes))
-    chi = function_values(mol, shells, points, (functional.variables > 1) + (sweep.depth == Depth.FORCES))
+    chi = function_values(mol, shells, points[:, kept], (functional.variables > 1) + (sweep.depth == Depth.FORCES))
     c_mp = sweep.occupied[functions]
     fields = _Fields(sweep, c_mp.T @ chi[: min(functional.variables, 4)])
     e, e_x, e_y = energy_density(functional, fields.density(), fields.cumulant())
-    weights = volumes * shares
+    weights = (volumes * shares)[kept]
     result.energy[...] = e @ weights
     if sweep.depth == Depth.ENERGY:
         return result
@@ -102,7 +104,9 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
     if sweep.depth == Depth.FORCES:
         np.add.at(result.by_nuclei, sweep.function_atoms[functions], _function_motion(chi, c_mp, by_phi))
         result.by_nuclei[block[0]] -= result.by_nuclei.sum(axis=0)  # the points move with their atom
-        result.by_nuclei[:] += share_derivative(volumes * e)
+        everywhere = np.zeros(len(volumes), dtype)
+        everywhere[kept] = e
+        result.by_nuclei[:] += share_derivative(volumes * everywhere)
     return result
 
 

@@ -95,9 +95,7 @@ def _radial(symbol: str, n: int, l: int) -> list:
     for shell in named_shells("ano", symbol) or []:
         if shell[0] == l and len(shell[1]) > n - l:
             return [l, *([line[0], line[n - l]] for line in shell[1:])]
-    raise InputError(
-        f"No {n}{_LETTERS[l]} orbital of {symbol} is at hand to project on. Use 'active_indices'."
-    )
+    raise InputError(f"No {n}{_LETTERS[l]} orbital of {symbol} is at hand to project on. Use 'active_indices'.")
 
 
 def _parse(mol: gto.Mole, label: str) -> tuple[list[int], int, int, list[int]]:

@@ -45,7 +45,8 @@ class Point:
         return Preconditioner(self.operator)
 
     def hessian(self, step: Array) -> Array:
-        return self.operator(step)
+        """A Newton step needs few digits: its error is removed by the next, exact gradient."""
+        return self.operator(step, np.float32)
 
     def precondition(self, residual: Array, shift: float) -> Array:
         return self._preconditioner(residual, shift)
@@ -57,9 +58,7 @@ class Point:
         turned = replace(orbitals, coefficients=orbitals.coefficients @ scipy.linalg.expm(generator))
         # A long step leaves the CI vectors behind; a few Davidson steps cost far less than a Newton step.
         tolerance = max(0.02 * norm(step) ** 2, 0.05 * norm(self.gradient)) if relax else np.inf
-        return Point(
-            solve_ci(replace(psi.frame, orbitals=turned), psi.weights, psi.ci + ci_change, tolerance)
-        )
+        return Point(solve_ci(replace(psi.frame, orbitals=turned), psi.weights, psi.ci + ci_change, tolerance))
 
 
 @dataclass(frozen=True)

@@ -31,16 +31,15 @@ class Change:
 class Hessian:
     wavefunction: Wavefunction
 
-    def __call__(self, step: Array) -> Array:
-        psi, change = self.wavefunction, self.change(step)
+    def __call__(self, step: Array, precision: type = np.float64) -> Array:
+        """`precision` is that of the large matrix products."""
+        psi, change = self.wavefunction, self.change(step, precision)
         o, k = psi.frame.occupied_count, change.generator
         second_order = 0.5 * psi.fock @ k[:, :o].T
         second_order[:, :o] += change.fock + 0.5 * k.T @ psi.fock
-        return psi.joined(
-            psi.frame.orbital_gradient(second_order), 2 * psi.weights[:, None] * change.residuals
-        )
+        return psi.joined(psi.frame.orbital_gradient(second_order), 2 * psi.weights[:, None] * change.residuals)
 
-    def change(self, step: Array) -> Change:
+    def change(self, step: Array, precision: type = np.float64) -> Change:
         psi, frame = self.wavefunction, self.wavefunction.frame
         k, x = psi.split(step)
         dot_c = frame.orbitals.coefficients @ k[:, : frame.occupied_count]
@@ -49,16 +48,15 @@ class Hessian:
         # The changes of the core density and of the whole density, each as X Cᵀ + C Xᵀ.
         core_only = np.hstack([2 * dot_core, np.zeros_like(dot_active)])
         whole = np.hstack([2 * dot_core, dot_active @ psi.densities.one])
-        dot_field = frame.integrals.field_response(whole, core_only)
+        dot_field = frame.integrals.field_response(whole.astype(precision), core_only.astype(precision))
         dot_core_fock = dot_field[:, frame.active] + frame.core_fock @ dot_active
 
         dot_h = symmetrized(frame.c_active.T @ (dot_core_fock + frame.core_fock @ dot_active))
         dot_g = 4 * eightfold(np.tensordot(dot_active.T, frame.g_mtuv, 1))
         dot_operator = frame.space.operator(dot_h, dot_g)
-        products = np.array(
-            [frame.space.apply((frame.operator, a), (dot_operator, c)) for a, c in zip(x, psi.ci)]
-        )
-        dot_densities = psi.density_change(psi.weights[:, None] * (x + self._mixing(products)))
+        terms = zip(x.astype(precision), psi.ci.astype(precision))
+        products = np.array([frame.space.apply((frame.operator, x_i), (dot_operator, c_i)) for x_i, c_i in terms])
+        dot_densities = psi.density_change((psi.weights[:, None] * (x + self._mixing(products))).astype(precision))
 
         core = psi.mean_field_fock @ dot_core + dot_field[:, frame.core]
         core += frame.active_field(dot_densities.one) @ frame.c_core

@@ -36,9 +36,7 @@ def pi_shells(mol: gto.Mole) -> list[Shell]:
     planes = {a: normal for a in members if (normal := _normal(positions, a, bonds[a])) is not None}
     # A lone pair follows the π bond next to it, whichever way its own substituents point.
     planes = {a: normal for a, normal in planes.items() if a in unsaturated or len(bonds[a]) == 3}
-    return [
-        Shell(a, period(symbols[a]), 1, _directions(positions, a, bonds, planes, members)) for a in members
-    ]
+    return [Shell(a, period(symbols[a]), 1, _directions(positions, a, bonds, planes, members)) for a in members]
 
 
 def _p_block_electrons(symbol: str) -> int:
@@ -68,18 +66,14 @@ def _normal(positions: Array, atom: int, neighbours: list[int]) -> Array | None:
     return normal / norm(normal)
 
 
-def _directions(
-    positions: Array, atom: int, bonds: _Bonds, planes: dict[int, Array], members: list[int]
-) -> Array:
+def _directions(positions: Array, atom: int, bonds: _Bonds, planes: dict[int, Array], members: list[int]) -> Array:
     """(3, 1 or 2). An atom without a plane takes those at the ends of its straight chain."""
     if atom in planes:
         return planes[atom][:, None]
     chain, normals = [atom], []
     for link in chain:
         normals += [planes[other] for other in bonds[link] if other in planes]
-        chain += [
-            other for other in bonds[link] if other in members and other not in planes and other not in chain
-        ]
+        chain += [other for other in bonds[link] if other in members and other not in planes and other not in chain]
     if normals:
         vectors, sizes, _ = np.linalg.svd(np.array(normals).T, full_matrices=False)
         return vectors[:, sizes > 0.6 * sizes[0]][:, :2]

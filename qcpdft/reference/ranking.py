@@ -49,9 +49,7 @@ def by_correlation(hamiltonian: Hamiltonian, determinant: Determinant, least_hol
     def particles(active: Orbitals) -> Ranked:
         gained = correlation_densities(hamiltonian, determinant, active)[1]
         # Orbitals that gain nothing (one electron has no correlation) follow in order of energy.
-        return _ranked(
-            hamiltonian, determinant.virtual, gained - 1e-6 * determinant.virtual.matrix(determinant.fock)
-        )
+        return _ranked(hamiltonian, determinant.virtual, gained - 1e-6 * determinant.virtual.matrix(determinant.fock))
 
     return Ranking(Ranked(scores, holes.orbitals + inner.orbitals[len(valence) :]), particles)
 

@@ -43,9 +43,7 @@ class Determinant:
         return int(np.bitwise_xor.reduce(self.open.irreps))
 
 
-def hartree_fock(
-    hamiltonian: Hamiltonian, unpaired: int, max_iterations: int, journal: Journal
-) -> Determinant:
+def hartree_fock(hamiltonian: Hamiltonian, unpaired: int, max_iterations: int, journal: Journal) -> Determinant:
     """Canonical orbitals, each class in order of energy."""
     determinant, converged = _diis(hamiltonian, unpaired, min(max_iterations, _DIIS_ITERATIONS), journal)
     if not converged:
@@ -53,15 +51,11 @@ def hartree_fock(
         determinant = _minimized(hamiltonian, determinant, max_iterations, journal)
     journal.write(f"  SCF energy {determinant.energy:.10f}")
     classes = (determinant.closed, determinant.open, determinant.virtual)
-    closed, open_, virtual = (
-        resolved(hamiltonian.mol, *each.canonical(determinant.fock)) for each in classes
-    )
+    closed, open_, virtual = (resolved(hamiltonian.mol, *each.canonical(determinant.fock)) for each in classes)
     return Determinant(closed, open_, virtual, determinant.fock, determinant.exchange, determinant.energy)
 
 
-def _diis(
-    hamiltonian: Hamiltonian, unpaired: int, iterations: int, journal: Journal
-) -> tuple[Determinant, bool]:
+def _diis(hamiltonian: Hamiltonian, unpaired: int, iterations: int, journal: Journal) -> tuple[Determinant, bool]:
     """The converged determinant, or else the lowest one met."""
     closed = (hamiltonian.mol.nelectron - unpaired) // 2
     guess = init_guess_by_minao(hamiltonian.mol)
@@ -99,9 +93,7 @@ def _occupied(hamiltonian: Hamiltonian, orbitals: Orbitals, closed: int, unpaire
         fock, exchange = fock + field, integrals.coulomb(spin_density) - field
     density = 2 * c_closed @ c_closed.T + spin_density
     electronic = 0.5 * (np.vdot(hamiltonian.h + fock, density) - np.vdot(exchange, spin_density))
-    return Determinant(
-        doubly, singly, virtual, fock, exchange, hamiltonian.nuclear_repulsion + float(electronic)
-    )
+    return Determinant(doubly, singly, virtual, fock, exchange, hamiltonian.nuclear_repulsion + float(electronic))
 
 
 def _roothaan(determinant: Determinant) -> tuple[Array, Array]:
@@ -115,9 +107,7 @@ def _roothaan(determinant: Determinant) -> tuple[Array, Array]:
     return effective, effective * (occupations[:, None] - occupations)
 
 
-def _minimized(
-    hamiltonian: Hamiltonian, start: Determinant, max_iterations: int, journal: Journal
-) -> Determinant:
+def _minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int, journal: Journal) -> Determinant:
     """A determinant is a CASSCF whose active space is its open shells, or any one closed shell."""
     closed, unpaired = len(start.closed), len(start.open)
     active, core_count = (start.open, closed) if unpaired else (start.closed[-1:], closed - 1)

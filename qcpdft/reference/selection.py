@@ -30,9 +30,7 @@ class Partition:
     virtual: Orbitals
 
 
-def select(
-    hamiltonian: Hamiltonian, determinant: Determinant, request: Request, journal: Journal
-) -> Partition:
+def select(hamiltonian: Hamiltonian, determinant: Determinant, request: Request, journal: Journal) -> Partition:
     if request.active_indices is not None:
         partition = _by_index(hamiltonian, determinant, request)
     else:
@@ -78,9 +76,7 @@ def _by_rank(determinant: Determinant, ranking: Ranking, request: Request, journ
             "than the molecule. Enlarge it to hold the whole set."
         )
     closed, virtual = ranking.holes.orbitals, partners.orbitals
-    return Partition(
-        closed[holes:], closed[:holes] + determinant.open + virtual[:particles], virtual[particles:]
-    )
+    return Partition(closed[holes:], closed[:holes] + determinant.open + virtual[:particles], virtual[particles:])
 
 
 def _size(suggested: tuple[int, int] | None, request: Request) -> tuple[int, int]:
@@ -121,9 +117,7 @@ def _by_index(hamiltonian: Hamiltonian, determinant: Determinant, request: Reque
     return Partition(orbitals[others[:core_count]], orbitals[np.sort(chosen)], orbitals[others[core_count:]])
 
 
-def _by_irrep(
-    hamiltonian: Hamiltonian, determinant: Determinant, ranking: Ranking, request: Request
-) -> Partition:
+def _by_irrep(hamiltonian: Hamiltonian, determinant: Determinant, ranking: Ranking, request: Request) -> Partition:
     """Within each irrep the orbitals stand in one line, from the least active hole to the least active particle."""
     group, closed = hamiltonian.symmetry.group, ranking.holes.orbitals
     wanted = None if request.active_irreps is None else irrep_counts(group, request.active_irreps)

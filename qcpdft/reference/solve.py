@@ -76,16 +76,12 @@ def solve_reference(
     with journal.stage("casscf"):
         frame = _frame(hamiltonian, partition, request, state_irrep)
         guesses = _ci_guesses(previous, frame.space)
-        tolerance = (
-            _FIRST_CI_TOLERANCE if guesses is None else np.inf if start.source == "displaced" else 1e-2
-        )
+        tolerance = _FIRST_CI_TOLERANCE if guesses is None else np.inf if start.source == "displaced" else 1e-2
         point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
         del frame  # its integrals are large
         point = converge(point, _GOALS[start.source], limits[1], journal)
 
-    overlap = space_overlap(
-        partition.active.coefficients, hamiltonian.overlap, point.wavefunction.frame.c_active
-    )
+    overlap = space_overlap(partition.active.coefficients, hamiltonian.overlap, point.wavefunction.frame.c_active)
     if overlap < CHANGED_CHARACTER:
         journal.warn(_change_of_character(start.source, overlap))
     return Reference(point, start.source, overlap, previous if guesses is not None else None)
@@ -129,9 +125,7 @@ def _check_irreps(hamiltonian: Hamiltonian, partition: Partition, request: Reque
             )
 
 
-def _frame(
-    hamiltonian: Hamiltonian, partition: Partition, request: Request, state_irrep: int | None
-) -> Frame:
+def _frame(hamiltonian: Hamiltonian, partition: Partition, request: Request, state_irrep: int | None) -> Frame:
     electrons = hamiltonian.mol.nelectron - 2 * len(partition.core)
     spins = ((electrons + request.unpaired) // 2, (electrons - request.unpaired) // 2)
     irreps = partition.active.irreps

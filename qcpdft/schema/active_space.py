@@ -20,9 +20,7 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
             "'active_selection' that fixes the size: 'auto', 'pi' or 'valence'."
         )
     if keywords.active_selection == "auto" and unpaired > keywords.max_active_orbitals:
-        raise InputError(
-            f"{unpaired} open shells do not fit in max_active_orbitals = {keywords.max_active_orbitals}."
-        )
+        raise InputError(f"{unpaired} open shells do not fit in max_active_orbitals = {keywords.max_active_orbitals}.")
     _check_size(mol, unpaired, electrons, orbitals, keywords.states)
     weights = keywords.weights or (1.0,) * keywords.states
     return Request(
@@ -42,17 +40,13 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
     )
 
 
-def _size(
-    keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None
-) -> tuple[int | None, int | None]:
+def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None) -> tuple[int | None, int | None]:
     """Every keyword that implies a number of electrons or of orbitals must imply the same."""
     electrons = {"active_electrons": keywords.active_electrons}
     orbitals = {"active_orbitals": keywords.active_orbitals}
     if indices := keywords.active_indices:
         if max(indices) > mol.nao_nr():
-            raise InputError(
-                f"active_indices holds {max(indices)}, but the basis has {mol.nao_nr()} orbitals."
-            )
+            raise InputError(f"active_indices holds {max(indices)}, but the basis has {mol.nao_nr()} orbitals.")
         closed = (mol.nelectron - unpaired) // 2
         orbitals["active_indices"] = len(indices)
         if keywords.active_electrons is None:
@@ -71,20 +65,14 @@ def _agreed(claims: dict[str, int | None], what: str) -> int | None:
     known = {name: count for name, count in claims.items() if count is not None}
     if len(set(known.values())) > 1:
         listed = ", ".join(f"{count} by '{name}'" for name, count in known.items())
-        raise InputError(
-            f"The keywords disagree on the number of active {what}: {listed}. Correct or remove one."
-        )
+        raise InputError(f"The keywords disagree on the number of active {what}: {listed}. Correct or remove one.")
     return next(iter(known.values()), None)
 
 
-def _check_size(
-    mol: gto.Mole, unpaired: int, electrons: int | None, orbitals: int | None, states: int
-) -> None:
+def _check_size(mol: gto.Mole, unpaired: int, electrons: int | None, orbitals: int | None, states: int) -> None:
     if electrons is not None:
         if electrons > mol.nelectron:
-            raise InputError(
-                f"active_electrons is {electrons}, but the molecule has only {mol.nelectron} electrons."
-            )
+            raise InputError(f"active_electrons is {electrons}, but the molecule has only {mol.nelectron} electrons.")
         if electrons < max(unpaired, 1) or (electrons - unpaired) % 2:
             raise InputError(
                 f"{electrons} active electrons cannot have multiplicity {unpaired + 1}. active_electrons must be "
@@ -106,8 +94,4 @@ def _check_size(
 
 
 def _counts(by_irrep: dict[str, int] | None) -> Counts | None:
-    return (
-        None
-        if by_irrep is None
-        else tuple(sorted((label.lower(), count) for label, count in by_irrep.items()))
-    )
+    return None if by_irrep is None else tuple(sorted((label.lower(), count) for label, count in by_irrep.items()))

@@ -27,9 +27,7 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords) -> Job:
     model, driver = atomic_input.specification.model, atomic_input.specification.driver.value
     functional = parse_method(model.method)
     if keywords.multistate and functional.code is None:
-        raise InputError(
-            "multistate 'linear' needs an on-top functional such as tPBE; method 'casscf' has none."
-        )
+        raise InputError("multistate 'linear' needs an on-top functional such as tPBE; method 'casscf' has none.")
     if driver == "hessian" and keywords.gradient_method == "numerical":
         raise InputError("The Hessian is made from analytic gradients. Leave out 'gradient_method'.")
     mol, unpaired = read_molecule(atomic_input.molecule, model.basis)
@@ -56,9 +54,7 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords) -> Job:
 
 def read_resources(config: TaskConfig) -> Resources:
     if config.ncores < 1 or not config.memory > 0:
-        raise InputError(
-            f"task_config needs positive ncores and memory, not {config.ncores} and {config.memory}."
-        )
+        raise InputError(f"task_config needs positive ncores and memory, not {config.ncores} and {config.memory}.")
     return Resources(config.ncores, int(config.memory * GIB), config.scratch_directory)
 
 
@@ -77,6 +73,4 @@ def _digest(mol: gto.Mole, auxiliary: gto.Mole | None, keywords: Keywords) -> by
     """Of the atoms, charge, basis sets and given orbitals."""
     labels = [label for label, _ in mol._atom]
     bases = [sorted(part.items()) for part in (mol._basis, mol._ecp, auxiliary._basis if auxiliary else {})]
-    return hashlib.sha256(
-        repr((labels, mol.charge, mol.cart, bases, keywords.initial_orbitals)).encode()
-    ).digest()
+    return hashlib.sha256(repr((labels, mol.charge, mol.cart, bases, keywords.initial_orbitals)).encode()).digest()

@@ -107,14 +107,11 @@ class Keywords(BaseModel):
             "active_irreps, inactive_irreps and state_irrep need 'symmetry'": (by_irrep or self.state_irrep)
             and not self.symmetry,
             "auxiliary_basis needs 'density_fitting'": self.auxiliary_basis and not self.density_fitting,
-            f"root {self.root} needs 'states' of {self.root + 1} or more; roots count from 0": self.root
-            >= self.states,
+            f"root {self.root} needs 'states' of {self.root + 1} or more; roots count from 0": self.root >= self.states,
             f"{len(weights)} weights do not go with 'states' = {self.states}": len(weights) != self.states,
             f"the weights add up to {sum(weights):g}, not 1": abs(sum(weights) - 1) > 0.011,
             "multistate 'linear' needs 'states' of 2 or more": self.multistate and self.states < 2,
-            f"grid {list(grid)} is beyond the limit of {MAX_RADIAL_POINTS} radial points": isinstance(
-                grid, tuple
-            )
+            f"grid {list(grid)} is beyond the limit of {MAX_RADIAL_POINTS} radial points": isinstance(grid, tuple)
             and grid[0] > MAX_RADIAL_POINTS,
         }
         for message, applies in problems.items():
@@ -147,9 +144,7 @@ def _plain(value: Any) -> Any:
 
 def _unknown(name: str) -> str:
     close = difflib.get_close_matches(str(name).lower(), Keywords.model_fields, n=1)
-    advice = (
-        f"Did you mean '{close[0]}'?" if close else f"The keywords are {', '.join(Keywords.model_fields)}."
-    )
+    advice = f"Did you mean '{close[0]}'?" if close else f"The keywords are {', '.join(Keywords.model_fields)}."
     return f"Unknown keyword '{name}'. {advice}"
 
 

@@ -24,13 +24,9 @@ def read_molecule(molecule: Any, basis: Any) -> tuple[gto.Mole, int]:
     charge = _whole(molecule.molecular_charge, "charge")
     unpaired = _whole(molecule.molecular_multiplicity, "multiplicity") - 1
     functions, cartesian = _basis(basis, symbols)
-    electrons = (
-        sum(gto.charge(s) - (f.ecp or [0])[0] for s, f, r in zip(symbols, functions, real) if r) - charge
-    )
+    electrons = sum(gto.charge(s) - (f.ecp or [0])[0] for s, f, r in zip(symbols, functions, real) if r) - charge
     if electrons < 1:
-        raise InputError(
-            f"With charge {charge:+d} the molecule has no electrons to treat. Correct the charge."
-        )
+        raise InputError(f"With charge {charge:+d} the molecule has no electrons to treat. Correct the charge.")
     if not 0 <= unpaired <= electrons or (electrons - unpaired) % 2:
         raise InputError(
             f"Multiplicity {unpaired + 1} is impossible with {electrons} electrons. Correct it, or the charge."
@@ -39,9 +35,7 @@ def read_molecule(molecule: Any, basis: Any) -> tuple[gto.Mole, int]:
     if mol.nao_nr() > MAX_BASIS_FUNCTIONS:
         raise InputError(f"{mol.nao_nr()} basis functions are beyond the limit of {MAX_BASIS_FUNCTIONS}.")
     if electrons + unpaired > 2 * mol.nao_nr():
-        raise InputError(
-            f"{mol.nao_nr()} basis functions cannot hold {electrons} electrons. Use a larger basis."
-        )
+        raise InputError(f"{mol.nao_nr()} basis functions cannot hold {electrons} electrons. Use a larger basis.")
     return mol, unpaired
 
 
@@ -61,9 +55,7 @@ def _geometry(molecule: Any) -> np.ndarray:
 
 def _whole(value: float, name: str) -> int:
     if not np.isfinite(value) or abs(value - round(value)) > 1e-8:
-        raise InputError(
-            f"The molecular {name} is {value}. It must be an integer; a fractional {name} has no CASSCF."
-        )
+        raise InputError(f"The molecular {name} is {value}. It must be an integer; a fractional {name} has no CASSCF.")
     return round(value)
 
 
@@ -73,9 +65,7 @@ def _basis(basis: Any, symbols: list[str]) -> tuple[list[AtomBasis], bool]:
     if isinstance(basis, str):
         return [orbital_basis(basis.strip(), symbol) for symbol in symbols], False
     if len(basis.atom_map) != len(symbols):
-        raise InputError(
-            f"The BasisSet maps {len(basis.atom_map)} atoms, and the molecule has {len(symbols)}."
-        )
+        raise InputError(f"The BasisSet maps {len(basis.atom_map)} atoms, and the molecule has {len(symbols)}.")
     centres = [basis.center_data[name].model_dump() for name in basis.atom_map]
     shells = [shell for centre in centres for shell in centre["electron_shells"]]
     kinds = {shell["harmonic_type"] == "cartesian" for shell in shells if max(shell["angular_momentum"]) > 1}

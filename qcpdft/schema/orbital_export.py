@@ -106,9 +106,7 @@ def _potentials(channels: list[Any]) -> list[dict[str, Any]]:
     local = 1 + max(l for l, _ in channels)
     potentials = []
     for l, by_power in channels:
-        terms = [(power, *term[:2]) for power, found in enumerate(by_power) for term in found] or [
-            (2, 1.0, 0.0)
-        ]
+        terms = [(power, *term[:2]) for power, found in enumerate(by_power) for term in found] or [(2, 1.0, 0.0)]
         powers, exponents, coefficients = map(list, zip(*terms))
         potentials.append(
             {

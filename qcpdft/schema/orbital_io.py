@@ -44,9 +44,7 @@ def save_orbitals(outcome: Outcome) -> SavedOrbitals:
         cartesian=bool(mol.cart),
         core=rows[: reference.active.start].tolist(),
         active=rows[reference.active].tolist(),
-        state_irrep=None
-        if group.name == "C1"
-        else f"{group.name} {group.irreps[solution.states.state_irrep]}",
+        state_irrep=None if group.name == "C1" else f"{group.name} {group.irreps[solution.states.state_irrep]}",
     )
 
 
@@ -59,9 +57,7 @@ def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
             f"{' '.join(element_symbols(mol))}. Give the same atoms in the same order."
         )
     if [atom.ecp_electrons for atom in saved.atoms] != [mol.atom_nelec_core(a) for a in range(mol.natm)]:
-        raise InputError(
-            "'initial_orbitals' was made with other ECPs than this basis has. Use a basis with the same."
-        )
+        raise InputError("'initial_orbitals' was made with other ECPs than this basis has. Use a basis with the same.")
     basis = [AtomBasis([_nested(shell) for shell in atom.shells]) for atom in saved.atoms]
     geometry = np.array([atom.position for atom in saved.atoms])
     source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian)

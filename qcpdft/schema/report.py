@@ -39,9 +39,7 @@ def _orbital_table(outcome: Outcome) -> list[str]:
     reference, mol, symmetry = outcome.reference, outcome.solution.mol, outcome.solution.symmetry
     assert symmetry is not None
     orbitals, overlap = reference.orbitals[reference.active], mol.intor("int1e_ovlp")
-    populations = (
-        inverse_root(overlap + 1e-12 * np.eye(len(overlap))) @ overlap @ orbitals.coefficients
-    ) ** 2
+    populations = (inverse_root(overlap + 1e-12 * np.eye(len(overlap))) @ overlap @ orbitals.coefficients) ** 2
     rows = zip(reference.occupations[reference.active], orbitals.irreps, populations.T)
     return ["Active natural orbitals (number, irrep, occupation, Löwdin character)"] + [
         f"  {number:4d}  {symmetry.group.irreps[irrep]:<4}{occupation:8.5f}  {_character(mol, population)}"
@@ -55,9 +53,7 @@ def _character(mol: gto.Mole, population: Array) -> str:
     for atom, l, share in zip(function_atoms(mol), momenta, population):
         shares[f"{symbols[atom]}{atom + 1} {'spdfghik'[l]}"] += share
     ranked = shares.most_common(6)
-    return ", ".join(
-        f"{name} {share:.0%}" for name, share in ranked if share >= min(_WORTH_NAMING, ranked[0][1])
-    )
+    return ", ".join(f"{name} {share:.0%}" for name, share in ranked if share >= min(_WORTH_NAMING, ranked[0][1]))
 
 
 def _results(job: Job, outcome: Outcome) -> list[str]:
@@ -78,9 +74,7 @@ def _results(job: Job, outcome: Outcome) -> list[str]:
         lines.append(f"Dipole (a.u.) {_vector(outcome.dipole)}")
     if outcome.gradient is not None:
         lines.append("Gradient (hartree/bohr)")
-        lines += [
-            f"  {symbol:<3}{_vector(row)}" for symbol, row in zip(element_symbols(job.mol), outcome.gradient)
-        ]
+        lines += [f"  {symbol:<3}{_vector(row)}" for symbol, row in zip(element_symbols(job.mol), outcome.gradient)]
     return lines
 
 

@@ -72,9 +72,7 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
             group.name,
             group.irreps[solution.states.state_irrep],
         )
-        optional["natural_irreps"] = [
-            group.irreps[irrep] for irrep in reference.orbitals.irreps[reference.active]
-        ]
+        optional["natural_irreps"] = [group.irreps[irrep] for irrep in reference.orbitals.irreps[reference.active]]
     if len(energies.by_state) > 1:
         optional["root"], optional["state_energies"] = energies.root, energies.by_state.tolist()
         optional["casscf_state_energies"] = reference.state_energies.tolist()

@@ -41,9 +41,7 @@ def lowest_eigenpairs(
         residuals = ritz.T @ space.images - values[:, None] * vectors
         open_roots = [k for k in range(count) if np.linalg.norm(residuals[k]) > tolerance(values[k])]
         space.make_room(ritz, len(open_roots))
-        grown = [
-            space.add(preconditioner(residuals[k], -values[k])) or space.add(residuals[k]) for k in open_roots
-        ]
+        grown = [space.add(preconditioner(residuals[k], -values[k])) or space.add(residuals[k]) for k in open_roots]
         if not any(grown):
             break
     return Eigenpairs(values, vectors, residuals, space.products)

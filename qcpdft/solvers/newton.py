@@ -55,9 +55,7 @@ def nearest_stationary(point: P, tolerance: float, max_iterations: int, report: 
         if norm(point.gradient) <= tolerance:
             break
         accuracy = _step_accuracy(norm(point.gradient), tolerance)
-        step = conjugate_gradients(
-            point.hessian, point.precondition, -point.gradient, accuracy, _MAX_PRODUCTS
-        )
+        step = conjugate_gradients(point.hessian, point.precondition, -point.gradient, accuracy, _MAX_PRODUCTS)
         point = point.moved(step.x * _START_RADIUS / max(norm(step.x), _START_RADIUS), relax=False)
         report(point, step.products)
     return point

@@ -56,10 +56,7 @@ def orthonormal_basis(mol: gto.Mole, overlap: Array, symmetry: Symmetry) -> Orbi
         spans = [np.diag(scale)]
     else:
         operations = np.array(
-            [
-                _function_operation(mol, matrix, image)
-                for matrix, image in zip(symmetry.operations, symmetry.images)
-            ]
+            [_function_operation(mol, matrix, image) for matrix, image in zip(symmetry.operations, symmetry.images)]
         )
         projectors = np.tensordot(symmetry.group.characters, operations, 1) / len(operations)
         # Every singular value of a projector is zero or at least one.
