@@ -15,20 +15,21 @@ _LEAST_DENOMINATOR = 0.3  # hartree; keeps the amplitudes of a broken bond finit
 
 
 def correlation_densities(
-    hamiltonian: Hamiltonian, determinant: Determinant, correlated: Orbitals
+    hamiltonian: Hamiltonian, determinant: Determinant, closed: Orbitals, virtual: Orbitals
 ) -> tuple[Array, Array]:
-    """Correlate some closed shells and all open ones.
+    """Excite from some `closed` shells into some `virtual` orbitals; the open shells always take part.
 
-    Returns the density lost by `correlated` and that gained by the virtual orbitals, each over those orbitals.
+    Returns the density that the first lose and that the second gain, as AO operators (N, N).
     """
-    closed_energies, closed = correlated.canonical(determinant.fock)
-    holes, particles = closed + determinant.open, determinant.open + determinant.virtual
+    closed_energies, closed = closed.canonical(determinant.fock)
+    virtual_energies, virtual = virtual.canonical(determinant.fock)
+    holes, particles = closed + determinant.open, determinant.open + virtual
     unpaired = len(determinant.open)
     # An open shell is a hole for α electrons only, and a particle for β electrons only.
     alpha = np.diag(determinant.open.matrix(determinant.fock - determinant.exchange))
     beta = np.diag(determinant.open.matrix(determinant.fock + determinant.exchange))
     e_holes = np.r_[closed_energies, alpha]
-    e_particles = np.r_[beta, np.diag(determinant.virtual.matrix(determinant.fock))]
+    e_particles = np.r_[beta, virtual_energies]
     integrals = hamiltonian.integrals.pair_integrals(holes.coefficients, particles.coefficients)
 
     def share(i: int) -> tuple[Array, Array]:
@@ -36,8 +37,8 @@ def correlation_densities(
         return _densities_of_hole(integrals(i) / np.maximum(gaps, _LEAST_DENOMINATOR), i, unpaired)
 
     lost, gained = hamiltonian.workers.local_sum(share, range(len(holes)))
-    back = correlated.coefficients.T @ hamiltonian.overlap @ closed.coefficients
-    return back @ lost[: len(closed), : len(closed)] @ back.T, gained[unpaired:, unpaired:]
+    lost, gained = lost[: len(closed), : len(closed)], gained[unpaired:, unpaired:]
+    return closed.operator(lost, hamiltonian.overlap), virtual.operator(gained, hamiltonian.overlap)
 
 
 def _densities_of_hole(t_jab: Array, i: int, unpaired: int) -> tuple[Array, Array]:

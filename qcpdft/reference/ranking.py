@@ -9,7 +9,7 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.integrals.hamiltonian import Hamiltonian
-from qcpdft.reference.atomic_orbitals import Shell, inner_orbital_count, projector
+from qcpdft.reference.atomic_orbitals import Shell, inner_orbital_count, projector, valence_shells
 from qcpdft.reference.degeneracy import resolved
 from qcpdft.reference.mp2 import correlation_densities
 from qcpdft.reference.scf import Determinant
@@ -35,23 +35,44 @@ def by_energy(determinant: Determinant) -> Ranking:
     return Ranking(Ranked(np.diag(closed.matrix(determinant.fock)), closed), lambda _: particles)
 
 
-def by_correlation(hamiltonian: Hamiltonian, determinant: Determinant, least_holes: int) -> Ranking:
-    """Holes by the occupation that they lose in MP2, and particles by what they gain from the active holes.
+class Correlation:
+    """Natural orbitals of MP2, with excitations confined to chosen orbitals on the other side of the gap.
 
-    Asking only the active electrons for their partners keeps bonding and antibonding orbitals together.
+    Confining them is how an orbital finds its partners: a bond and its antibond stay together.
     """
-    frozen = max(0, min(inner_orbital_count(hamiltonian.mol), len(determinant.closed) - least_holes))
-    valence = determinant.closed[frozen:]
-    holes = _ranked(hamiltonian, valence, correlation_densities(hamiltonian, determinant, valence)[0])
-    inner = by_energy(determinant).holes
-    scores = np.r_[holes.scores, inner.scores[len(valence) :]]  # negative energies, so they rank last
 
-    def particles(active: Orbitals) -> Ranked:
-        gained = correlation_densities(hamiltonian, determinant, active)[1]
-        # Orbitals that gain nothing (one electron has no correlation) follow in order of energy.
-        return _ranked(hamiltonian, determinant.virtual, gained - 1e-6 * determinant.virtual.matrix(determinant.fock))
+    def __init__(self, hamiltonian: Hamiltonian, determinant: Determinant, least_holes: int = 1) -> None:
+        self._hamiltonian, self._determinant = hamiltonian, determinant
+        self._frozen = max(0, min(inner_orbital_count(hamiltonian.mol), len(determinant.closed) - least_holes))
+        self.valence = determinant.closed[self._frozen :]
 
-    return Ranking(Ranked(scores, holes.orbitals + inner.orbitals[len(valence) :]), particles)
+    def holes(self, into: Orbitals) -> Ranked:
+        """All closed shells, by what they lose. The inner ones, which are not correlated, come last."""
+        lost = correlation_densities(self._hamiltonian, self._determinant, self.valence, into)[0]
+        ranked = _ranked(self._hamiltonian, self.valence, self.valence.matrix(lost + self._tie_break))
+        inner = self._determinant.closed[: self._frozen][::-1]
+        return Ranked(np.r_[ranked.scores, np.diag(inner.matrix(self._determinant.fock))], ranked.orbitals + inner)
+
+    def particles(self, out_of: Orbitals) -> Ranked:
+        """All virtual orbitals, by what they gain."""
+        virtual = self._determinant.virtual
+        gained = correlation_densities(self._hamiltonian, self._determinant, out_of, virtual)[1]
+        return _ranked(self._hamiltonian, virtual, virtual.matrix(gained - self._tie_break))
+
+    def valence_character(self, orbitals: Orbitals) -> Array:
+        """The weight of each orbital in the free atoms' valence shells: high for an antibond."""
+        mol = self._hamiltonian.mol
+        return np.diag(orbitals.matrix(projector(mol, valence_shells(mol))))
+
+    @property
+    def _tie_break(self) -> Array:
+        """Orbitals that correlation does not tell apart (one electron has none) follow in order of energy."""
+        return 1e-6 * self._determinant.fock
+
+
+def by_correlation(hamiltonian: Hamiltonian, determinant: Determinant, holes: int) -> Ranking:
+    correlation = Correlation(hamiltonian, determinant, max(holes, 1))
+    return Ranking(correlation.holes(determinant.virtual), correlation.particles)
 
 
 def by_projection(

@@ -6,7 +6,7 @@ oscillate.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pyscf import lib
@@ -23,6 +23,7 @@ from qcpdft.system.orbitals import Orbitals
 
 TOLERANCE = 1e-4  # the orbitals are only a start
 _DIIS_ITERATIONS = 30
+_ONE_LEVEL = 0.02  # hartree
 
 
 @dataclass(frozen=True)
@@ -43,24 +44,48 @@ class Determinant:
         return int(np.bitwise_xor.reduce(self.open.irreps))
 
 
-def hartree_fock(hamiltonian: Hamiltonian, unpaired: int, max_iterations: int, journal: Journal) -> Determinant:
-    """Canonical orbitals, each class in order of energy."""
-    determinant, converged = _diis(hamiltonian, unpaired, min(max_iterations, _DIIS_ITERATIONS), journal)
+def hartree_fock(
+    hamiltonian: Hamiltonian, unpaired: int, may_unpair: bool, max_iterations: int, journal: Journal
+) -> Determinant:
+    """Canonical orbitals, each class in order of energy.
+
+    A low-spin determinant must break the symmetry of a half-filled level (singlet O₂, a twisted alkene), and then
+    hides that the level is degenerate. With `may_unpair`, such a level gets two more open shells instead.
+    """
+    energies, guess = _superposed_atoms(hamiltonian)
+    if may_unpair and _has_half_filled_level(energies, (hamiltonian.mol.nelectron - unpaired) // 2, unpaired):
+        unpaired += 2
+        journal.write(f"  The frontier level is degenerate; the starting orbitals are of multiplicity {unpaired + 1}")
+    determinant, converged = _diis(hamiltonian, guess, unpaired, min(max_iterations, _DIIS_ITERATIONS), journal)
     if not converged:
         journal.write("  DIIS did not converge; minimizing from its lowest point")
         determinant = _minimized(hamiltonian, determinant, max_iterations, journal)
     journal.write(f"  SCF energy {determinant.energy:.10f}")
     classes = (determinant.closed, determinant.open, determinant.virtual)
     closed, open_, virtual = (resolved(hamiltonian.mol, *each.canonical(determinant.fock)) for each in classes)
-    return Determinant(closed, open_, virtual, determinant.fock, determinant.exchange, determinant.energy)
+    return replace(determinant, closed=closed, open=open_, virtual=virtual)
 
 
-def _diis(hamiltonian: Hamiltonian, unpaired: int, iterations: int, journal: Journal) -> tuple[Determinant, bool]:
+def _has_half_filled_level(energies: Array, closed: int, unpaired: int) -> bool:
+    """Are the highest closed and the lowest virtual orbital level with each other, and not in a whole band?"""
+    around = np.r_[-np.inf, -np.inf, energies, np.inf, np.inf]
+    below, homo, lumo, above = around[[closed, closed + 1, closed + unpaired + 2, closed + unpaired + 3]]
+    return bool(lumo - homo < _ONE_LEVEL < max(homo - below, above - lumo))
+
+
+def _superposed_atoms(hamiltonian: Hamiltonian) -> tuple[Array, Orbitals]:
+    """The orbitals in the field of spherical atoms, which has the full symmetry of the molecule."""
+    atoms = init_guess_by_minao(hamiltonian.mol)
+    fock = hamiltonian.h + hamiltonian.integrals.mean_field(atoms.mo_coeff * np.sqrt(atoms.mo_occ))
+    energies, orbitals = hamiltonian.basis.canonical(fock)
+    return energies, resolved(hamiltonian.mol, energies, orbitals)
+
+
+def _diis(
+    hamiltonian: Hamiltonian, orbitals: Orbitals, unpaired: int, iterations: int, journal: Journal
+) -> tuple[Determinant, bool]:
     """The converged determinant, or else the lowest one met."""
     closed = (hamiltonian.mol.nelectron - unpaired) // 2
-    guess = init_guess_by_minao(hamiltonian.mol)
-    fock = hamiltonian.h + hamiltonian.integrals.mean_field(guess.mo_coeff * np.sqrt(guess.mo_occ))
-    orbitals = resolved(hamiltonian.mol, *hamiltonian.basis.canonical(fock))
     diis = lib.diis.DIIS(hamiltonian.mol, incore=True)
     diis.space = 10
     lowest = None

@@ -12,9 +12,9 @@ from qcpdft.algebra import Array
 from qcpdft.integrals.hamiltonian import Hamiltonian
 from qcpdft.journal import Journal
 from qcpdft.reference.atomic_orbitals import Shell, inner_orbital_count, labelled_shells, valence_shells
-from qcpdft.reference.automatic import automatic_size
+from qcpdft.reference.automatic import automatic
 from qcpdft.reference.pi_system import pi_shells
-from qcpdft.reference.ranking import Ranked, Ranking, by_correlation, by_energy, by_projection
+from qcpdft.reference.ranking import Correlation, Ranked, Ranking, by_correlation, by_energy, by_projection
 from qcpdft.reference.request import Counts, Request
 from qcpdft.reference.scf import Determinant
 from qcpdft.system.groups import Group
@@ -33,12 +33,10 @@ class Partition:
 def select(hamiltonian: Hamiltonian, determinant: Determinant, request: Request, journal: Journal) -> Partition:
     if request.active_indices is not None:
         partition = _by_index(hamiltonian, determinant, request)
+    elif request.active_irreps or request.inactive_irreps:
+        partition = _by_irrep(hamiltonian, determinant, _ranking(hamiltonian, determinant, request), request)
     else:
-        ranking = _ranking(hamiltonian, determinant, request)
-        if request.active_irreps or request.inactive_irreps:
-            partition = _by_irrep(hamiltonian, determinant, ranking, request)
-        else:
-            partition = _by_rank(determinant, ranking, request, journal)
+        partition = _by_rank(determinant, _ranking(hamiltonian, determinant, request), request, journal)
     # Canonical active orbitals make the CI matrix diagonally dominant.
     return Partition(partition.core, partition.active.canonical(determinant.fock)[1], partition.virtual)
 
@@ -59,17 +57,15 @@ def _ranking(hamiltonian: Hamiltonian, determinant: Determinant, request: Reques
         )
     if request.active_selection == "frontier":
         return by_energy(determinant)
+    if request.active_selection == "auto":
+        return automatic(Correlation(hamiltonian, determinant), request.unpaired, request.max_active_orbitals)
     holes = ((request.active_electrons or 0) - request.unpaired) // 2
-    return by_correlation(hamiltonian, determinant, max(holes, 1))
+    return by_correlation(hamiltonian, determinant, holes)
 
 
 def _by_rank(determinant: Determinant, ranking: Ranking, request: Request, journal: Journal) -> Partition:
-    if request.active_selection == "auto":
-        holes, partners, particles = automatic_size(ranking, request.unpaired, request.max_active_orbitals)
-        _size((holes, particles), request)
-    else:
-        holes, particles = _size(ranking.size, request)
-        partners = ranking.particles(ranking.holes.orbitals[:holes])
+    holes, particles = _size(ranking.size, request)
+    partners = ranking.particles(ranking.holes.orbitals[:holes])
     if _splits_a_set(ranking.holes, holes) or _splits_a_set(partners, particles):
         journal.warn(
             "The active space splits a set of degenerate orbitals, so the wave function has less symmetry "

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -99,9 +99,20 @@ def _selected(
     hamiltonian: Hamiltonian, request: Request, scf_iterations: int, journal: Journal
 ) -> tuple[Partition, int | None]:
     with journal.stage("scf"):
-        determinant = hartree_fock(hamiltonian, request.unpaired, scf_iterations, journal)
+        determinant = hartree_fock(hamiltonian, request.unpaired, _may_unpair(request), scf_iterations, journal)
+    state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
     with journal.stage("selection"):
-        return select(hamiltonian, determinant, request, journal), determinant.irrep
+        return select(hamiltonian, determinant, replace(request, unpaired=len(determinant.open)), journal), state_irrep
+
+
+def _may_unpair(request: Request) -> bool:
+    """Only where correlation chooses the orbitals, and the active space has room for two more open shells."""
+    if request.active_indices or request.active_ao_labels or request.active_irreps or request.inactive_irreps:
+        return False
+    if request.active_selection == "natural" and request.active_electrons and request.active_orbitals:
+        holes = 2 * request.active_orbitals - request.active_electrons
+        return min(request.active_electrons, holes) >= request.unpaired + 2
+    return request.active_selection == "auto" and request.max_active_orbitals >= request.unpaired + 2
 
 
 def _state_irrep(previous: Solution, symmetry: Symmetry) -> int | None:
@@ -131,7 +142,7 @@ def _frame(hamiltonian: Hamiltonian, partition: Partition, request: Request, sta
     irreps = partition.active.irreps
     if request.state_irrep is not None:
         state_irrep = hamiltonian.symmetry.group.irrep_number(request.state_irrep)
-    elif state_irrep is None:  # saved orbitals are natural ones, so their open shells follow the closed ones
+    elif state_irrep is None:  # the open shells follow the closed ones
         state_irrep = int(np.bitwise_xor.reduce(irreps[spins[1] : spins[0]]))
     space = CISpace(tuple(irreps.tolist()), spins, state_irrep, hamiltonian.workers)
     if len(space.functions) < len(request.weights):

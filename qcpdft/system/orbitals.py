@@ -35,6 +35,11 @@ class Orbitals:
         """An AO operator in these orbitals."""
         return self.coefficients.T @ operator @ self.coefficients
 
+    def operator(self, matrix: Array, overlap: Array) -> Array:
+        """The reverse: the AO operator that has this matrix here, and is zero on all other orbitals."""
+        duals = overlap @ self.coefficients
+        return duals @ matrix @ duals.T
+
     def diagonalizing(self, matrix: Array) -> tuple[Array, Orbitals]:
         """Ascending eigenvalues of a matrix (k, k) over these orbitals, and its eigenvectors, irreps unmixed."""
         values, coefficients = np.empty(len(self)), np.empty_like(self.coefficients)

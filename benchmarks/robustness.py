@@ -1,0 +1,160 @@
+"""Optimize every molecule of robustness_set.txt with the single keyword active_selection = "auto".
+
+    python benchmarks/robustness.py ours     # optimizations, and a turned copy with its atoms shuffled
+    python benchmarks/robustness.py peer     # PySCF's MC-PDFT from its default orbitals, at our sizes
+    python benchmarks/robustness.py report
+
+Each molecule runs on one core, and is saved in results/robustness.json as it finishes.
+"""
+
+import argparse
+import contextlib
+import io
+import os
+import tempfile
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+
+import numpy as np
+import qcengine
+from common import load, save
+from pyscf import gto
+from qcelemental.models import Molecule
+from scipy.spatial.transform import Rotation
+
+BASIS, MAX_STEPS = "def2-SVP", 50
+KEYWORDS = {"active_selection": "auto"}
+CONFIG = {"ncores": 1, "memory": 4}
+JUMP = 2e-3  # hartree
+
+
+def molecules():
+    for line in (Path(__file__).parent / "robustness_set.txt").read_text().splitlines():
+        if not line.startswith("#"):
+            kind, name, charge, multiplicity, zmatrix = (field.strip() for field in line.split("|"))
+            symbols, positions = zip(*gto.mole.from_zmatrix(zmatrix.replace(";", "\n")))
+            state = {"molecular_charge": int(charge), "molecular_multiplicity": int(multiplicity)}
+            yield name, kind, Molecule(symbols=symbols, geometry=np.array(positions) / 0.52917721, **state)
+
+
+def shuffled_energy(molecule):
+    random = np.random.default_rng(7)
+    order = random.permutation(len(molecule.symbols))
+    geometry = Rotation.random(random_state=7).apply(molecule.geometry[order]) + random.standard_normal(3)
+    state = {"molecular_charge": molecule.molecular_charge, "molecular_multiplicity": molecule.molecular_multiplicity}
+    atomic_input = {
+        "molecule": Molecule(symbols=molecule.symbols[order], geometry=geometry, **state),
+        "driver": "energy",
+        "model": {"method": "casscf", "basis": BASIS},
+        "keywords": KEYWORDS | {"follow_orbitals": False},
+    }
+    return qcengine.compute(atomic_input, "qcpdft", raise_error=True, task_config=CONFIG).return_result
+
+
+def unexplained_change(before, after):
+    """The energy change of a step that the two gradients do not account for, less the trapezoid rule's error.
+
+    This sees a jump to another solution without trusting the engine's own overlap.
+    """
+    step = (after.molecule.geometry - before.molecule.geometry).ravel()
+    slopes = np.array([point.return_result.ravel() @ step for point in (before, after)])
+    change = after.properties.return_energy - before.properties.return_energy
+    return max(0.0, abs(change - slopes.mean()) - 0.1 * abs(slopes[1] - slopes[0]))
+
+
+def ours(molecule, _):
+    specification = {"driver": "gradient", "model": {"method": "tPBE", "basis": BASIS}, "keywords": KEYWORDS}
+    optimization = {
+        "initial_molecule": molecule,
+        "input_specification": specification,
+        "keywords": {"program": "qcpdft", "maxiter": MAX_STEPS},
+    }
+    result = qcengine.compute(optimization, "geometric", task_config=CONFIG)
+    if not result.success:
+        return {"converged": False, "error": result.error.error_message.strip().splitlines()[-1]}
+    steps, extras = result.trajectory, [step.extras["qcpdft"] for step in result.trajectory]
+    jumps = [unexplained_change(*pair) for pair in zip(steps, steps[1:])]
+    changed = [
+        jump > JUMP or e["active_overlap"] < 0.7 or e["orbital_source"] != "followed"
+        for jump, e in zip(jumps, extras[1:])
+    ]
+    return {
+        "converged": True,
+        "size": [extras[0]["active_electrons"], extras[0]["active_orbitals"]],
+        "steps": len(steps),
+        "energy": result.energies[-1],
+        "least_overlap": min(e["active_overlap"] for e in extras[1:]),
+        "largest_jump": max(jumps),
+        "unreported_changes": sum(c and not e["warnings"] for c, e in zip(changed, extras[1:])),
+        "warnings": sorted({warning for e in extras for warning in e["warnings"]}),
+        "shuffled_difference": abs(shuffled_energy(molecule) - extras[0]["casscf_energy"]),
+    }
+
+
+def peer(molecule, our_record):
+    """As its manual shows: default orbitals and settings, the scanner, and its own geomeTRIC interface."""
+    from pyscf import mcpdft, scf
+    from pyscf.geomopt import geometric_solver
+    from threadpoolctl import threadpool_limits
+
+    atoms = list(zip(molecule.symbols, molecule.geometry))
+    spin, charge = molecule.molecular_multiplicity - 1, round(molecule.molecular_charge)
+    mol = gto.M(atom=atoms, unit="bohr", basis=BASIS, charge=charge, spin=int(spin), verbose=0)
+    electrons, orbitals = our_record["size"]
+    energies = []
+    try:
+        with threadpool_limits(1), contextlib.redirect_stderr(io.StringIO()):
+            method = mcpdft.CASSCF(scf.RHF(mol).run(), "tPBE", orbitals, electrons, grids_attr={"atom_grid": (75, 302)})
+            converged, _ = geometric_solver.kernel(
+                method, maxsteps=MAX_STEPS, callback=lambda step: energies.append(step["energy"])
+            )
+    except Exception as error:
+        return {"converged": False, "steps": len(energies), "error": str(error).strip().splitlines()[-1][:100]}
+    record = {"converged": bool(converged), "steps": len(energies), "energy": energies[-1]}
+    return record if converged else record | {"error": f"no convergence in {MAX_STEPS} steps"}
+
+
+def run(side, names, again):
+    results, program = load("robustness"), {"ours": ours, "peer": peer}[side]
+    done = results.setdefault(side, {})
+    wanted = [(name, molecule) for name, _, molecule in molecules() if not names or name in names]
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        ProcessPoolExecutor(initializer=os.chdir, initargs=(scratch,)) as pool,
+    ):
+        futures = {
+            pool.submit(program, molecule, results["ours"].get(name)): name
+            for name, molecule in wanted
+            if again or name not in done
+        }
+        for future in as_completed(futures):
+            done[futures[future]] = future.result()
+            print(futures[future], done[futures[future]], flush=True)
+            save("robustness", results)
+
+
+def report():
+    results = load("robustness")
+    for side, records in results.items():
+        converged = [record for record in records.values() if record["converged"]]
+        steps = np.median([record["steps"] for record in converged])
+        print(f"{side}: {len(converged)} of {len(records)} converged, in a median of {steps:g} steps")
+        for name, record in records.items():
+            for line in [record["error"]] if "error" in record else record.get("warnings", []):
+                print(f"  {name}: {line}")
+    converged = [record for record in results["ours"].values() if record["converged"]]
+    print("unreported changes of the active space:", sum(record["unreported_changes"] for record in converged))
+    print("least overlap between steps:", min(record["least_overlap"] for record in converged))
+    print("largest difference of a shuffled copy:", max(record["shuffled_difference"] for record in converged))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("what", choices=("ours", "peer", "report"))
+    parser.add_argument("names", nargs="*", help="default: every molecule")
+    parser.add_argument("--again", action="store_true", help="repeat molecules that have a saved result")
+    options = parser.parse_args()
+    if options.what == "report":
+        report()
+    else:
+        run(options.what, options.names, options.again)

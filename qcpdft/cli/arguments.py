@@ -1,0 +1,141 @@
+"""The grammar of the command line. It imports nothing heavy, so that --help is quick."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import Any
+
+from qcpdft import __version__
+
+_EXAMPLES = """examples:
+  qcpdft optimize butadiene.xyz --method tPBE --basis cc-pVDZ --select pi
+  qcpdft gradient radical.xyz --basis def2-SVP --multiplicity 2 --select auto --json
+  qcpdft run input.json -o result.json
+
+Results go to standard output and progress to standard error.
+Exit status: 0 success, 1 failure, 2 wrong usage, 130 interrupted."""
+
+# Options that are a keyword under another name.
+KEYWORD_OPTIONS = ("active_selection", "grid", "density_fitting", "symmetry", "states", "root", "multistate")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(
+        prog="qcpdft",
+        description="MC-PDFT energies, analytic gradients, structures and frequencies.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    top.add_argument("--version", action="version", version=f"qcpdft {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, source: str, source_help: str) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub.add_argument("input", metavar=source, help=f"{source_help}; - is standard input")
+        _common(sub)
+        return sub
+
+    command(
+        "run", "run a QCSchema input", "INPUT.json", "an AtomicInput, an OptimizationInput, or a failed one's output"
+    )
+    for name, summary in (
+        ("energy", "compute the energy"),
+        ("gradient", "compute the energy, its gradient and the dipole moment"),
+        ("optimize", "find a minimum, a saddle point or a reaction path with geomeTRIC"),
+        ("frequencies", "compute harmonic frequencies, infrared intensities and thermochemistry"),
+    ):
+        sub = command(name, summary, "MOLECULE.xyz", "the geometry, in ångström")
+        _calculation(sub)
+        if name == "optimize":
+            _optimization(sub)
+        if name == "frequencies":
+            sub.add_argument("--temperature", type=_positive, default=298.15, metavar="K", help="default: 298.15")
+            sub.add_argument("--pressure", type=_positive, default=1.0, metavar="BAR", help="default: 1")
+    return top
+
+
+def _common(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("-o", "--output", metavar="FILE", help="write the result here instead of to standard output")
+    sub.add_argument("-q", "--quiet", action="store_true", help="show no progress, only warnings and errors")
+    sub.add_argument("-v", "--verbose", action="store_true", help="show every solver iteration")
+    group = sub.add_argument_group("resources")
+    group.add_argument("--ncores", type=_count, metavar="N", help="default: all")
+    group.add_argument("--memory", type=_positive, metavar="GIB", help="default: most of what is free")
+    group.add_argument("--scratch", metavar="DIR", help="for integrals that do not fit in memory")
+
+
+def _calculation(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("molecule").add_argument
+    add("--charge", type=int, help="default: as the comment line says, else 0")
+    add("--multiplicity", type=_count, help="2S + 1; default: as the comment line says, else the lowest")
+    add("--units", type=str.lower, choices=("angstrom", "bohr"), help="of the XYZ file; default: angstrom")
+
+    add = sub.add_argument_group("model").add_argument
+    add("--method", default="tPBE", help="such as tPBE (default), ftBLYP, tPBE0, MC23 or casscf")
+    add("--basis", required=True, help="such as cc-pVDZ or def2-SVP")
+    add("--active", type=_pair, metavar="E,O", help="active electrons and orbitals, such as 4,4")
+    add("--select", dest="active_selection", metavar="HOW", help="natural (default), frontier, pi, valence or auto")
+    add(
+        "--grid",
+        type=lambda text: _pair(text) if "," in text else text,
+        help="coarse, fine (default), ultrafine, or R,A",
+    )
+    add("--density-fitting", action="store_const", const=True, help="fit the two-electron integrals")
+    add("--symmetry", nargs="?", const=True, metavar="GROUP", help="use the highest Abelian group, or the one named")
+    add("--states", type=_count, metavar="N", help="average N states")
+    add("--root", type=int, metavar="K", help="report state K, counted from 0")
+    add("--multistate", metavar="linear", help="L-PDFT")
+    add("--orbitals", metavar="FILE", help="start from the orbitals in a JSON result that has return_orbitals")
+    add("-k", "--keyword", type=_keyword, action="append", default=[], metavar="NAME=VALUE",
+        help="any other keyword, with its value in JSON; may be repeated")  # fmt: skip
+
+    add = sub.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="give the QCSchema result instead of text")
+    add("--schema-version", type=int, choices=(1, 2), default=1, help="of --json; default: 1")
+    add("--molden", metavar="FILE", help="write the natural orbitals in Molden format")
+
+
+def _optimization(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument_group("optimization").add_argument
+    add("--ts", action="store_true", help="find a saddle point")
+    add(
+        "--irc",
+        action="store_true",
+        help="follow the reaction path both ways from a saddle point (after --ts, if given)",
+    )
+    add("--constraints", metavar="FILE", help="geomeTRIC's $freeze and $set sections")
+    add("--converge", type=str.upper, default="GAU", choices=("GAU_LOOSE", "GAU", "GAU_TIGHT"), help="default: GAU")
+    add("--max-steps", type=_count, default=300, metavar="N", help="default: 300")
+    add("--prefix", help="of PREFIX.opt.xyz, PREFIX.trajectory.xyz and the checkpoint; default: the input's name")
+    add("--resume", action="store_true", help="go on from PREFIX.checkpoint.json after an interruption or a failure")
+    add("--plot", metavar="FILE", help="draw the convergence as PNG, SVG or PDF (needs matplotlib)")
+
+
+def _pair(text: str) -> list[int]:
+    try:
+        first, second = text.strip("()[] ").split(",")
+        return [int(first), int(second)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not two whole numbers with a comma between") from None
+
+
+def _positive(text: str) -> float:
+    if not 0 < float(text) < float("inf"):
+        raise argparse.ArgumentTypeError(f"{text} is not a positive number")
+    return float(text)
+
+
+def _count(text: str) -> int:
+    _positive(text)
+    return int(text)
+
+
+def _keyword(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=VALUE")
+    try:
+        return name.lower(), json.loads(value)
+    except json.JSONDecodeError:
+        return name.lower(), value

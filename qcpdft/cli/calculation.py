@@ -1,0 +1,93 @@
+"""The calculation that the options describe, ready to be run at any geometry."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import qcelemental
+from qcelemental.models.v2 import AtomicResult, Molecule
+from qcengine.exceptions import InputError
+
+import qcpdft
+from qcpdft.algebra import Array
+from qcpdft.cli.arguments import KEYWORD_OPTIONS
+from qcpdft.cli.files import read_json, read_text
+from qcpdft.cli.xyz import parse_xyz
+
+
+@dataclass(frozen=True)
+class Calculation:
+    molecule: Molecule
+    model: dict[str, str]
+    keywords: dict[str, Any]
+    protocols: dict[str, str]
+    task_config: dict[str, Any]
+
+    def specification(self, driver: str, **keywords: Any) -> dict[str, Any]:
+        keywords = self.keywords | keywords
+        return {
+            "program": "qcpdft",
+            "driver": driver,
+            "model": self.model,
+            "keywords": keywords,
+            "protocols": self.protocols,
+        }
+
+    def run(self, driver: str, geometry: Array | None = None, **keywords: Any) -> AtomicResult:
+        """`geometry` is in bohr. Failures are raised."""
+        molecule = self.molecule
+        if geometry is not None:
+            molecule = molecule.model_copy(update={"geometry": geometry.reshape(-1, 3).copy()})
+        atomic_input = {"molecule": molecule, "specification": self.specification(driver, **keywords)}
+        return qcpdft.compute(atomic_input, raise_error=True, task_config=self.task_config)
+
+
+def read_calculation(options: Namespace) -> Calculation:
+    keywords = {name: value for name in KEYWORD_OPTIONS if (value := getattr(options, name)) is not None}
+    if options.active:
+        keywords["active_electrons"], keywords["active_orbitals"] = options.active
+    if options.orbitals:
+        keywords["initial_orbitals"] = _saved_orbitals(options.orbitals)
+    return Calculation(
+        _molecule(options),
+        {"method": options.method, "basis": options.basis},
+        keywords | dict(options.keyword),
+        {"native_files": "all"} if options.molden else {},
+        task_config(options),
+    )
+
+
+def task_config(options: Namespace) -> dict[str, Any]:
+    scratch = options.scratch and str(Path(options.scratch).resolve())
+    config = {"ncores": options.ncores, "memory": options.memory, "scratch_directory": scratch}
+    return {name: value for name, value in config.items() if value is not None}
+
+
+def _molecule(options: Namespace) -> Molecule:
+    fields = parse_xyz(read_text(options.input), options.input, options.units)
+    if options.charge is not None and options.charge != fields.get("molecular_charge", 0):
+        fields.pop("molecular_multiplicity", None)  # it belongs to the file's own charge
+    stated = {"molecular_charge": options.charge, "molecular_multiplicity": options.multiplicity}
+    fields = {"molecular_charge": 0} | fields | {name: value for name, value in stated.items() if value is not None}
+    try:
+        return Molecule(**fields, fix_com=True, fix_orientation=True)
+    except (qcelemental.ValidationError, ValueError) as error:
+        if "chg/mult" not in str(error):
+            raise InputError(f"'{options.input}' is not a valid molecule: {error}") from None
+        raise InputError(
+            f"Charge {fields['molecular_charge']:g} and multiplicity {fields.get('molecular_multiplicity')} are "
+            f"impossible for the atoms in '{options.input}'. Correct --charge or --multiplicity."
+        ) from None
+
+
+def _saved_orbitals(name: str) -> dict[str, Any]:
+    """The object itself, or the one in a single result or in the last step of an optimization."""
+    document = read_json(name)
+    result = (document.get("trajectory") or document.get("trajectory_results") or [document])[-1]
+    orbitals = document if "active" in document else (result.get("extras") or {}).get("qcpdft", {}).get("orbitals")
+    if orbitals is None:
+        raise InputError(f"'{name}' holds no orbitals. Make it with --json -k return_orbitals=true.")
+    return orbitals

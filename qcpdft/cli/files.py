@@ -1,0 +1,89 @@
+"""Read text however it was saved, and write it so that no reader ever sees half a file."""
+
+from __future__ import annotations
+
+import codecs
+import json
+import os
+import sys
+from pathlib import Path
+from typing import Any
+
+from qcengine.exceptions import InputError
+
+from qcpdft.limits import MAX_INPUT_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(name: str) -> str:
+    """The file, or standard input for '-', with every line end as \\n."""
+    try:
+        if name == "-":
+            data = sys.stdin.buffer.read(MAX_INPUT_BYTES + 1)
+        else:
+            with Path(name).open("rb") as file:
+                data = file.read(MAX_INPUT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read '{name}': {error.strerror}.") from None
+    if len(data) > MAX_INPUT_BYTES:
+        raise InputError(f"'{name}' is beyond the limit of {MAX_INPUT_BYTES // 2**20} MiB.")
+    return _decoded(data).replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_json(name: str) -> dict[str, Any]:
+    def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
+        keys = [key for key, _ in items]
+        if len(set(keys)) < len(keys):
+            raise InputError(f"'{name}' gives \"{max(keys, key=keys.count)}\" twice in one object. Remove one.")
+        return dict(items)
+
+    try:
+        document = json.loads(read_text(name), object_pairs_hook=unique)
+    except json.JSONDecodeError as error:
+        raise InputError(f"'{name}' is not JSON: {error.msg} at line {error.lineno}, column {error.colno}.") from None
+    except RecursionError:
+        raise InputError(f"'{name}' is nested too deeply to be a QCSchema input.") from None
+    if not isinstance(document, dict):
+        raise InputError(f"'{name}' must hold one JSON object.")
+    return document
+
+
+def check_writable(path: str | Path) -> None:
+    """Fail now, not after the calculation."""
+    path = Path(path)
+    if path.is_dir() or not (path.parent.is_dir() and os.access(path if path.exists() else path.parent, os.W_OK)):
+        raise InputError(f"Cannot write '{path}': it is a folder, or its folder is missing or read-only.")
+
+
+def write_atomically(path: str | Path, content: str | bytes) -> None:
+    data = content.encode() if isinstance(content, str) else content
+    path = Path(path)
+    if path.exists() and not path.is_file():  # a device or a pipe cannot be replaced
+        path.write_bytes(data)
+        return
+    path = path.resolve()
+    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def _decoded(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:  # UTF-16 without a mark: the first character is ASCII
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:  # a legacy code page; only comments and names can depend on which
+        return data.decode("cp1252", errors="replace")

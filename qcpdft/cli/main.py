@@ -1,0 +1,69 @@
+"""The entry point: run one command, and turn every failure into a message and an exit status."""
+
+from __future__ import annotations
+
+import signal
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+
+from qcpdft.cli.arguments import parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    from qcengine.exceptions import QCEngineException
+
+    from qcpdft.cli.output import complain, deliver, failure
+
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's notice is a Ctrl-C
+    try:
+        return _dispatch(options)
+    except KeyboardInterrupt:
+        complain("interrupted")
+        return 130
+    except QCEngineException as error:
+        kind, message = error.error_type, error.raw_message
+    except OSError as error:
+        kind, message = "resource_error", str(error)
+    except Exception as error:
+        if options.verbose:
+            raise
+        kind, message = "unknown_error", f"{error!r}. This is a bug; --verbose shows where."
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    complain(f"{kind}: {message}")
+    if getattr(options, "json", True) and options.output in (None, "-"):  # an earlier result file is left alone
+        deliver(options, failure(kind, message))
+    return 1
+
+
+def _dispatch(options: Namespace) -> int:
+    import qcpdft.harness  # noqa: F401  (registers us even where the start-up hook is absent)
+    from qcpdft.cli.progress import showing_progress
+
+    _check_outputs(options)
+    with showing_progress(options.quiet, options.verbose) as progress:
+        if options.command == "run":
+            from qcpdft.cli.run_input import run_input
+
+            return run_input(options, progress)
+        if options.command == "optimize":
+            from qcpdft.cli.optimize import optimize
+
+            return optimize(options, progress)
+        from qcpdft.cli.single import single
+
+        return single(options)
+
+
+def _check_outputs(options: Namespace) -> None:
+    from qcengine.exceptions import InputError
+
+    from qcpdft.cli.files import check_writable
+
+    for name in (options.output, getattr(options, "molden", None)):
+        if name not in (None, "-"):
+            check_writable(name)
+            if Path(name).resolve() == Path(options.input).resolve():
+                raise InputError(f"The output '{name}' would overwrite the input. Choose another name.")

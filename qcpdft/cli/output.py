@@ -1,0 +1,43 @@
+"""Hand results to the user."""
+
+from __future__ import annotations
+
+import json
+import sys
+from argparse import Namespace
+from typing import Any
+
+from qcpdft.cli.files import write_atomically
+
+
+def plain(model: Any) -> dict[str, Any]:
+    """A QCSchema model of either version as JSON data."""
+    return json.loads(model.serialize("json"))
+
+
+def deliver(options: Namespace, content: str | dict[str, Any]) -> None:
+    text = content if isinstance(content, str) else json.dumps(content, indent=1) + "\n"
+    if options.output in (None, "-"):
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+    else:
+        write_atomically(options.output, text)
+
+
+def deliver_result(options: Namespace, result: Any, text: str) -> None:
+    deliver(options, plain(result.convert_v(options.schema_version)) if options.json else text)
+
+
+def write_molden(options: Namespace, result: Any) -> None:
+    if options.molden and (text := (result.native_files or {}).get("orbitals.molden")):
+        write_atomically(options.molden, text)
+
+
+def failure(error_type: str, message: str, **fields: Any) -> dict[str, Any]:
+    """A ``FailedOperation``, whose layout is the same in both versions of QCSchema."""
+    return {"success": False, "error": {"error_type": error_type, "error_message": message}, **fields}
+
+
+def complain(message: str) -> None:
+    print(f"qcpdft: {message}", file=sys.stderr)

@@ -1,0 +1,91 @@
+"""qcpdft run: a QCSchema input, through QCEngine."""
+
+from __future__ import annotations
+
+import copy
+import os
+import re
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import qcengine
+from qcengine.exceptions import InputError
+
+from qcpdft.cli.calculation import task_config
+from qcpdft.cli.files import read_json
+from qcpdft.cli.output import complain, deliver, failure, plain
+from qcpdft.cli.progress import Progress
+
+_OPTIMIZERS = ("geometric", "berny")
+_NAMES_A_FILE = ("write_cart_hess", "xyzout", "qdata", "prefix", "input", "coords", "pdb", "logIni", "bigchem")
+
+
+def run_input(options: Namespace, progress: Progress) -> int:
+    document = read_json(options.input)
+    document = (document.get("extras") or {}).get("restart", document) if "error" in document else document
+    program = _optimizer(document) if "initial_molecule" in document else "qcpdft"
+    config, status = task_config(options), 1
+    try:
+        with _empty_working_directory():
+            output = plain(qcengine.compute(copy.deepcopy(document), program, task_config=config))
+    except KeyboardInterrupt:
+        output, status = failure("unknown_error", "Interrupted.", input_data=document), 130
+    if output["success"]:
+        deliver(options, output)
+        return 0
+    message = _gist(output["error"]["error_message"])
+    if program != "qcpdft" and progress.results:
+        output["extras"] = _finished_steps(document, progress.results)
+        message += f" The output keeps the {len(progress.results)} finished steps; 'qcpdft run' on it goes on."
+    deliver(options, output)
+    complain(message)
+    return status
+
+
+def _optimizer(document: dict[str, Any]) -> str:
+    """Check an OptimizationInput of either version, and make qcpdft its gradient program."""
+    try:
+        outer = document.get("specification", document)
+        keywords = outer.setdefault("keywords", {})
+        holder = outer["specification"] if "specification" in document else keywords
+        program = holder["program"] = (holder.get("program") or "qcpdft").lower()
+        optimizer = (outer.get("program") or "geometric").lower()
+    except (AttributeError, KeyError):
+        raise InputError("The input has 'initial_molecule', but not the layout of an OptimizationInput.") from None
+    if program != "qcpdft" or optimizer not in _OPTIMIZERS:
+        raise InputError(f"'qcpdft run' runs qcpdft under geometric or berny, not '{program}' under '{optimizer}'.")
+    for name, value in keywords.items():
+        if name in _NAMES_A_FILE or str(value).startswith(("file:", "file+")):
+            raise InputError(f"The optimizer's keyword '{name}' names a file or a service, which no input may do.")
+    if keywords.get("irc"):
+        raise InputError("geomeTRIC's JSON route follows reaction paths for Psi4 only. Use 'qcpdft optimize --irc'.")
+    return optimizer
+
+
+def _finished_steps(document: dict[str, Any], results: list[Any]) -> dict[str, Any]:
+    molecule = document["initial_molecule"] | {"geometry": results[-1].molecule.geometry.ravel().tolist()}
+    steps = [plain(result.convert_v(2 if "specification" in document else 1)) for result in results]
+    return {"finished_steps": steps, "restart": document | {"initial_molecule": molecule}}
+
+
+def _gist(message: str) -> str:
+    """Of a message that holds a traceback, the last exception's own words."""
+    if "Traceback (most recent call last)" not in message:
+        return message
+    return re.split(r"\n(?=[\w.]+(?:Error|Exception|Exit)\b)", message.strip())[-1].rpartition("Message: ")[2]
+
+
+@contextmanager
+def _empty_working_directory() -> Iterator[None]:
+    """geomeTRIC drops a file wherever it runs."""
+    home = Path.cwd()
+    with tempfile.TemporaryDirectory(prefix="qcpdft-") as directory:
+        os.chdir(directory)
+        try:
+            yield
+        finally:
+            os.chdir(home)
