@@ -28,7 +28,7 @@ class _Engine(geometric.engine.Engine):
 
 
 def geometric_path(
-    symbols: list[str], geometry: Array, evaluate: Evaluate, constraints: str | None = None, **options: Any
+    symbols: list[str], evaluate: Evaluate, geometry: Array, constraints: str | None = None, **options: Any
 ) -> list[Array]:
     """The geometries (bohr) of one run. `options` are geomeTRIC's own, such as `transition` and `irc`."""
     if len(symbols) < 2:

@@ -62,9 +62,7 @@ def _check(options: Namespace, prefix: str) -> None:
 
 def _search(options: Namespace, calculation: Calculation, checkpoint: Checkpoint) -> list[AtomicResult]:
     geometry = calculation.molecule.geometry
-    run = partial(
-        geometric_path, calculation.molecule.symbols.tolist(), evaluate=checkpoint.result, **_criteria(options)
-    )
+    run = partial(geometric_path, calculation.molecule.symbols.tolist(), checkpoint.result, **_criteria(options))
     if options.ts or not options.irc:
         path = run(geometry, constraints=options.constraints and read_text(options.constraints), transition=options.ts)
         geometry = path[-1]

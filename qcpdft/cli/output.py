@@ -11,8 +11,8 @@ from qcpdft.cli.files import write_atomically
 
 
 def plain(model: Any) -> dict[str, Any]:
-    """A QCSchema model of either version as JSON data."""
-    return json.loads(model.serialize("json"))
+    """A QCSchema model of either version as JSON data, without the nulls that QCSchema's own JSON Schema forbids."""
+    return json.loads(model.serialize("json", exclude_none=True))
 
 
 def deliver(options: Namespace, content: str | dict[str, Any]) -> None:

@@ -17,7 +17,7 @@ from qcpdft.reference.wavefunction import Wavefunction
 from qcpdft.solvers.linear import conjugate_gradients
 
 _DEGENERATE = 1e-7  # hartree
-_GRID_NOISE = 1e-4  # a quadrature that is not quite isotropic gives a free rotation this much slope
+_GRID_NOISE = 2e-3  # a quadrature that is not quite isotropic gives a free rotation this much slope
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class FittedIntegrals:
     def pair_integrals(self, holes: Array, particles: Array) -> Callable[[int], Array]:
         b_pia = self._in_orbitals(holes, particles)
         b_pj = b_pia.reshape(len(b_pia), -1)
-        return lambda i: (b_pj.T @ b_pia[:, i]).reshape(*b_pia.shape[1:], -1).transpose(0, 2, 1)
+        return lambda i: (b_pj.T @ b_pia[:, i]).reshape(*b_pia.shape[1:], b_pia.shape[2]).transpose(0, 2, 1)
 
     def gradient(self, density: TwoBodyDensity) -> Array:
         b_pai = self._in_orbitals(density.occupied, density.orbitals).transpose(0, 2, 1)

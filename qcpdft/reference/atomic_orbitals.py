@@ -79,14 +79,20 @@ def labelled_shells(mol: gto.Mole, labels: Sequence[str]) -> list[Shell]:
 
 
 def projector(mol: gto.Mole, shells: Sequence[Shell]) -> Array:
-    """(N, N): the matrix elements of the projector on the span of the shells' orbitals."""
+    """(N, N): the matrix elements of the projector on the shells' orbitals.
+
+    They are first orthogonalized together with all other valence shells, so that a 2p takes no credit for its
+    neighbour's 2s.
+    """
+    named = {(shell.atom, shell.n, shell.l) for shell in shells}
+    every = [*shells, *(shell for shell in valence_shells(mol) if (shell.atom, shell.n, shell.l) not in named)]
     symbols, positions = element_symbols(mol), mol.atom_coords()
-    atoms = [(f"{symbols[shell.atom]}{k}", positions[shell.atom]) for k, shell in enumerate(shells)]
-    basis = {label: [_radial(symbols[s.atom], s.n, s.l)] for (label, _), s in zip(atoms, shells)}
+    atoms = [(f"{symbols[shell.atom]}{k}", positions[shell.atom]) for k, shell in enumerate(every)]
+    basis = {label: [_radial(symbols[s.atom], s.n, s.l)] for (label, _), s in zip(atoms, every)}
     free = gto.Mole().build(False, False, verbose=0, atom=atoms, unit="bohr", basis=basis, spin=None)
     columns = scipy.linalg.block_diag(*(shell.columns for shell in shells))
-    columns = columns @ inverse_root(columns.T @ free.intor("int1e_ovlp") @ columns)
-    cross = gto.intor_cross("int1e_ovlp", mol, free) @ columns
+    orthogonal = inverse_root(free.intor("int1e_ovlp"))[:, : len(columns)] @ columns
+    cross = gto.intor_cross("int1e_ovlp", mol, free) @ orthogonal
     return cross @ cross.T
 
 

@@ -19,7 +19,9 @@ from qcpdft.reference.wavefunction import Wavefunction, solve_ci
 from qcpdft.solvers import newton
 
 # "minimum" also leaves saddle points; "downhill" never looks for them; "nearest" stays on one.
-Goal = Literal["minimum", "downhill", "nearest"]
+Goal = Literal["minimum", "downhill", "nearest", "nearest, else downhill"]
+
+_PLAIN_STEPS = 10  # Newton's method needs fewer if a stationary point is really near
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,13 @@ def converge(point: Point, goal: Goal, convergence: Convergence, journal: Journa
     """Raises unless the gradient norm ends below the tolerance."""
     stage, start = convergence.stage, journal.iterations[convergence.stage]
     report = partial(_report, stage, journal)
+    if goal == "nearest, else downhill":
+        trial = newton.nearest_stationary(
+            point, convergence.tolerance, min(_PLAIN_STEPS, convergence.max_iterations), report
+        )
+        if norm(trial.gradient) <= convergence.tolerance:
+            return trial
+        journal.warn("No stationary point is near the starting orbitals, so the CASSCF energy was minimized from them.")
     search = newton.nearest_stationary if goal == "nearest" else newton.minimize
     while True:
         left = convergence.max_iterations - (journal.iterations[stage] - start)

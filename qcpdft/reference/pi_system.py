@@ -35,7 +35,8 @@ def pi_shells(mol: gto.Mole) -> list[Shell]:
         )
     planes = {a: normal for a in members if (normal := _normal(positions, a, bonds[a])) is not None}
     # A lone pair follows the π bond next to it, whichever way its own substituents point.
-    planes = {a: normal for a, normal in planes.items() if a in unsaturated or len(bonds[a]) == 3}
+    leaders = unsaturated & set(planes)
+    planes = {a: n for a, n in planes.items() if a in leaders or len(bonds[a]) == 3 or leaders.isdisjoint(bonds[a])}
     return [Shell(a, period(symbols[a]), 1, _directions(positions, a, bonds, planes, members)) for a in members]
 
 

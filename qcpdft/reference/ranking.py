@@ -15,6 +15,8 @@ from qcpdft.reference.mp2 import correlation_densities
 from qcpdft.reference.scf import Determinant
 from qcpdft.system.orbitals import Orbitals
 
+_MOSTLY = 0.6  # the weight in the atomic orbitals above which a closed shell counts as one of them
+
 
 @dataclass(frozen=True)
 class Ranked:
@@ -86,8 +88,7 @@ def by_projection(
     count = sum(shell.columns.shape[1] for shell in shells)
     among_open = round(float(np.trace(determinant.open.matrix(target))))
     if holes is None:
-        # The sum counts a bond right however polar it is; the threshold does where bonds leave the target.
-        holes = max(round(float(closed.scores.sum())), int(np.sum(closed.scores > 0.5)))
+        holes = int(np.sum(closed.scores > _MOSTLY))
     holes = min(holes, count - among_open, len(determinant.closed))
     particles = min(count - among_open - holes, len(determinant.virtual))
     return Ranking(closed, lambda _: virtual, (holes, particles))

@@ -38,7 +38,8 @@ class Solution:
     symmetry: Symmetry | None = None
     states: States | None = None
     multipliers: tuple[Array, Array] | None = None  # Ċ (N, o) and the CI part (states, functions)
-    label: str | None = None  # of saved orbitals: the group and the state's irrep, such as "C2v B1"
+    minimum_within: str = "C1"  # the point group in which it was minimized; outside it, it may be a saddle point
+    state_irrep: str | None = None  # in that group
 
     @property
     def active_count(self) -> int:

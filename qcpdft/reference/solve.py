@@ -26,12 +26,6 @@ Source = Literal["selection", "followed", "given", "displaced"]
 
 CHANGED_CHARACTER = 0.7  # an overlap below this: some active orbital is more new than old
 _FIRST_CI_TOLERANCE = 1e-5
-_GOALS: dict[Source, Goal] = {
-    "selection": "minimum",
-    "followed": "downhill",
-    "given": "downhill",
-    "displaced": "nearest",
-}
 
 
 @dataclass(frozen=True)
@@ -47,6 +41,7 @@ class Reference:
     source: Source
     active_overlap: float
     previous: Solution | None  # carried to this geometry, if its CI vectors still apply
+    held: Solution | None  # the start, if the reference has stayed with it outside its own symmetry
 
 
 def solve_reference(
@@ -79,12 +74,15 @@ def solve_reference(
         tolerance = _FIRST_CI_TOLERANCE if guesses is None else np.inf if start.source == "displaced" else 1e-2
         point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
         del frame  # its integrals are large
-        point = converge(point, _GOALS[start.source], limits[1], journal)
+        foreign = previous is not None and previous.minimum_within not in ("C1", hamiltonian.symmetry.group.name)
+        point = converge(point, _goal(start.source, foreign), limits[1], journal)
 
     overlap = space_overlap(partition.active.coefficients, hamiltonian.overlap, point.wavefunction.frame.c_active)
     if overlap < CHANGED_CHARACTER:
         journal.warn(_change_of_character(start.source, overlap))
-    return Reference(point, start.source, overlap, previous if guesses is not None else None)
+    return Reference(
+        point, start.source, overlap, previous if guesses is not None else None, previous if foreign else None
+    )
 
 
 def as_solution(reference: Reference, tracked: Array) -> Solution:
@@ -92,7 +90,17 @@ def as_solution(reference: Reference, tracked: Array) -> Solution:
     psi, frame = reference.point.wavefunction, reference.point.wavefunction.frame
     states = States(frame.space.irreps, frame.space.state_irrep, psi.ci, tracked @ psi.ci)
     mol, symmetry = frame.hamiltonian.mol, frame.hamiltonian.symmetry
-    return Solution(mol, frame.c_occupied.copy(), frame.core_count, symmetry, states)
+    group, irrep = symmetry.group.name, symmetry.group.irreps[frame.space.state_irrep]
+    origin = (reference.held.minimum_within, reference.held.state_irrep) if reference.held else (group, irrep)
+    return Solution(mol, frame.c_occupied.copy(), frame.core_count, symmetry, states, None, *origin)
+
+
+def _goal(source: Source, outside_its_symmetry: bool) -> Goal:
+    if source == "selection":
+        return "minimum"
+    if source == "displaced":
+        return "nearest"
+    return "nearest, else downhill" if outside_its_symmetry else "downhill"
 
 
 def _selected(
@@ -118,8 +126,8 @@ def _may_unpair(request: Request) -> bool:
 def _state_irrep(previous: Solution, symmetry: Symmetry) -> int | None:
     if previous.states is not None:
         return previous.states.state_irrep
-    group, _, irrep = (previous.label or "").partition(" ")
-    return symmetry.group.irrep_number(irrep) if group == symmetry.group.name else None
+    applies = previous.minimum_within == symmetry.group.name
+    return symmetry.group.irrep_number(previous.state_irrep) if applies and previous.state_irrep else None
 
 
 def _check_irreps(hamiltonian: Hamiltonian, partition: Partition, request: Request) -> None:

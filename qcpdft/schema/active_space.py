@@ -89,7 +89,7 @@ def _check_size(mol: gto.Mole, unpaired: int, electrons: int | None, orbitals: i
         if available < states:
             raise InputError(
                 f"{electrons} active electrons in {orbitals} orbitals form {available} states of multiplicity "
-                f"{unpaired + 1}, and {states} must be found. Raise active_orbitals, or lower active_electrons or states."
+                f"{unpaired + 1}, fewer than {states}. Raise active_orbitals, or lower active_electrons or states."
             )
 
 

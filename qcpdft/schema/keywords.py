@@ -29,8 +29,9 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
-Count = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
-Positive = Annotated[int, Field(ge=1), BeforeValidator(_not_boolean)]
+_NUMBER = BeforeValidator(_not_boolean)
+Count = Annotated[int, Field(ge=0), _NUMBER]
+Positive = Annotated[int, Field(ge=1), _NUMBER]
 Tolerance = Annotated[float, Field(ge=1e-12, le=1e-3)]
 GroupName = Literal["d2h", "c2v", "c2h", "d2", "cs", "c2", "ci", "c1"]
 
@@ -46,7 +47,7 @@ class Keywords(BaseModel):
     """Orbitals in the active space. Optional in the same cases."""
     active_selection: Literal["natural", "frontier", "pi", "valence", "auto"] = "natural"
     """How the active orbitals are chosen. `pi`, `valence` and `auto` fix the size themselves."""
-    max_active_orbitals: Annotated[Positive, Field(ge=2, le=MAX_ACTIVE_ORBITALS)] = 10
+    max_active_orbitals: Annotated[int, Field(ge=2, le=MAX_ACTIVE_ORBITALS)] = 10
     """The most orbitals that `auto` may choose."""
     active_indices: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
     """The SCF orbitals to make active, counted from 1."""
@@ -67,14 +68,14 @@ class Keywords(BaseModel):
     initial_orbitals: SavedOrbitals | None = None
     """Start from a returned solution, at any geometry and in any basis."""
     grid: Literal["coarse", "fine", "ultrafine"] | tuple[Positive, Positive] = "fine"
-    """Radial and angular points on each atom: `coarse` (50, 194), `fine` (75, 302), `ultrafine` (99, 590), or a pair."""
+    """Radial and angular points per atom: `coarse` (50, 194), `fine` (75, 302), `ultrafine` (99, 590), or a pair."""
     density_fitting: bool = False
     """Fit the two-electron integrals. The gradient is that of the fitted energy."""
     auxiliary_basis: str | None = None
     """The fitting basis; by default the JK set of the orbital basis, or even-tempered functions where it has none."""
     gradient_method: Literal["analytic", "numerical"] = "analytic"
     """`numerical` takes central differences of the energy."""
-    states: Annotated[Positive, Field(le=MAX_STATES)] = 1
+    states: Annotated[int, Field(ge=1, le=MAX_STATES), _NUMBER] = 1
     """How many states of the molecule's multiplicity are averaged."""
     root: Count = 0
     """The state to report, from 0, in order of CASSCF energy (of L-PDFT energy, for L-PDFT)."""

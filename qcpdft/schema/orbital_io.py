@@ -27,8 +27,6 @@ def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
 def save_orbitals(outcome: Outcome) -> SavedOrbitals:
     solution, reference = outcome.solution, outcome.reference
     mol, rows = solution.mol, reference.orbitals.coefficients.T
-    assert solution.symmetry is not None and solution.states is not None
-    group = solution.symmetry.group
     atoms = tuple(
         SavedAtom(
             symbol=symbol,
@@ -44,7 +42,8 @@ def save_orbitals(outcome: Outcome) -> SavedOrbitals:
         cartesian=bool(mol.cart),
         core=rows[: reference.active.start].tolist(),
         active=rows[reference.active].tolist(),
-        state_irrep=None if group.name == "C1" else f"{group.name} {group.irreps[solution.states.state_irrep]}",
+        point_group=solution.minimum_within,
+        state_irrep=solution.state_irrep,
     )
 
 
@@ -63,7 +62,8 @@ def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
     source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian)
     if any(len(row) != source.nao_nr() for row in saved.core + saved.active):
         raise InputError(f"'initial_orbitals' is damaged: each orbital needs {source.nao_nr()} coefficients.")
-    return Solution(source, np.array(saved.core + saved.active).T, len(saved.core), label=saved.state_irrep)
+    occupied = np.array(saved.core + saved.active).T
+    return Solution(source, occupied, len(saved.core), minimum_within=saved.point_group, state_irrep=saved.state_irrep)
 
 
 def _nested(shell: SavedShell) -> list:

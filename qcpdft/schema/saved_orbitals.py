@@ -48,5 +48,7 @@ class SavedOrbitals(_Stored):
     core: tuple[tuple[float, ...], ...]
     active: Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)]
     """Natural orbitals, by descending occupation."""
-    state_irrep: str | None = None
-    """With symmetry, the group and the irrep of the state, such as `C2v B1`."""
+    point_group: Annotated[str, Field(max_length=3)]
+    """The group within which the CASSCF energy was minimized."""
+    state_irrep: Annotated[str, Field(max_length=3)] | None = None
+    """The irrep of the state, in that group."""

@@ -140,5 +140,5 @@ def _shift(curvatures: Array, gradient: Array, radius: float, least: float) -> f
         step = gradient / (curvatures + shift)
         if norm(step) <= 1.001 * radius:
             break
-        shift += (norm(step) / radius - 1) * (step @ step) / (step @ (step / (curvatures + shift)))
+        shift += (norm(step) / radius - 1) * norm(step) ** 2 / float(step @ (step / (curvatures + shift)))
     return float(shift)

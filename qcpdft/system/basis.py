@@ -14,7 +14,7 @@ from pyscf.gto import basis as library
 from pyscf.gto.basis import parse_nwchem_ecp
 from qcengine.exceptions import InputError
 
-_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9 +*(),._-]{0,63}")
+_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9 +*(),.!_-]{0,63}")
 # PySCF reads a file if one has the name of the basis. It ignores underscores; no file name holds this many.
 _NOT_A_FILE = "_" * 300
 _SEPARATE_ECPS = ("ccecphe", "ccecpreg", "ccecp28", "ccecp36", "ccecp", "bfd")  # by the start of the name

@@ -106,7 +106,7 @@ def _frames(axes: list[Array]) -> list[Array]:
     return [*frames, np.eye(3)]
 
 
-def _preference(positions: Array, charges: Array) -> tuple[float, ...]:
+def _preference(positions: Array, charges: Array) -> tuple[Array, ...]:
     """Most atoms in the yz plane, then on the z axis; nuclear charge and extent settle the rest."""
     in_plane = np.abs(positions[:, 0]) < _ROUGH
     on_axis = in_plane & (np.abs(positions[:, 1]) < _ROUGH)
