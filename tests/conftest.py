@@ -1,0 +1,33 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+from qcpdft.reference.following import MEMORY
+
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=20, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread_for_the_oracle():
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(autouse=True)
+def fresh_start(tmp_path, monkeypatch):
+    """No test follows another's orbitals, or leaves geomeTRIC's files in the checkout."""
+    MEMORY.clear()
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    report = yield
+    if report.skipped and os.environ.get("QCPDFT_NO_SKIPS"):
+        report.outcome, report.longrepr = "failed", f"skipped, but QCPDFT_NO_SKIPS is set: {report.longrepr}"
+    return report

@@ -1,0 +1,53 @@
+"""Imports point one way, and none reaches the peer."""
+
+import ast
+import graphlib
+
+from helpers import ROOT
+
+# A package may import those after it.
+LAYERS = [
+    "cli",
+    "harness",
+    "schema",
+    "drivers",
+    "gradient",
+    "ontop",
+    "reference",
+    "ci",
+    "integrals",
+    "system",
+    "solvers",
+]
+
+
+def imports():
+    modules = {}
+    for path in (ROOT / "qcpdft").glob("**/[!_]*.py"):
+        found = modules[".".join(path.relative_to(ROOT).with_suffix("").parts)] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                found |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+            elif isinstance(node, ast.Import):
+                found |= {alias.name for alias in node.names}
+    return modules
+
+
+def depth(module):
+    package = module.split(".")[1]
+    return LAYERS.index(package) if package in LAYERS else len(LAYERS)
+
+
+def test_imports_point_down_and_form_no_cycle():
+    modules = imports()
+    graphlib.TopologicalSorter(modules).prepare()
+    upward = [
+        (name, other) for name, used in modules.items() for other in used & set(modules) if depth(other) < depth(name)
+    ]
+    assert (len(modules) > 50, upward) == (True, [])
+
+
+def test_the_peer_is_not_imported():
+    used = {name for names in imports().values() for name in names if name.startswith("pyscf")}
+    assert "pyscf.gto" in used
+    assert [name for name in used if any(word in name for word in ("pdft", "mcscf", ".grad"))] == []

@@ -1,0 +1,59 @@
+"""The CI kernels against PySCF's, for any small active space and spin."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyscf import fci
+
+from qcpdft.algebra import eightfold, symmetrized
+from qcpdft.ci.space import CISpace
+from qcpdft.ci.spin import function_count
+from qcpdft.parallel import Workers, open_workers
+
+
+@st.composite
+def spaces(draw):
+    orbitals = draw(st.integers(1, 6))
+    alpha = draw(st.integers(1, orbitals))
+    return CISpace((0,) * orbitals, (alpha, draw(st.integers(0, alpha))), 0, Workers())
+
+
+def check_against_pyscf(space):
+    random, n = np.random.default_rng(0), len(space.irreps)
+    h, g = symmetrized(random.standard_normal((n, n))), eightfold(random.standard_normal((n,) * 4))
+    bra, ket = random.standard_normal((2, len(space.functions)))
+    left, right = space.functions.to_determinants(bra), space.functions.to_determinants(ket)
+    absorbed = fci.direct_spin1.absorb_h1e(h, g, n, space.electrons, 0.5)
+    expected = fci.direct_spin1.contract_2e(absorbed, right, n, space.electrons)
+    assert np.allclose(space.functions.to_determinants(space.apply((space.operator(h, g), ket))), expected, atol=1e-9)
+    one, two = fci.direct_spin1.trans_rdm12(left, right, n, space.electrons)
+    assert np.allclose(space.densities(bra, ket).one, symmetrized(one), atol=1e-9)
+    assert np.allclose(space.densities(bra, ket).two, eightfold(two), atol=1e-9)
+
+
+@given(spaces())
+def test_products_and_densities(space):
+    check_against_pyscf(space)
+
+
+@pytest.mark.parametrize("electrons", [(5, 5), (5, 4)])
+def test_a_space_large_enough_for_several_threads(electrons):
+    with open_workers(2) as workers:
+        check_against_pyscf(CISpace((0,) * 10, electrons, 0, workers))
+
+
+@given(spaces())
+def test_spin_functions_are_orthonormal_and_pure(space):
+    assert len(space.functions) == function_count(len(space.irreps), *space.electrons)
+    vector = np.random.default_rng(0).standard_normal(len(space.functions))
+    vector /= np.linalg.norm(vector)
+    spin = (space.electrons[0] - space.electrons[1]) / 2
+    assert space.spin_squared(vector) == pytest.approx(spin * (spin + 1), abs=1e-10)
+    assert space.functions.from_determinants(space.functions.to_determinants(vector)) == pytest.approx(vector)
+
+
+@given(st.lists(st.integers(0, 7), min_size=5, max_size=5))
+def test_irreps_share_out_the_functions(irreps):
+    sizes = [len(CISpace(tuple(irreps), (3, 2), state, Workers()).functions) for state in range(8)]
+    assert sum(sizes) == function_count(5, 3, 2)

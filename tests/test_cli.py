@@ -1,0 +1,194 @@
+"""The command line, as a user meets it."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import ROOT, WATER, atomic_input, bent, cas, compute, measure, optimization_input
+from qcelemental.models import v1, v2
+
+from qcpdft.cli.main import main
+from qcpdft.cli.xyz import parse_xyz
+from qcpdft.reference.following import MEMORY
+
+MODEL = "--basis 6-31G --active 4,4 --grid coarse --ncores 1"
+
+
+@pytest.fixture
+def qcpdft(capsys):
+    Path("water.xyz").write_text(bent("O", angle=115).to_string("xyz"))
+
+    def run(line, status=0):
+        MEMORY.clear()  # as in a new process
+        code, output = main(line.split()), capsys.readouterr()
+        assert (code, "Traceback" in output.err) == (status, False), output.err
+        return output
+
+    return run
+
+
+def frames(name):
+    lines = Path(name).read_text().splitlines()
+    size = int(lines[0]) + 2
+    return [v1.Molecule(**parse_xyz("\n".join(lines[k : k + size]), name)) for k in range(0, len(lines), size)]
+
+
+def write(name, data):
+    Path(name).write_text(json.dumps(data, default=lambda model: json.loads(model.json())))
+
+
+def test_energy_and_gradient(qcpdft):
+    result = v1.AtomicResult(**json.loads(qcpdft(f"gradient water.xyz {MODEL} --json -k return_orbitals=true").out))
+    assert result.return_result == pytest.approx(compute(result.molecule, cas(4, 4)).return_result, abs=1e-7)
+    Path("first.json").write_text(result.json())
+    output = qcpdft(f"energy water.xyz {MODEL} --orbitals first.json --molden out.molden")
+    assert float(output.out.partition("\ntPBE energy")[2].split()[0]) == pytest.approx(
+        result.properties.return_energy, abs=1e-7
+    )
+    assert "given" in output.err
+    assert Path("out.molden").read_text().startswith("[Molden Format]")
+
+
+def test_charge_and_multiplicity(qcpdft):
+    line = "energy water.xyz --basis sto-3g --select auto --method casscf --json --schema-version 2 --charge 1"
+    assert v2.AtomicResult(**json.loads(qcpdft(line).out)).extras["qcpdft"]["s_squared"] == pytest.approx(0.75)
+    assert "impossible" in qcpdft(line + " --multiplicity 1", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        (f"energy missing.xyz {MODEL}", "Cannot read"),
+        (f"energy water.xyz {MODEL} --method pbe", "tPBE"),
+        (f"energy water.xyz {MODEL} -o water.xyz", "overwrite"),
+        (f"energy water.xyz {MODEL} -o nowhere/out.txt", "Cannot write"),
+        (f"optimize water.xyz {MODEL} --resume", "Cannot resume"),
+        (f"optimize water.xyz {MODEL} --plot out.bmp", ".png"),
+        (f"optimize water.xyz {MODEL} --constraints water.xyz", "constraints"),
+    ],
+)
+def test_failures_are_one_message(qcpdft, line, words):
+    output = qcpdft(line, status=1)
+    assert (output.out, words in output.err) == ("", True)
+
+
+def test_optimize(qcpdft):
+    output = qcpdft(f"optimize water.xyz {MODEL} --json --plot convergence.png")
+    result = v1.OptimizationResult(**json.loads(output.out))
+    assert output.err.count("step ") == len(result.trajectory) == len(frames("water.trajectory.xyz"))
+    assert frames("water.opt.xyz")[0].geometry == pytest.approx(result.final_molecule.geometry, abs=1e-7)
+    assert np.abs(result.trajectory[-1].return_result).max() < 4.5e-4
+    assert Path("convergence.png").read_bytes().startswith(b"\x89PNG")
+    assert sorted(path.name for path in Path().iterdir()) == [
+        "convergence.png",
+        "water.opt.xyz",
+        "water.trajectory.xyz",
+        "water.xyz",
+    ]
+
+
+def test_constraints(qcpdft):
+    Path("hold.txt").write_text("$set\nangle 2 1 3 120\n")
+    qcpdft(f"optimize water.xyz {MODEL} --constraints hold.txt")
+    assert measure(frames("water.opt.xyz")[0], 1, 0, 2) == pytest.approx(120, abs=0.1)
+
+
+def test_an_interrupted_optimization_goes_on(qcpdft):
+    whole = json.loads(qcpdft(f"optimize water.xyz {MODEL} --json --prefix whole").out)["energies"]
+    command = [sys.executable, "-m", "qcpdft", *f"optimize water.xyz {MODEL}".split()]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        for _ in range(2):
+            process.stderr.readline()
+        process.send_signal(signal.SIGTERM)
+        rest = process.stderr.read()
+    assert (process.returncode, "--resume" in rest, "Traceback" in rest) == (130, True, False)
+    kept = len(json.loads(Path("water.checkpoint.json").read_text())["steps"])
+    assert "another molecule" in qcpdft(f"optimize water.xyz {MODEL} --method ftPBE --resume", status=1).err
+    output = qcpdft(f"optimize water.xyz {MODEL} --json --resume")
+    assert json.loads(output.out)["energies"] == pytest.approx(whole, abs=1e-7)
+    assert output.err.count("step ") == len(whole) - kept
+
+
+def test_a_checkpoint_of_format_version_1_still_opens(qcpdft):
+    shutil.copy(ROOT / "tests" / "data" / "checkpoint_v1.json", "water.checkpoint.json")
+    Path("water.xyz").write_text((ROOT / "examples" / "water.xyz").read_text())
+    output = qcpdft(f"optimize water.xyz {MODEL} --resume")
+    assert ("going on after 2 finished steps" in output.err, "selection" in output.err) == (True, False)
+
+
+def test_run_reads_standard_input():
+    write("in.json", atomic_input(WATER, cas(2, 2)))
+    script = Path(sys.executable).with_name("qcpdft")
+    done = subprocess.run(
+        [script, "run", "-"], input=Path("in.json").read_text(), capture_output=True, text=True, check=True
+    )
+    assert v1.AtomicResult(**json.loads(done.stdout)).success
+
+
+def test_run_goes_on_from_a_failed_optimization(qcpdft):
+    write("in.json", optimization_input(bent("O", angle=115), cas(4, 4), maxiter=2))
+    assert "failed to converge" in qcpdft("run in.json -o first.json --ncores 1", status=1).err
+    failed = v1.FailedOperation(**json.loads(Path("first.json").read_text()))
+    last = failed.extras["finished_steps"][-1]["properties"]["return_energy"]
+    failed.extras["restart"]["keywords"]["maxiter"] = 50
+    write("first.json", failed)
+    assert json.loads(qcpdft("run first.json --ncores 1").out)["energies"][0] == pytest.approx(last, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("document", "words"),
+    [
+        (optimization_input(WATER, cas(2, 2), program="psi4"), "psi4"),
+        (optimization_input(WATER, cas(2, 2), hessian="file:h.txt"), "names a file"),
+        (optimization_input(WATER, cas(3, 2)), "3 active electrons"),
+        ({"molecule": WATER}, "driver"),
+        (
+            {"molecule": {"symbols": ["Qq"], "geometry": [0, 0, 0]}, "driver": "energy", "model": {"method": "tPBE"}},
+            "Qq",
+        ),
+    ],
+)
+def test_run_refuses(qcpdft, document, words):
+    write("in.json", document)
+    output = qcpdft("run in.json", status=1)
+    assert (json.loads(output.out)["success"], words in output.err) == (False, True)
+
+
+def test_infrared_intensities_against_pyscf(qcpdft):
+    from helpers import pyscf_mol, slope
+    from pyscf import scf
+    from pyscf.hessian import thermo
+
+    model = "--basis 6-31G --active 2,1 --method casscf --ncores 1"
+    qcpdft(f"optimize water.xyz {model} --converge GAU_TIGHT")
+    ours = json.loads(qcpdft(f"frequencies water.opt.xyz {model} --json").out)["extras"]["vibrations"]
+    mol = pyscf_mol(frames("water.opt.xyz")[0])
+    analysis = thermo.harmonic_analysis(
+        mol, scf.RHF(mol).run(conv_tol=1e-12).Hessian().kernel(), mass=np.array(WATER.masses)
+    )
+
+    def debye(geometry):
+        return scf.RHF(mol.set_geom_(geometry, inplace=False)).run(conv_tol=1e-12).dip_moment(verbose=0)
+
+    slopes = np.array(
+        [slope(lambda t, mode=mode: debye(mol.atom_coords() + t * mode)) for mode in analysis["norm_mode"]]
+    )
+    assert ours["wavenumbers"] == pytest.approx(analysis["freq_wavenumber"], abs=0.5)
+    assert ours["infrared_intensities"] == pytest.approx(42.2561 * ((slopes / 0.52917721) ** 2).sum(axis=1), rel=2e-3)
+
+
+def test_hcn_to_hnc(qcpdft):
+    shutil.copy(ROOT / "examples" / "hcn_saddle_guess.xyz", "guess.xyz")
+    model = "--basis 6-31G --active 4,4 --grid coarse --ncores 1"
+    qcpdft(f"optimize guess.xyz {model} --ts --prefix saddle")
+    table = qcpdft(f"frequencies saddle.opt.xyz {model}").out
+    assert [row.split()[1].endswith("i") for row in table.splitlines()[3:6]] == [True, False, False]
+    assert "Gibbs" in table
+    qcpdft(f"optimize saddle.opt.xyz {model} --irc --prefix path")
+    angles = sorted(measure(end, 2, 0, 1) for end in frames("path.opt.xyz"))  # H–C–N
+    assert angles == pytest.approx([0, 180], abs=2)

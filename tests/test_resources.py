@@ -1,0 +1,110 @@
+"""Cores, memory and scratch change where the work is done, and never its result."""
+
+import json
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pytest
+from helpers import CONFIG, FORMALDEHYDE, WATER, atomic_input, attempt, cas, compute, distorted, structure
+from pyscf import lib
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from qcpdft.drivers import single_point
+from qcpdft.drivers.memory import Plan
+from qcpdft.ontop import sweep
+from qcpdft.parallel import open_workers
+
+
+@pytest.mark.parametrize("fitted", [False, True])
+def test_one_gradient_whatever_the_resources(fitted, monkeypatch, tmp_path):
+    mol, keywords = distorted(FORMALDEHYDE), cas(4, 4, density_fitting=fitted, follow_orbitals=False)
+    expected = compute(mol, keywords, basis="cc-pVDZ").return_result
+    two_cores = compute(mol, keywords, basis="cc-pVDZ", config={"ncores": 2, "memory": 8})
+    assert two_cores.return_result == pytest.approx(expected, abs=1e-12)
+
+    monkeypatch.setattr(single_point, "plan_memory", lambda *_: Plan(store_budget=10**6, block_points=300))
+    spilled = compute(
+        mol, keywords, basis="cc-pVDZ", config={"ncores": 2, "memory": 1, "scratch_directory": str(tmp_path)}
+    )
+    assert "in the scratch directory" in spilled.stdout
+    assert spilled.return_result == pytest.approx(expected, abs=1e-9)
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_scratch_is_released_after_an_error(monkeypatch, tmp_path):
+    monkeypatch.setattr(single_point, "plan_memory", lambda *_: Plan(store_budget=0, block_points=1024))
+    stores, original = [], single_point.Store
+    monkeypatch.setattr(single_point, "Store", lambda *arguments: stores.append(original(*arguments)) or stores[-1])
+    assert not attempt(WATER, cas(4, 4, max_iterations=1), config=CONFIG | {"scratch_directory": str(tmp_path)}).success
+    assert stores[0].spilled > 0
+    assert stores[0]._file.closed
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_little_memory_is_honoured():
+    """The exact integrals and the interpreter together would take more than is allowed."""
+    data = atomic_input(json.loads(structure("acetylene").json()), cas(2, 2), "casscf", "def2-TZVPPD", "energy")
+    script = (
+        "import json, sys, psutil, threading, time, qcengine\n"
+        "peak = [0]\n"
+        "def watch():\n"
+        "    while True:\n"
+        "        peak[0] = max(peak[0], psutil.Process().memory_info().rss); time.sleep(0.01)\n"
+        "threading.Thread(target=watch, daemon=True).start()\n"
+        "result = qcengine.compute(json.load(sys.stdin), 'qcpdft', task_config={'ncores': 1, 'memory': 0.45})\n"
+        "print(peak[0] / 2**30, 'scratch directory' in result.stdout)"
+    )
+    output = subprocess.run(
+        [sys.executable, "-c", script], input=json.dumps(data), capture_output=True, text=True, check=True
+    )
+    peak, spilled = output.stdout.split()
+    assert (float(peak) < 0.45, spilled) == (True, "True")
+
+
+@pytest.mark.parametrize(
+    ("keywords", "basis", "config", "words"),
+    [
+        (cas(18, 18), "cc-pVDZ", {"memory": 1}, "allows 1 GiB"),
+        ({"active_selection": "valence"}, "cc-pVDZ", {"memory": 16}, "(30,29)"),
+        (cas(2, 2), "cc-pVTZ", {"memory": 2, "scratch_directory": "missing"}, "scratch directory 'missing'"),
+    ],
+)
+def test_what_cannot_fit_is_refused_before_any_integral(keywords, basis, config, words, monkeypatch):
+    monkeypatch.setattr(single_point, "build_hamiltonian", None)
+    error = attempt(structure("pyridine"), keywords, basis=basis, config=CONFIG | config).error
+    assert (error.error_type, words in error.error_message) == ("resource_error", True)
+
+
+def thread_counts():
+    return [library["num_threads"] for library in threadpool_info()]
+
+
+@pytest.mark.parametrize("ncores", [1, 2])
+def test_libraries_get_one_thread_and_are_restored(ncores, monkeypatch):
+    seen, original = set(), sweep.energy_density
+
+    def spy(*arguments):
+        seen.add((threading.get_ident(), lib.num_threads(), max(thread_counts())))
+        return original(*arguments)
+
+    compute(WATER, cas(2, 2))  # loads every library
+    monkeypatch.setattr(sweep, "energy_density", spy)
+    with threadpool_limits(2):
+        before, threads = thread_counts(), threading.active_count()
+        compute(WATER, cas(2, 2), config={"ncores": ncores, "memory": 2})
+        assert (thread_counts(), threading.active_count()) == (before, threads)
+    assert {counts[1:] for counts in seen} == {(1, 1)}
+    assert len(seen) == ncores
+
+
+def scaled(factor, block):
+    return factor * np.array([0.1 * block, 1.0]), block
+
+
+def test_sums_have_a_fixed_order():
+    with open_workers(1) as serial, open_workers(2) as threaded:
+        sums = [workers.map_sum(scaled, 3.0, range(100)) for workers in (serial, threaded)]
+    assert sums[0][0].tobytes() == sums[1][0].tobytes()
+    assert (sums[0][0], sums[0][1]) == (pytest.approx([1485, 300]), 4950)

@@ -1,0 +1,88 @@
+"""The solvers on small matrices and functions, where the answer is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from qcpdft.solvers import newton, subspace
+from qcpdft.solvers.davidson import lowest_eigenpairs
+from qcpdft.solvers.linear import conjugate_gradients
+
+
+def matrix_with(eigenvalues, seed):
+    vectors = np.linalg.qr(np.random.default_rng(seed).standard_normal((len(eigenvalues),) * 2))[0]
+    return (vectors * eigenvalues) @ vectors.T, vectors
+
+
+def unchanged(residual, shift):
+    return residual
+
+
+@given(st.integers(0, 99), st.integers(0, 3))
+def test_linear_systems_definite_or_not(seed, negative):
+    matrix, _ = matrix_with(np.r_[-np.arange(1, negative + 1), np.linspace(0.01, 5, 30)], seed)
+    b = np.random.default_rng(seed).standard_normal(len(matrix))
+    solution = conjugate_gradients(matrix.dot, unchanged, b, 1e-10, 100)
+    assert solution.x == pytest.approx(np.linalg.solve(matrix, b), abs=1e-7)
+
+
+def test_a_null_space_is_left_out_and_reported():
+    matrix, vectors = matrix_with(np.r_[0.0, np.linspace(0.5, 5, 30)], 0)
+    x = vectors[:, 1:] @ np.ones(30)
+    solution = conjugate_gradients(matrix.dot, unchanged, matrix @ x + 1e-3 * vectors[:, 0], 1e-9, 100)
+    assert solution.x == pytest.approx(x, abs=1e-6)
+    assert solution.unreachable == pytest.approx(1e-3, rel=1e-3)
+
+
+def test_restarts_still_converge(monkeypatch):
+    monkeypatch.setattr(subspace, "capacity", lambda size: 16)
+    matrix, _ = matrix_with(np.linspace(0.1, 5, 80), 0)
+    solution = conjugate_gradients(matrix.dot, unchanged, np.ones(80), 1e-9, 300)
+    assert solution.products > 16
+    assert matrix @ solution.x == pytest.approx(np.ones(80), abs=1e-8)
+
+
+@given(st.integers(0, 99), st.integers(1, 3))
+def test_lowest_eigenpairs(seed, count):
+    eigenvalues = np.r_[-1, -1, np.linspace(0, 5, 40)]
+    matrix, _ = matrix_with(eigenvalues, seed)
+    pairs = lowest_eigenpairs(matrix.dot, unchanged, np.eye(42)[: count + 1], count, lambda _: 1e-8)
+    assert pairs.values == pytest.approx(eigenvalues[:count], abs=1e-10)
+
+
+@dataclass(frozen=True)
+class DoubleWell:
+    """(x² − 1)² + y²: minima at x = ±1 and a saddle point between them."""
+
+    position: np.ndarray
+
+    @property
+    def energy(self):
+        return (self.position[0] ** 2 - 1) ** 2 + self.position[1] ** 2
+
+    @property
+    def gradient(self):
+        return np.array([4 * (self.position[0] ** 2 - 1), 2]) * self.position
+
+    def hessian(self, step):
+        return np.array([12 * self.position[0] ** 2 - 4, 2]) * step
+
+    def precondition(self, residual, shift):
+        return residual
+
+    def moved(self, step, relax):
+        return DoubleWell(self.position + step)
+
+
+def test_minimize_rolls_off_a_saddle_where_plain_newton_stays():
+    start = DoubleWell(np.array([0.1, 2.0]))
+    assert newton.minimize(start, 1e-9, 50, lambda *_: None).position == pytest.approx([1, 0], abs=1e-8)
+    assert newton.nearest_stationary(start, 1e-9, 50, lambda *_: None).position == pytest.approx([0, 0], abs=1e-8)
+
+
+def test_way_down_tells_a_saddle_from_a_minimum():
+    assert newton.way_down(DoubleWell(np.zeros(2)))[0].energy < 0.9
+    assert newton.way_down(DoubleWell(np.array([1.0, 0.0])))[0] is None
