@@ -1,9 +1,39 @@
-"""Saved results of the benchmarks."""
+"""What the benchmarks share: structures, timing in a process of its own, and saved results."""
 
 import json
+import multiprocessing
+import os
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 RESULTS = Path(__file__).resolve().parent / "results"
+STRUCTURES = RESULTS.parent.parent / "examples" / "structures"
+
+
+def structure(name):
+    from qcelemental.models import Molecule
+
+    atoms = (STRUCTURES / f"{name}.xyz").read_text().splitlines()[2:]
+    return Molecule.from_data("\n".join([*atoms, "no_com", "no_reorient"]))
+
+
+def timed(function, *arguments):
+    start = time.perf_counter()
+    answer = function(*arguments)
+    return time.perf_counter() - start, answer
+
+
+def in_new_process(environment, function, *arguments):
+    """Thread settings are read when a library loads, so each side needs a process of its own."""
+    with (
+        mock.patch.dict(os.environ, environment),
+        tempfile.TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), os.chdir, (folder,)) as pool,
+    ):
+        return pool.submit(function, *arguments).result()
 
 
 def load(name):

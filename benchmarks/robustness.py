@@ -13,6 +13,7 @@ import io
 import os
 import tempfile
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +26,7 @@ from scipy.spatial.transform import Rotation
 BASIS, MAX_STEPS = "def2-SVP", 50
 KEYWORDS = {"active_selection": "auto"}
 CONFIG = {"ncores": 1, "memory": 4}
-JUMP = 2e-3  # hartree
+JUMP = 1e-6  # hartree
 
 
 def molecules():
@@ -37,29 +38,29 @@ def molecules():
             yield name, kind, Molecule(symbols=symbols, geometry=np.array(positions) / 0.52917721, **state)
 
 
+def casscf(molecule, **keywords):
+    model = {"method": "casscf", "basis": BASIS}
+    atomic_input = {"molecule": molecule, "driver": "energy", "model": model, "keywords": keywords}
+    return qcengine.compute(atomic_input, "qcpdft", raise_error=True, task_config=CONFIG).extras["qcpdft"]
+
+
 def shuffled_energy(molecule):
     random = np.random.default_rng(7)
     order = random.permutation(len(molecule.symbols))
     geometry = Rotation.random(random_state=7).apply(molecule.geometry[order]) + random.standard_normal(3)
     state = {"molecular_charge": molecule.molecular_charge, "molecular_multiplicity": molecule.molecular_multiplicity}
-    atomic_input = {
-        "molecule": Molecule(symbols=molecule.symbols[order], geometry=geometry, **state),
-        "driver": "energy",
-        "model": {"method": "casscf", "basis": BASIS},
-        "keywords": KEYWORDS | {"follow_orbitals": False},
-    }
-    return qcengine.compute(atomic_input, "qcpdft", raise_error=True, task_config=CONFIG).return_result
+    copy = Molecule(symbols=molecule.symbols[order], geometry=geometry, **state)
+    return casscf(copy, follow_orbitals=False, **KEYWORDS)["casscf_energy"]
 
 
-def unexplained_change(before, after):
-    """The energy change of a step that the two gradients do not account for, less the trapezoid rule's error.
+def hysteresis(before, after):
+    """Take a step back. If the active space changed on the way there, the old energy does not return.
 
-    This sees a jump to another solution without trusting the engine's own overlap.
+    This sees a change without trusting the engine's own overlap.
     """
-    step = (after.molecule.geometry - before.molecule.geometry).ravel()
-    slopes = np.array([point.return_result.ravel() @ step for point in (before, after)])
-    change = after.properties.return_energy - before.properties.return_energy
-    return max(0.0, abs(change - slopes.mean()) - 0.1 * abs(slopes[1] - slopes[0]))
+    orbitals = casscf(after.molecule, return_orbitals=True, **KEYWORDS)["orbitals"]
+    back = casscf(before.molecule, initial_orbitals=orbitals, follow_orbitals=False)
+    return abs(back["casscf_energy"] - before.extras["qcpdft"]["casscf_energy"])
 
 
 def ours(molecule, _):
@@ -73,7 +74,7 @@ def ours(molecule, _):
     if not result.success:
         return {"converged": False, "error": result.error.error_message.strip().splitlines()[-1]}
     steps, extras = result.trajectory, [step.extras["qcpdft"] for step in result.trajectory]
-    jumps = [unexplained_change(*pair) for pair in zip(steps, steps[1:])]
+    jumps = [hysteresis(*pair) for pair in pairwise(steps)]
     changed = [
         jump > JUMP or e["active_overlap"] < 0.7 or e["orbital_source"] != "followed"
         for jump, e in zip(jumps, extras[1:])
@@ -84,7 +85,7 @@ def ours(molecule, _):
         "steps": len(steps),
         "energy": result.energies[-1],
         "least_overlap": min(e["active_overlap"] for e in extras[1:]),
-        "largest_jump": max(jumps),
+        "largest_hysteresis": max(jumps),
         "unreported_changes": sum(c and not e["warnings"] for c, e in zip(changed, extras[1:])),
         "warnings": sorted({warning for e in extras for warning in e["warnings"]}),
         "shuffled_difference": abs(shuffled_energy(molecule) - extras[0]["casscf_energy"]),
@@ -144,6 +145,7 @@ def report():
                 print(f"  {name}: {line}")
     converged = [record for record in results["ours"].values() if record["converged"]]
     print("unreported changes of the active space:", sum(record["unreported_changes"] for record in converged))
+    print("largest hysteresis:", max(record["largest_hysteresis"] for record in converged))
     print("least overlap between steps:", min(record["least_overlap"] for record in converged))
     print("largest difference of a shuffled copy:", max(record["shuffled_difference"] for record in converged))
 
