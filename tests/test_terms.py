@@ -47,7 +47,7 @@ def hamiltonian(fitted):
 
 def wavefunction(fitted=False, weights=(1.0,)):
     system = hamiltonian(fitted)
-    orbitals = hartree_fock(system, 1, False, 50, Journal()).orbitals
+    orbitals = hartree_fock(system, 1, 50, Journal()).orbitals
     return solve_ci(Frame(system, orbitals, 2, CISpace((0,) * 5, (3, 2), 0, SERIAL)), np.array(weights), None, 1e-10)
 
 

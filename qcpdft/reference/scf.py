@@ -45,7 +45,12 @@ class Determinant:
 
 
 def hartree_fock(
-    hamiltonian: Hamiltonian, unpaired: int, may_unpair: bool, max_iterations: int, journal: Journal
+    hamiltonian: Hamiltonian,
+    unpaired: int,
+    max_iterations: int,
+    journal: Journal,
+    may_unpair: bool = False,
+    insist_on_minimum: bool = False,
 ) -> Determinant:
     """Canonical orbitals, each class in order of energy.
 
@@ -59,6 +64,7 @@ def hartree_fock(
     determinant, converged = _diis(hamiltonian, guess, unpaired, min(max_iterations, _DIIS_ITERATIONS), journal)
     if not converged:
         journal.write("  DIIS did not converge; minimizing from its lowest point")
+    if insist_on_minimum or not converged:
         determinant = _minimized(hamiltonian, determinant, max_iterations, journal)
     journal.write(f"  SCF energy {determinant.energy:.10f}")
     classes = (determinant.closed, determinant.open, determinant.virtual)

@@ -13,6 +13,7 @@ from qcpdft.algebra import Array
 from qcpdft.ci.space import CISpace
 from qcpdft.integrals.hamiltonian import Hamiltonian
 from qcpdft.journal import Journal
+from qcpdft.reference.atomic_orbitals import valence_shells
 from qcpdft.reference.casscf import Convergence, Goal, Point, converge
 from qcpdft.reference.diagnostics import space_overlap
 from qcpdft.reference.request import Request
@@ -107,10 +108,23 @@ def _selected(
     hamiltonian: Hamiltonian, request: Request, scf_iterations: int, journal: Journal
 ) -> tuple[Partition, int | None]:
     with journal.stage("scf"):
-        determinant = hartree_fock(hamiltonian, request.unpaired, _may_unpair(request), scf_iterations, journal)
+        determinant = hartree_fock(
+            hamiltonian,
+            request.unpaired,
+            scf_iterations,
+            journal,
+            _may_unpair(request),
+            _needs_minimum(hamiltonian, request),
+        )
     state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
     with journal.stage("selection"):
         return select(hamiltonian, determinant, replace(request, unpaired=len(determinant.open)), journal), state_irrep
+
+
+def _needs_minimum(hamiltonian: Hamiltonian, request: Request) -> bool:
+    """DIIS often settles on the wrong d orbitals. Orbital numbers refer to its solution, and so keep it."""
+    as_found = request.active_indices or request.active_selection == "frontier"
+    return not as_found and request.unpaired > 0 and any(shell.l > 1 for shell in valence_shells(hamiltonian.mol))
 
 
 def _may_unpair(request: Request) -> bool:
