@@ -45,7 +45,7 @@ class _QCEngineFinder:
         if name != "qcengine":
             return None
         for finder in sys.meta_path:
-            spec = None if finder is self else finder.find_spec(name, path, target)
+            spec = None if finder is self or not hasattr(finder, "find_spec") else finder.find_spec(name, path, target)
             if spec is not None:
                 spec.loader = _RegisteringLoader(spec.loader)  # type: ignore[assignment]
                 return spec

@@ -119,7 +119,8 @@ def random_direction(shape, seed=1):
 
 def gradient_error(mol, keywords, **options):
     """Analytic less numerical derivative along a random direction, along which the derivative is not zero."""
-    keywords, direction = {"convergence": 1e-9} | keywords, random_direction(mol.geometry.shape)
+    keywords = {"convergence": 1e-9} | keywords
+    direction = random_direction(mol.geometry.shape).round(4)  # QCElemental rounds geometries to eight decimals
     gradient = compute(mol, keywords, **options).return_result
     numerical = slope(
         lambda t: compute(at(mol, mol.geometry + t * direction), keywords, driver="energy", **options).return_result

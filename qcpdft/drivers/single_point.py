@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+from qcengine.exceptions import InputError
+
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.memory import GIB, admit, plan_memory
 from qcpdft.drivers.outcome import Outcome, describe
@@ -35,7 +37,7 @@ def single_point(
     with Store(plan.store_budget, resources.scratch_directory) as store:
         with journal.stage("integrals"):
             hamiltonian = build_hamiltonian(job.mol, job.auxiliary, start.symmetry, store, workers)
-        _note_integrals(hamiltonian, store, journal)
+        _note_integrals(job, hamiltonian, store, journal)
         reference = _reference(job, hamiltonian, start, resources, journal)
         with journal.stage("on_top"):
             energies, target = _energies(job, reference, Grid(job.mol, job.grid, plan.block_points), depth, journal)
@@ -79,10 +81,17 @@ def _with_derivatives(
         return replace(outcome, gradient=nuclear_gradient(psi.frame.hamiltonian, densities, target.on_top_gradient))
 
 
-def _note_integrals(hamiltonian: Hamiltonian, store: Store, journal: Journal) -> None:
+def _note_integrals(job: Job, hamiltonian: Hamiltonian, store: Store, journal: Journal) -> None:
     if store.spilled:
         journal.write(f"{store.spilled / GIB:.3f} GiB of integrals are in the scratch directory")
     if dropped := hamiltonian.mol.nao_nr() - len(hamiltonian.basis):
+        request = job.request
+        occupied = (job.mol.nelectron - (request.active_electrons or 0)) // 2 + (request.active_orbitals or 0)
+        if max(occupied, *(request.active_indices or [0])) > len(hamiltonian.basis):
+            raise InputError(
+                f"The basis has only {len(hamiltonian.basis)} linearly independent functions, too few for this active "
+                "space. Make the space smaller."
+            )
         journal.warn(
             f"The basis is nearly linearly dependent, and {dropped} combinations were left out. "
             "The gradient ignores how they change with the geometry."
