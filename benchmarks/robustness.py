@@ -107,7 +107,7 @@ def peer(molecule, our_record):
         with threadpool_limits(1), contextlib.redirect_stderr(io.StringIO()):
             method = mcpdft.CASSCF(scf.RHF(mol).run(), "tPBE", orbitals, electrons, grids_attr={"atom_grid": (75, 302)})
             converged, _ = geometric_solver.kernel(
-                method, maxsteps=MAX_STEPS, callback=lambda step: energies.append(step["energy"])
+                method.run(), maxsteps=MAX_STEPS, callback=lambda step: energies.append(step["energy"])
             )
     except Exception as error:
         return {"converged": False, "steps": len(energies), "error": str(error).strip().splitlines()[-1][:100]}

@@ -54,6 +54,26 @@ def test_energy_and_gradient(qcpdft):
     assert Path("out.molden").read_text().startswith("[Molden Format]")
 
 
+def test_deuterium_keeps_its_mass(qcpdft):
+    Path("heavy.xyz").write_text("2\n\nD 0 0 0\nd 0 0 0.73\n")
+    Path("light.xyz").write_text("2\n\nH 0 0 0\nH 0 0 0.73\n")
+    model, wavenumbers = "--basis sto-3g --active 2,2 --method casscf --ncores 1", []
+    for name in ("light", "heavy"):
+        qcpdft(f"optimize {name}.xyz {model}")
+        output = qcpdft(f"frequencies {name}.opt.xyz {model} --json").out
+        wavenumbers += json.loads(output)["extras"]["vibrations"]["wavenumbers"]
+    assert wavenumbers[0] / wavenumbers[1] == pytest.approx(np.sqrt(2.014102 / 1.007825), rel=1e-5)
+
+
+def test_a_nearly_linear_molecule_has_both_bends(qcpdft):
+    Path("hcn.xyz").write_text("3\n\nC 0 0 0\nN 0 0 1.153\nH 0.002 0 -1.07\n")
+    output = qcpdft("frequencies hcn.xyz --basis sto-3g --active 2,1 --method casscf --ncores 1 --json").out
+    analysis = json.loads(output)["extras"]["vibrations"]
+    assert len(analysis["wavenumbers"]) == 4
+    assert analysis["wavenumbers"][0] == pytest.approx(analysis["wavenumbers"][1], abs=1)
+    assert np.isfinite(analysis["gibbs_free_energy"])
+
+
 def test_charge_and_multiplicity(qcpdft):
     line = "energy water.xyz --basis sto-3g --select auto --method casscf --json --schema-version 2 --charge 1"
     assert v2.AtomicResult(**json.loads(qcpdft(line).out)).extras["qcpdft"]["s_squared"] == pytest.approx(0.75)
@@ -137,7 +157,9 @@ def test_run_goes_on_from_a_failed_optimization(qcpdft):
     last = failed.extras["finished_steps"][-1]["properties"]["return_energy"]
     failed.extras["restart"]["keywords"]["maxiter"] = 50
     write("first.json", failed)
-    assert json.loads(qcpdft("run first.json --ncores 1").out)["energies"][0] == pytest.approx(last, abs=1e-7)
+    first = json.loads(qcpdft("run first.json --ncores 1").out)["trajectory"][0]
+    assert first["properties"]["return_energy"] == pytest.approx(last, abs=1e-7)
+    assert first["extras"]["qcpdft"]["orbital_source"] == "given"
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,13 @@ def test_what_the_file_states():
     assert read(CLEAN)["geometry"][-3] == pytest.approx(1.5 / 0.52917721)
     assert read(CLEAN.replace("3\n", "3 au\n"))["geometry"][-3] == 1.5
     assert read(CLEAN.replace("Cl", "@Cl"))["real"] == [True, True, False]
-    for comment in ("-1 2", "charge=-1 multiplicity=2", "Charge: -1, mult = 2"):
+    for comment in (
+        "-1 2",
+        "charge=-1 multiplicity=2",
+        "Charge: -1, mult = 2",
+        "-1 2 ClHO",
+        'total_charge="-1" multiplicity 2',
+    ):
         fields = read(CLEAN.replace("hypochlorous acid", comment))
         assert (fields["molecular_charge"], fields["molecular_multiplicity"]) == (-1, 2)
 
@@ -79,6 +85,7 @@ def test_what_the_file_states():
         (CLEAN.replace(".", ",").replace(" ", ","), "line 3"),
         (CLEAN.replace("O ", "O 8.0 ").replace("H ", "H 1.0 ").replace("Cl ", "Cl 17.0 "), "nuclear charge"),
         (CLEAN.replace("acid", "in bohr"), "--units"),
+        (CLEAN.replace("hypochlorous acid", "1 3 butadiene"), "--charge"),
     ],
 )
 def test_ambiguous_or_broken_files_name_the_cause(text, words):

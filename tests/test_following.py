@@ -25,7 +25,7 @@ from helpers import (
 )
 
 from qcpdft.reference.following import Memory
-from qcpdft.reference.solution import Solution
+from qcpdft.reference.solution import Origin, Solution
 from qcpdft.schema.molecule import read_molecule
 
 
@@ -90,6 +90,12 @@ def test_auto_keeps_its_size():
     assert extras(steps[-1].molecule, keywords | {"follow_orbitals": False})["active_orbitals"] not in sizes
 
 
+def test_pi_is_followed_to_where_it_would_find_nothing():
+    stretched, bound = (molecule(f"O 0 0 0; H 0 0.93 -0.24; H 0 0 {length}") for length in (1.34, 1.2))
+    extras(stretched, {"active_selection": "pi"})
+    assert extras(bound, {"active_selection": "pi"})["orbital_source"] == "followed"
+
+
 def test_a_change_of_character_is_reported():
     result = extras(WATER, cas(2, 2, active_selection="frontier"))
     assert result["active_overlap"] < 0.7
@@ -98,7 +104,7 @@ def test_a_change_of_character_is_reported():
 
 def test_memory_is_bounded():
     mol = read_molecule(WATER, "STO-3G")[0]
-    memory, solution = Memory(entries=10, nbytes=3 * 7 * 5 * 8), Solution(mol, np.zeros((7, 5)), 4)
+    memory, solution = Memory(entries=10, nbytes=3 * 7 * 5 * 8), Solution(mol, np.zeros((7, 5)), 4, Origin("C1", "A"))
     for system in range(5):
         memory.remember(system, solution)
     assert [memory.nearest(system, mol) is not None for system in range(5)] == [False, False, True, True, True]
@@ -144,6 +150,7 @@ def test_orbitals_of_format_version_1_still_open():
     ("mol", "change", "keywords", "words"),
     [
         (AMINO, {}, {}, "same atoms"),
+        (bent("O", 1, 2), {}, {"symmetry": True}, "'state_irrep'"),
         (WATER, {"format_version": 2}, {}, "format_version"),
         (WATER, {"active": [[1.0]]}, {}, "damaged"),
         (WATER, {"active": [[0.0] * 13] * 4}, {}, "linearly dependent"),

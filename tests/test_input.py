@@ -12,6 +12,7 @@ from qcelemental.models import BasisSet, Molecule
 
 from qcpdft.drivers import single_point
 from qcpdft.schema.keywords import Keywords
+from qcpdft.system.basis import orbital_basis
 
 HYDROGEN = diatomic("H", "H", 0.8)
 
@@ -46,6 +47,7 @@ def test_spellings():
         ("tB97M-V", ["nonlocal"]),
         ("tLDA_K_TF", ["not an exchange"]),
         ("tGGA_X_LB", ["not an exchange"]),
+        ("tLDA", ["'tLSDA'"]),
         ("tPBF", ["Unknown", "'tPBE'"]),
         ("t0.5*PBE", ["Unknown"]),
         ("", ["Unknown"]),
@@ -78,6 +80,7 @@ def test_bad_methods(method, words, no_heavy_work):
         (cas(2, 2, multistate="linear"), ["2 or more"]),
         (cas(2, 2, auxiliary_basis="cc-pvdz-jkfit"), ["density_fitting"]),
         (cas(2, 2, density_fitting=True, auxiliary_basis="none-such"), ["none-such"]),
+        (cas(2, 2, max_active_orbitals=4), ["only active_selection 'auto'"]),
         ({"active_indices": [5, 99]}, ["99"]),
         ({"active_indices": [5, 6], "active_selection": "pi"}, ["only one"]),
     ],
@@ -157,6 +160,21 @@ def test_qcschema_basis_sets(mol, name, options):
     result = compute(mol, cas(2, 1), "casscf", basis)
     assert result.properties.return_energy == pytest.approx(peer.e_tot, abs=1e-6)
     assert result.return_result == pytest.approx(peer.nuc_grad_method().kernel(), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "symbol", "replaced"),
+    [
+        ("cc-pwCVDZ-PP", "Cu", 10),
+        ("ccpwcvtzpp", "I", 28),
+        ("dhf-TZVP", "I", 28),
+        ("LANL2DZ", "Cl", 10),
+        ("ccECP-cc-pVDZ", "C", 2),
+        ("def2-SVP", "Br", 0),
+    ],
+)
+def test_a_named_basis_brings_its_ecp(name, symbol, replaced):
+    assert (orbital_basis(name, symbol).ecp or [0])[0] == replaced
 
 
 def test_a_name_that_only_basis_set_exchange_knows():

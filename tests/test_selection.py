@@ -117,6 +117,7 @@ def test_orientation_and_atom_order_do_not_matter(case, seed):
         (FORMALDEHYDE, cas(4, 4) | PI, "2 electrons in 2 orbitals"),
         (structure("ammonia"), PI, "no unsaturated atom"),
         (WATER, {"active_ao_labels": ["Fe 3d"]}, "matches no orbital"),
+        (WATER, {"active_ao_labels": ["O 2p"], "active_orbitals": 13}, "virtual orbitals"),
         (WATER, {"active_ao_labels": [".*"]}, "not of the form"),
     ],
 )

@@ -21,6 +21,7 @@ from qcpdft.cli.files import write_atomically
 from qcpdft.cli.output import plain
 
 FORMAT_VERSION = 1
+_ADJUSTABLE = ("max_iterations", "convergence")
 _SAME_GEOMETRY = 1e-7  # bohr
 
 
@@ -67,7 +68,7 @@ class Checkpoint:
         self._restart = {"initial_orbitals": self._orbitals, "root": self.steps[-1].extras["qcpdft"].get("root", 0)}
 
     def _identity(self) -> dict[str, Any]:
-        """All that the results depend on. Caps on iterations may be raised between runs."""
+        """All that the results depend on. Caps on iterations and tolerances may change between runs."""
         calculation = self._calculation
-        keywords = {name: value for name, value in calculation.keywords.items() if "max_iterations" not in name}
+        keywords = {name: value for name, value in calculation.keywords.items() if not name.endswith(_ADJUSTABLE)}
         return {"molecule": calculation.molecule.get_hash(), "model": calculation.model, "keywords": keywords}

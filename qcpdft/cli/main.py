@@ -62,6 +62,8 @@ def _check_outputs(options: Namespace) -> None:
 
     from qcpdft.cli.files import check_writable
 
+    if getattr(options, "molden", None) == "-":
+        raise InputError("--molden needs a file name: standard output carries the result.")
     for name in (options.output, getattr(options, "molden", None)):
         if name not in (None, "-"):
             check_writable(name)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +10,7 @@ import geometric
 from qcelemental.models.v2 import AtomicResult, OptimizationResult
 from qcengine.exceptions import InputError
 
+from qcpdft.algebra import Array
 from qcpdft.cli.calculation import Calculation, read_calculation
 from qcpdft.cli.checkpoint import Checkpoint
 from qcpdft.cli.files import check_writable, read_text, write_atomically
@@ -61,8 +61,11 @@ def _check(options: Namespace, prefix: str) -> None:
 
 
 def _search(options: Namespace, calculation: Calculation, checkpoint: Checkpoint) -> list[AtomicResult]:
-    geometry = calculation.molecule.geometry
-    run = partial(geometric_path, calculation.molecule.symbols.tolist(), checkpoint.result, **_criteria(options))
+    symbols, geometry = calculation.molecule.symbols.tolist(), calculation.molecule.geometry
+
+    def run(start: Array, **goal: Any) -> list[Array]:
+        return geometric_path(symbols, checkpoint.result, start, **_criteria(options), **goal)
+
     if options.ts or not options.irc:
         path = run(geometry, constraints=options.constraints and read_text(options.constraints), transition=options.ts)
         geometry = path[-1]

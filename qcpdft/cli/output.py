@@ -30,7 +30,9 @@ def deliver_result(options: Namespace, result: Any, text: str) -> None:
 
 
 def write_molden(options: Namespace, result: Any) -> None:
-    if options.molden and (text := (result.native_files or {}).get("orbitals.molden")):
+    from qcpdft.schema.orbital_export import MOLDEN_FILE
+
+    if options.molden and (text := (result.native_files or {}).get(MOLDEN_FILE)):
         write_atomically(options.molden, text)
 
 

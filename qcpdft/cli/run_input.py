@@ -39,8 +39,9 @@ def run_input(options: Namespace, progress: Progress) -> int:
         return 0
     message = _gist(output["error"]["error_message"])
     if program != "qcpdft" and progress.results:
-        output["extras"] = _finished_steps(document, progress.results)
-        message += f" The output keeps the {len(progress.results)} finished steps; 'qcpdft run' on it goes on."
+        steps = list(progress.results)
+        output["extras"] = _finished_steps(document, steps, config)
+        message += f" The output keeps the {len(steps)} finished steps; 'qcpdft run' on it goes on."
     deliver(options, output)
     complain(message)
     return status
@@ -66,10 +67,20 @@ def _optimizer(document: dict[str, Any]) -> str:
     return optimizer
 
 
-def _finished_steps(document: dict[str, Any], results: list[Any]) -> dict[str, Any]:
-    molecule = document["initial_molecule"] | {"geometry": results[-1].molecule.geometry.ravel().tolist()}
-    steps = [plain(result.convert_v(2 if "specification" in document else 1)) for result in results]
-    return {"finished_steps": steps, "restart": document | {"initial_molecule": molecule}}
+def _finished_steps(document: dict[str, Any], results: list[Any], config: dict[str, Any]) -> dict[str, Any]:
+    """The steps, and an input that goes on from the last of them with its orbitals."""
+    last, is_v2 = results[-1], "specification" in document
+    again = last.input_data.model_dump()
+    again["specification"]["driver"] = "energy"
+    again["specification"]["keywords"]["return_orbitals"] = True
+    solution = qcengine.compute(again, "qcpdft", raise_error=True, task_config=config).extras["qcpdft"]
+
+    restart = copy.deepcopy(document)
+    restart["initial_molecule"]["geometry"] = last.molecule.geometry.ravel().tolist()
+    specification = restart["specification"]["specification"] if is_v2 else restart["input_specification"]
+    keywords = {name.lower(): value for name, value in specification.get("keywords", {}).items()}
+    specification["keywords"] = keywords | {"initial_orbitals": solution["orbitals"], "root": solution.get("root", 0)}
+    return {"finished_steps": [plain(result.convert_v(2 if is_v2 else 1)) for result in results], "restart": restart}
 
 
 def _gist(message: str) -> str:

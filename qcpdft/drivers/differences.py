@@ -60,11 +60,17 @@ def _slopes(
     journal: Journal,
 ) -> Array:
     """(3 atoms, k): the derivatives of the energy, or of the gradient and the dipole."""
-    electrons, unpaired = centre.reference.active_electrons, job.request.unpaired
-    solution = without_symmetry(centre.solution, ((electrons + unpaired) // 2, (electrons - unpaired) // 2))
+    electrons = centre.solution.active_electrons
+    solution = without_symmetry(centre.solution, job.request.spins(electrons))
     job = replace(
         job,
-        request=replace(job.request, state_irrep=None, root=centre.energies.root),
+        request=replace(
+            job.request,
+            active_electrons=electrons,
+            active_orbitals=solution.active_count,
+            state_irrep=None,
+            root=centre.energies.root,
+        ),
         criteria=replace(job.criteria, convergence=min(job.criteria.convergence, _TIGHT)),
     )
     stencil = _Stencil(job, Start("displaced", no_symmetry(job.mol), solution), depth, step, resources, workers)

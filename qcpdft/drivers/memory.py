@@ -35,11 +35,8 @@ class Plan:
 def plan_memory(job: Job, resources: Resources) -> Plan:
     """Refuses, before any heavy work, a job that cannot fit."""
     electrons, orbitals, certain = _expected_active_space(job)
-    admit(
-        job,
-        resources,
-        *((electrons, orbitals) if certain else (job.request.unpaired or 2, job.request.unpaired or 1)),
-    )
+    smallest_space = (job.request.unpaired or 2, job.request.unpaired or 1)
+    admit(job, resources, *((electrons, orbitals) if certain else smallest_space))
     working = working_bytes(job, resources.ncores, electrons, orbitals)
     spare = max(0, resources.memory - working)
     per_point = resources.ncores * _bytes_per_point(job, orbitals)
@@ -51,7 +48,7 @@ def plan_memory(job: Job, resources: Resources) -> Plan:
 
 def admit(job: Job, resources: Resources, electrons: int, orbitals: int) -> None:
     needed = working_bytes(job, resources.ncores, electrons, orbitals)
-    determinants = _determinants(orbitals, *_spins(job, electrons))
+    determinants = _determinants(orbitals, *job.request.spins(electrons))
     size = f"({electrons},{orbitals}), with {determinants:.3g} determinants"
     if needed > resources.memory:
         raise ResourceError(
@@ -73,7 +70,7 @@ def working_bytes(job: Job, ncores: int, electrons: int, orbitals: int) -> int:
     casscf = 9 * (nao * n) ** 2 + _ci_words(job, electrons, n, nao * o)
     in_flight = ncores + 2 if ncores > 1 else 1
     if job.auxiliary is None:
-        holes = (job.mol.nelectron + job.request.unpaired) // 2 - inner_orbital_count(job.mol)
+        holes = job.request.spins(job.mol.nelectron)[0] - inner_orbital_count(job.mol)
         correlates = job.request.active_selection in ("natural", "auto") and job.given is None
         build = ncores * (np.diff(job.mol.ao_loc_nr()).max() + 6) * nao**3 // 2
         words = max(build, correlates * (in_flight + 2) * (nao * holes) ** 2, casscf + in_flight * (nao * n) ** 2)
@@ -92,7 +89,7 @@ def stored_bytes(job: Job) -> int:
 
 
 def _ci_words(job: Job, electrons: int, n: int, rotations: int) -> int:
-    alpha, beta = _spins(job, electrons)
+    alpha, beta = job.request.spins(electrons)
     strings = [(comb(n, k), k * (n - k + 1)) for k in {alpha, beta}]
     vector = len(job.request.weights) * function_count(n, alpha, beta) + rotations
     tables = sum(4 * count**2 + 5 * count * links**2 for count, links in strings)
@@ -102,10 +99,6 @@ def _ci_words(job: Job, electrons: int, n: int, rotations: int) -> int:
 def _bytes_per_point(job: Job, orbitals: int) -> int:
     words = 12 * job.mol.nao_nr() + 6 * job.mol.natm**2 + 8 * job.mol.nelectron + 4 * orbitals**2
     return 8 * words * (2 if job.linearized else 1)
-
-
-def _spins(job: Job, electrons: int) -> tuple[int, int]:
-    return (electrons + job.request.unpaired) // 2, (electrons - job.request.unpaired) // 2
 
 
 def _determinants(orbitals: int, alpha: int, beta: int) -> int:

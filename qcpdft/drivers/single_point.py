@@ -6,8 +6,6 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from qcengine.exceptions import InputError
-
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.memory import GIB, admit, plan_memory
 from qcpdft.drivers.outcome import Outcome, describe
@@ -37,7 +35,7 @@ def single_point(
     with Store(plan.store_budget, resources.scratch_directory) as store:
         with journal.stage("integrals"):
             hamiltonian = build_hamiltonian(job.mol, job.auxiliary, start.symmetry, store, workers)
-        _note_integrals(job, hamiltonian, store, journal)
+        _note_integrals(hamiltonian, store, journal)
         reference = _reference(job, hamiltonian, start, resources, journal)
         with journal.stage("on_top"):
             energies, target = _energies(job, reference, Grid(job.mol, job.grid, plan.block_points), depth, journal)
@@ -50,6 +48,8 @@ def single_point(
 def _reference(job: Job, hamiltonian: Hamiltonian, start: Start, resources: Resources, journal: Journal) -> Reference:
     criteria = job.criteria
     advice = "Raise 'max_iterations', loosen 'convergence', or choose another active space."
+    if start.source == "displaced":
+        advice = "This was at a displaced geometry. Raise 'max_iterations', or choose another active space."
     casscf = Convergence("casscf", criteria.convergence, criteria.max_iterations, advice)
     limits = (criteria.scf_max_iterations, casscf)
     return solve_reference(hamiltonian, job.request, start, limits, partial(admit, job, resources), journal)
@@ -81,17 +81,10 @@ def _with_derivatives(
         return replace(outcome, gradient=nuclear_gradient(psi.frame.hamiltonian, densities, target.on_top_gradient))
 
 
-def _note_integrals(job: Job, hamiltonian: Hamiltonian, store: Store, journal: Journal) -> None:
+def _note_integrals(hamiltonian: Hamiltonian, store: Store, journal: Journal) -> None:
     if store.spilled:
         journal.write(f"{store.spilled / GIB:.3f} GiB of integrals are in the scratch directory")
     if dropped := hamiltonian.mol.nao_nr() - len(hamiltonian.basis):
-        request = job.request
-        occupied = (job.mol.nelectron - (request.active_electrons or 0)) // 2 + (request.active_orbitals or 0)
-        if max(occupied, *(request.active_indices or [0])) > len(hamiltonian.basis):
-            raise InputError(
-                f"The basis has only {len(hamiltonian.basis)} linearly independent functions, too few for this active "
-                "space. Make the space smaller."
-            )
         journal.warn(
             f"The basis is nearly linearly dependent, and {dropped} combinations were left out. "
             "The gradient ignores how they change with the geometry."

@@ -21,8 +21,11 @@ _NOTICEABLE = 1e-4  # bohr
 
 
 def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
-    """The job at its exactly symmetric geometry, and its start."""
+    """The job, made exactly symmetric and given the size of its start; and that start."""
     start = _followed(job, journal) or _first_start(job)
+    if start.solution is not None:  # its size stays, whatever the selection would make of this geometry
+        electrons, orbitals = start.solution.active_electrons, start.solution.active_count
+        job = replace(job, request=replace(job.request, active_electrons=electrons, active_orbitals=orbitals))
     geometry = start.symmetry.symmetrized(job.mol.atom_coords())
     shift = np.abs(geometry - job.mol.atom_coords()).max()
     if shift > _NOTICEABLE:

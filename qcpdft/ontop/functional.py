@@ -80,6 +80,11 @@ def _translated(method: str, prefix: str, parent: str) -> Functional | None:
     name, fully = prefix + parent, prefix == "ft"
     if parent == "PBE0":
         return Functional(name, "0.75*PBE,0.75*PBE", 4, fully, casscf_weight=0.25)
+    if parent == "LDA":
+        raise InputError(
+            f"Method '{method}' is ambiguous. Use '{prefix}LSDA' for exchange and correlation, or '{prefix}LDA_X' for "
+            "exchange alone."
+        )
     if (code := _libxc_name(parent)) is None:
         return None
     if reason := _obstacle(code):
@@ -129,6 +134,8 @@ def _potentials_and_kinetic() -> set[int]:
 
 def _nearest(parent: str) -> str:
     code = _libxc_name(parent)
+    if parent == "LDA":
+        return "tLSDA"
     if parent == "PBE0" or (code and not _obstacle(code)):
         return "t" + parent
     return next((method for part, method in _PURE_RELATIVES.items() if part in parent), "tPBE")

@@ -24,3 +24,7 @@ class Request:
     state_irrep: str | None
     weights: tuple[float, ...]
     root: int
+
+    def spins(self, electrons: int) -> tuple[int, int]:
+        """α and β."""
+        return (electrons + self.unpaired) // 2, (electrons - self.unpaired) // 2

@@ -66,6 +66,11 @@ def _ranking(hamiltonian: Hamiltonian, determinant: Determinant, request: Reques
 def _by_rank(determinant: Determinant, ranking: Ranking, request: Request, journal: Journal) -> Partition:
     holes, particles = _size(ranking.size, request)
     partners = ranking.particles(ranking.holes.orbitals[:holes])
+    if particles > len(partners.orbitals):
+        raise InputError(
+            f"The active space needs {particles} virtual orbitals, and the basis has {len(partners.orbitals)}. "
+            "Lower active_orbitals, or use a larger basis."
+        )
     if _splits_a_set(ranking.holes, holes) or _splits_a_set(partners, particles):
         journal.warn(
             "The active space splits a set of degenerate orbitals, so the wave function has less symmetry "
@@ -107,6 +112,8 @@ def _splits_a_set(ranked: Ranked, count: int) -> bool:
 
 def _by_index(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> Partition:
     orbitals, chosen = determinant.orbitals, np.array(request.active_indices) - 1
+    if chosen.max() >= len(orbitals):
+        raise InputError(f"active_indices holds {chosen.max() + 1}, but the basis has {len(orbitals)} orbitals.")
     assert request.active_electrons is not None
     core_count = (hamiltonian.mol.nelectron - request.active_electrons) // 2
     others = np.setdiff1d(np.arange(len(orbitals)), chosen)

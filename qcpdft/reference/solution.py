@@ -31,15 +31,26 @@ class States:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """The symmetry within which a solution was minimized. Without it, the solution may be a saddle point."""
+
+    point_group: str
+    state_irrep: str | None
+
+
+@dataclass(frozen=True)
 class Solution:
     mol: gto.Mole
     occupied: Array  # (N, o)
     core_count: int
+    origin: Origin
     symmetry: Symmetry | None = None
     states: States | None = None
     multipliers: tuple[Array, Array] | None = None  # Ċ (N, o) and the CI part (states, functions)
-    minimum_within: str = "C1"  # the point group in which it was minimized; outside it, it may be a saddle point
-    state_irrep: str | None = None  # in that group
+
+    @property
+    def active_electrons(self) -> int:
+        return self.mol.nelectron - 2 * self.core_count
 
     @property
     def active_count(self) -> int:

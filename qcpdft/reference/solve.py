@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -13,20 +13,21 @@ from qcpdft.algebra import Array
 from qcpdft.ci.space import CISpace
 from qcpdft.integrals.hamiltonian import Hamiltonian
 from qcpdft.journal import Journal
-from qcpdft.reference.atomic_orbitals import valence_shells
 from qcpdft.reference.casscf import Convergence, Goal, Point, converge
 from qcpdft.reference.diagnostics import space_overlap
+from qcpdft.reference.first_orbitals import first_orbitals
 from qcpdft.reference.request import Request
-from qcpdft.reference.scf import hartree_fock
-from qcpdft.reference.selection import Partition, irrep_counts, select
-from qcpdft.reference.solution import Solution, States, carried, completed
+from qcpdft.reference.selection import Partition, irrep_counts
+from qcpdft.reference.solution import Origin, Solution, States, carried, completed
 from qcpdft.reference.wavefunction import Frame, solve_ci
 from qcpdft.system.symmetry import Symmetry
 
 Source = Literal["selection", "followed", "given", "displaced"]
 
 CHANGED_CHARACTER = 0.7  # an overlap below this: some active orbital is more new than old
-_FIRST_CI_TOLERANCE = 1e-5
+
+# Residuals of the first CI. A displaced state is not minimized at all, for it may not be the lowest.
+_COLD_CI, _WARM_CI = 1e-5, {"followed": 1e-2, "displaced": np.inf}
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class Reference:
     source: Source
     active_overlap: float
     previous: Solution | None  # carried to this geometry, if its CI vectors still apply
-    held: Solution | None  # the start, if the reference has stayed with it outside its own symmetry
+    origin: Origin
 
 
 def solve_reference(
@@ -59,7 +60,7 @@ def solve_reference(
     """
     previous = start.solution and carried(start.solution, hamiltonian.mol)
     if previous is None:
-        partition, state_irrep = _selected(hamiltonian, request, limits[0], journal)
+        partition, state_irrep = first_orbitals(hamiltonian, request, limits[0], journal)
     else:
         partition = completed(previous, hamiltonian)
         if start.source == "given":
@@ -72,18 +73,16 @@ def solve_reference(
     with journal.stage("casscf"):
         frame = _frame(hamiltonian, partition, request, state_irrep)
         guesses = _ci_guesses(previous, frame.space)
-        tolerance = _FIRST_CI_TOLERANCE if guesses is None else np.inf if start.source == "displaced" else 1e-2
+        tolerance = _COLD_CI if guesses is None else _WARM_CI[start.source]
         point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
+        origin, goal = _origin_and_goal(start, frame)
         del frame  # its integrals are large
-        foreign = previous is not None and previous.minimum_within not in ("C1", hamiltonian.symmetry.group.name)
-        point = converge(point, _goal(start.source, foreign), limits[1], journal)
+        point = converge(point, goal, limits[1], journal)
 
     overlap = space_overlap(partition.active.coefficients, hamiltonian.overlap, point.wavefunction.frame.c_active)
     if overlap < CHANGED_CHARACTER:
         journal.warn(_change_of_character(start.source, overlap))
-    return Reference(
-        point, start.source, overlap, previous if guesses is not None else None, previous if foreign else None
-    )
+    return Reference(point, start.source, overlap, previous if guesses is not None else None, origin)
 
 
 def as_solution(reference: Reference, tracked: Array) -> Solution:
@@ -91,57 +90,27 @@ def as_solution(reference: Reference, tracked: Array) -> Solution:
     psi, frame = reference.point.wavefunction, reference.point.wavefunction.frame
     states = States(frame.space.irreps, frame.space.state_irrep, psi.ci, tracked @ psi.ci)
     mol, symmetry = frame.hamiltonian.mol, frame.hamiltonian.symmetry
-    group, irrep = symmetry.group.name, symmetry.group.irreps[frame.space.state_irrep]
-    origin = (reference.held.minimum_within, reference.held.state_irrep) if reference.held else (group, irrep)
-    return Solution(mol, frame.c_occupied.copy(), frame.core_count, symmetry, states, None, *origin)
+    return Solution(mol, frame.c_occupied.copy(), frame.core_count, reference.origin, symmetry, states)
 
 
-def _goal(source: Source, outside_its_symmetry: bool) -> Goal:
-    if source == "selection":
-        return "minimum"
-    if source == "displaced":
-        return "nearest"
-    return "nearest, else downhill" if outside_its_symmetry else "downhill"
-
-
-def _selected(
-    hamiltonian: Hamiltonian, request: Request, scf_iterations: int, journal: Journal
-) -> tuple[Partition, int | None]:
-    with journal.stage("scf"):
-        determinant = hartree_fock(
-            hamiltonian,
-            request.unpaired,
-            scf_iterations,
-            journal,
-            _may_unpair(request),
-            _needs_minimum(hamiltonian, request),
-        )
-    state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
-    with journal.stage("selection"):
-        return select(hamiltonian, determinant, replace(request, unpaired=len(determinant.open)), journal), state_irrep
-
-
-def _needs_minimum(hamiltonian: Hamiltonian, request: Request) -> bool:
-    """DIIS often settles on the wrong d orbitals. Orbital numbers refer to its solution, and so keep it."""
-    as_found = request.active_indices or request.active_selection == "frontier"
-    return not as_found and request.unpaired > 0 and any(shell.l > 1 for shell in valence_shells(hamiltonian.mol))
-
-
-def _may_unpair(request: Request) -> bool:
-    """Only where correlation chooses the orbitals, and the active space has room for two more open shells."""
-    if request.active_indices or request.active_ao_labels or request.active_irreps or request.inactive_irreps:
-        return False
-    if request.active_selection == "natural" and request.active_electrons and request.active_orbitals:
-        holes = 2 * request.active_orbitals - request.active_electrons
-        return min(request.active_electrons, holes) >= request.unpaired + 2
-    return request.active_selection == "auto" and request.max_active_orbitals >= request.unpaired + 2
+def _origin_and_goal(start: Start, frame: Frame) -> tuple[Origin, Goal]:
+    group = start.symmetry.group
+    here = Origin(group.name, group.irreps[frame.space.state_irrep])
+    if start.solution is None:
+        return here, "minimum"
+    if start.source == "displaced":
+        return start.solution.origin, "nearest"
+    if start.solution.origin.point_group in ("C1", group.name):
+        return here, "downhill"
+    return start.solution.origin, "nearest, else downhill"
 
 
 def _state_irrep(previous: Solution, symmetry: Symmetry) -> int | None:
     if previous.states is not None:
         return previous.states.state_irrep
-    applies = previous.minimum_within == symmetry.group.name
-    return symmetry.group.irrep_number(previous.state_irrep) if applies and previous.state_irrep else None
+    origin = previous.origin
+    applies = origin.point_group == symmetry.group.name
+    return symmetry.group.irrep_number(origin.state_irrep) if applies and origin.state_irrep else None
 
 
 def _check_irreps(hamiltonian: Hamiltonian, partition: Partition, request: Request) -> None:
@@ -160,7 +129,7 @@ def _check_irreps(hamiltonian: Hamiltonian, partition: Partition, request: Reque
 
 def _frame(hamiltonian: Hamiltonian, partition: Partition, request: Request, state_irrep: int | None) -> Frame:
     electrons = hamiltonian.mol.nelectron - 2 * len(partition.core)
-    spins = ((electrons + request.unpaired) // 2, (electrons - request.unpaired) // 2)
+    spins = request.spins(electrons)
     irreps = partition.active.irreps
     if request.state_irrep is not None:
         state_irrep = hamiltonian.symmetry.group.irrep_number(request.state_irrep)

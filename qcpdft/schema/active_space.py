@@ -21,9 +21,15 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
         )
     if keywords.active_selection == "auto" and unpaired > keywords.max_active_orbitals:
         raise InputError(f"{unpaired} open shells do not fit in max_active_orbitals = {keywords.max_active_orbitals}.")
-    _check_size(mol, unpaired, electrons, orbitals, keywords.states)
+    saved = keywords.initial_orbitals
+    another_state = saved is not None and (saved.charge, saved.multiplicity) != (mol.charge, unpaired + 1)
+    if another_state and keywords.symmetry and keywords.state_irrep is None:
+        raise InputError(
+            "'initial_orbitals' belongs to another charge or multiplicity, so it does not tell the irrep of this "
+            "state. Give 'state_irrep', or set 'symmetry' to false."
+        )
     weights = keywords.weights or (1.0,) * keywords.states
-    return Request(
+    request = Request(
         unpaired=unpaired,
         active_selection=keywords.active_selection,
         active_electrons=electrons,
@@ -38,6 +44,8 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
         weights=tuple(weight / sum(weights) for weight in weights),
         root=keywords.root,
     )
+    _check_size(mol, request)
+    return request
 
 
 def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None) -> tuple[int | None, int | None]:
@@ -56,7 +64,7 @@ def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | No
     if keywords.inactive_irreps:
         electrons["inactive_irreps"] = mol.nelectron - 2 * sum(keywords.inactive_irreps.values())
     if given is not None:
-        electrons["initial_orbitals"] = mol.nelectron - 2 * given.core_count
+        electrons["initial_orbitals"] = given.active_electrons
         orbitals["initial_orbitals"] = given.active_count
     return _agreed(electrons, "electrons"), _agreed(orbitals, "orbitals")
 
@@ -69,7 +77,9 @@ def _agreed(claims: dict[str, int | None], what: str) -> int | None:
     return next(iter(known.values()), None)
 
 
-def _check_size(mol: gto.Mole, unpaired: int, electrons: int | None, orbitals: int | None, states: int) -> None:
+def _check_size(mol: gto.Mole, request: Request) -> None:
+    electrons, orbitals, unpaired = request.active_electrons, request.active_orbitals, request.unpaired
+    states = len(request.weights)
     if electrons is not None:
         if electrons > mol.nelectron:
             raise InputError(f"active_electrons is {electrons}, but the molecule has only {mol.nelectron} electrons.")
@@ -85,7 +95,7 @@ def _check_size(mol: gto.Mole, unpaired: int, electrons: int | None, orbitals: i
             f"{core} inactive ones. Use a smaller active space or a larger basis."
         )
     if electrons is not None and orbitals is not None:
-        available = function_count(orbitals, (electrons + unpaired) // 2, (electrons - unpaired) // 2)
+        available = function_count(orbitals, *request.spins(electrons))
         if available < states:
             raise InputError(
                 f"{electrons} active electrons in {orbitals} orbitals form {available} states of multiplicity "

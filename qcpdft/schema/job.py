@@ -28,8 +28,8 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords) -> Job:
     functional = parse_method(model.method)
     if keywords.multistate and functional.code is None:
         raise InputError("multistate 'linear' needs an on-top functional such as tPBE; method 'casscf' has none.")
-    if driver == "hessian" and keywords.gradient_method == "numerical":
-        raise InputError("The Hessian is made from analytic gradients. Leave out 'gradient_method'.")
+    if driver in ("hessian", "properties") and keywords.gradient_method == "numerical":
+        raise InputError(f"Driver '{driver}' works from analytic gradients only. Leave out 'gradient_method'.")
     mol, unpaired = read_molecule(atomic_input.molecule, model.basis)
     name = model.basis.strip() if isinstance(model.basis, str) else None
     auxiliary = auxiliary_mol(mol, name, keywords.auxiliary_basis) if keywords.density_fitting else None

@@ -20,6 +20,7 @@ from qcengine.exceptions import InputError
 from qcpdft.limits import MAX_ACTIVE_ORBITALS, MAX_RADIAL_POINTS, MAX_STATES
 from qcpdft.schema.saved_orbitals import SavedOrbitals
 
+AUTO_CAP = 10
 NAMED_GRIDS = {"coarse": (50, 194), "fine": (75, 302), "ultrafine": (99, 590)}
 
 
@@ -47,7 +48,7 @@ class Keywords(BaseModel):
     """Orbitals in the active space. Optional in the same cases."""
     active_selection: Literal["natural", "frontier", "pi", "valence", "auto"] = "natural"
     """How the active orbitals are chosen. `pi`, `valence` and `auto` fix the size themselves."""
-    max_active_orbitals: Annotated[int, Field(ge=2, le=MAX_ACTIVE_ORBITALS)] = 10
+    max_active_orbitals: Annotated[int, Field(ge=2, le=MAX_ACTIVE_ORBITALS)] = AUTO_CAP
     """The most orbitals that `auto` may choose."""
     active_indices: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
     """The SCF orbitals to make active, counted from 1."""
@@ -60,13 +61,13 @@ class Keywords(BaseModel):
     inactive_irreps: Annotated[dict[str, Count], Field(min_length=1)] | None = None
     """Doubly occupied orbitals by irrep. Needs `symmetry`."""
     state_irrep: str | None = None
-    """The irrep of the states; by default that of the SCF determinant. Needs `symmetry`."""
+    """The irrep of the states; by default that of the SCF determinant or of `initial_orbitals`. Needs `symmetry`."""
     follow_orbitals: bool = True
     """Start from this process's solution at a nearby geometry of the same system, if there is one."""
     return_orbitals: bool = False
     """Return the solution in `extras.qcpdft.orbitals`."""
     initial_orbitals: SavedOrbitals | None = None
-    """Start from a returned solution, at any geometry and in any basis."""
+    """Start from a returned solution, at any geometry and in any basis. It takes the place of the selection."""
     grid: Literal["coarse", "fine", "ultrafine"] | tuple[Positive, Positive] = "fine"
     """Radial and angular points per atom: `coarse` (50, 194), `fine` (75, 302), `ultrafine` (99, 590), or a pair."""
     density_fitting: bool = False
@@ -95,29 +96,40 @@ class Keywords(BaseModel):
     """The most iterations of each of the two SCF solvers."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Keywords:
+    def _one_way_to_choose_orbitals(self) -> Keywords:
         ways = [name for name in ("active_indices", "active_ao_labels") if getattr(self, name)]
         ways += ["active_selection"] * (self.active_selection != "natural")
-        by_irrep = bool(self.active_irreps or self.inactive_irreps)
-        weights, grid = self.weights or (1 / self.states,) * self.states, self.grid
-        problems = {
-            f"{' and '.join(ways)} each choose the active orbitals; give only one": len(ways) > 1,
-            "active_indices holds an index twice": len(set(i := self.active_indices or ())) < len(i),
-            "orbital counts by irrep go with neither active_indices nor 'auto'": by_irrep
-            and (self.active_indices or self.active_selection == "auto"),
-            "active_irreps, inactive_irreps and state_irrep need 'symmetry'": (by_irrep or self.state_irrep)
-            and not self.symmetry,
-            "auxiliary_basis needs 'density_fitting'": self.auxiliary_basis and not self.density_fitting,
-            f"root {self.root} needs 'states' of {self.root + 1} or more; roots count from 0": self.root >= self.states,
-            f"{len(weights)} weights do not go with 'states' = {self.states}": len(weights) != self.states,
-            f"the weights add up to {sum(weights):g}, not 1": abs(sum(weights) - 1) > 0.011,
-            "multistate 'linear' needs 'states' of 2 or more": self.multistate and self.states < 2,
-            f"grid {list(grid)} is beyond the limit of {MAX_RADIAL_POINTS} radial points": isinstance(grid, tuple)
-            and grid[0] > MAX_RADIAL_POINTS,
-        }
-        for message, applies in problems.items():
-            if applies:
-                raise ValueError(message)
+        by_irrep = self.active_irreps or self.inactive_irreps
+        if len(ways) > 1:
+            raise ValueError(f"{' and '.join(ways)} each choose the active orbitals; give only one")
+        if self.active_indices and len(set(self.active_indices)) < len(self.active_indices):
+            raise ValueError("active_indices holds an index twice")
+        if by_irrep and (self.active_indices or self.active_selection == "auto"):
+            raise ValueError("orbital counts by irrep go with neither active_indices nor 'auto'")
+        if (by_irrep or self.state_irrep) and not self.symmetry:
+            raise ValueError("active_irreps, inactive_irreps and state_irrep need 'symmetry'")
+        if self.max_active_orbitals != AUTO_CAP and self.active_selection != "auto":
+            raise ValueError("max_active_orbitals caps only active_selection 'auto'")
+        return self
+
+    @model_validator(mode="after")
+    def _consistent_states(self) -> Keywords:
+        if self.root >= self.states:
+            raise ValueError(f"root {self.root} needs 'states' of {self.root + 1} or more; roots count from 0")
+        if self.weights is not None and len(self.weights) != self.states:
+            raise ValueError(f"{len(self.weights)} weights do not go with 'states' = {self.states}")
+        if self.weights is not None and abs(sum(self.weights) - 1) > 0.011:  # three times 0.33 will do
+            raise ValueError(f"the weights add up to {sum(self.weights):g}, not 1")
+        if self.multistate and self.states < 2:
+            raise ValueError("multistate 'linear' needs 'states' of 2 or more")
+        return self
+
+    @model_validator(mode="after")
+    def _consistent_numerics(self) -> Keywords:
+        if self.auxiliary_basis and not self.density_fitting:
+            raise ValueError("auxiliary_basis needs 'density_fitting'")
+        if isinstance(self.grid, tuple) and self.grid[0] > MAX_RADIAL_POINTS:
+            raise ValueError(f"grid {list(self.grid)} is beyond the limit of {MAX_RADIAL_POINTS} radial points")
         return self
 
 
@@ -159,6 +171,6 @@ def _explained(error: ValidationError, given: Mapping[str, Any]) -> str:
     return " ".join(
         f"Keyword '{name}' cannot be {given[name]!r:.60}: {'; or '.join(found[:3])}."
         if name
-        else f"Keywords at odds: {found[0]}."
+        else f"Keywords: {found[0]}."
         for name, found in reasons.items()
     )

@@ -43,7 +43,9 @@ def _geometry(molecule: Any) -> np.ndarray:
     geometry = np.array(molecule.geometry, dtype=float).reshape(-1, 3)
     if len(geometry) > MAX_ATOMS:
         raise InputError(f"The molecule has {len(geometry)} atoms, beyond the limit of {MAX_ATOMS}.")
-    for atom in np.flatnonzero(~(np.abs(geometry) < _FARTHEST).all(axis=1)):
+    sound = (np.abs(geometry) < _FARTHEST).all(axis=1)
+    if not sound.all():
+        atom = sound.argmin()
         raise InputError(
             f"Atom {atom + 1} has the coordinates {geometry[atom].tolist()}. The geometry must be finite (no NaN), "
             f"and within {_FARTHEST:.0e} bohr of the origin."

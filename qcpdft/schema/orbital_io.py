@@ -7,7 +7,7 @@ from pyscf import gto
 from qcengine.exceptions import InputError
 
 from qcpdft.drivers.outcome import Outcome
-from qcpdft.reference.solution import Solution
+from qcpdft.reference.solution import Origin, Solution
 from qcpdft.schema.saved_orbitals import SavedAtom, SavedOrbitals, SavedShell
 from qcpdft.system.basis import AtomBasis
 from qcpdft.system.molecule import build_mol, element_symbols, real_atoms
@@ -24,7 +24,7 @@ def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
     )
 
 
-def save_orbitals(outcome: Outcome) -> SavedOrbitals:
+def save_orbitals(outcome: Outcome, unpaired: int) -> SavedOrbitals:
     solution, reference = outcome.solution, outcome.reference
     mol, rows = solution.mol, reference.orbitals.coefficients.T
     atoms = tuple(
@@ -39,11 +39,13 @@ def save_orbitals(outcome: Outcome) -> SavedOrbitals:
     return SavedOrbitals(
         format_version=1,
         atoms=atoms,
+        charge=mol.charge,
+        multiplicity=unpaired + 1,
         cartesian=bool(mol.cart),
         core=rows[: reference.active.start].tolist(),
         active=rows[reference.active].tolist(),
-        point_group=solution.minimum_within,
-        state_irrep=solution.state_irrep,
+        point_group=solution.origin.point_group,
+        state_irrep=solution.origin.state_irrep,
     )
 
 
@@ -59,11 +61,11 @@ def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
         raise InputError("'initial_orbitals' was made with other ECPs than this basis has. Use a basis with the same.")
     basis = [AtomBasis([_nested(shell) for shell in atom.shells]) for atom in saved.atoms]
     geometry = np.array([atom.position for atom in saved.atoms])
-    source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian)
+    source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian, mol.charge)
     if any(len(row) != source.nao_nr() for row in saved.core + saved.active):
         raise InputError(f"'initial_orbitals' is damaged: each orbital needs {source.nao_nr()} coefficients.")
     occupied = np.array(saved.core + saved.active).T
-    return Solution(source, occupied, len(saved.core), minimum_within=saved.point_group, state_irrep=saved.state_irrep)
+    return Solution(source, occupied, len(saved.core), Origin(saved.point_group, saved.state_irrep))
 
 
 def _nested(shell: SavedShell) -> list:

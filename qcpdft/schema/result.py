@@ -46,13 +46,13 @@ def atomic_result(
 
 
 def _properties(job: Job, outcome: Outcome) -> dict[str, Any]:
-    mol = outcome.solution.mol
+    mol, (alpha, beta) = job.mol, job.request.spins(job.mol.nelectron)
     return _present(
         {
             "calcinfo_nbasis": mol.nao_nr(),
             "calcinfo_nmo": len(outcome.reference.orbitals),
-            "calcinfo_nalpha": (mol.nelectron + job.request.unpaired) // 2,
-            "calcinfo_nbeta": (mol.nelectron - job.request.unpaired) // 2,
+            "calcinfo_nalpha": alpha,
+            "calcinfo_nbeta": beta,
             "calcinfo_natom": mol.natm,
             "nuclear_repulsion_energy": float(mol.energy_nuc()),
             "return_energy": outcome.energies.total,
@@ -92,7 +92,7 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
         timings=journal.timings,
         dipole=_listed(outcome.dipole),
         dipole_gradient=_listed(outcome.dipole_gradient),
-        orbitals=save_orbitals(outcome) if return_orbitals else None,
+        orbitals=save_orbitals(outcome, job.request.unpaired) if return_orbitals else None,
         **optional,
     )
 

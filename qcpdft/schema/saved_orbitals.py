@@ -44,6 +44,8 @@ class SavedOrbitals(_Stored):
 
     format_version: Literal[1]
     atoms: Annotated[tuple[SavedAtom, ...], Field(min_length=1, max_length=MAX_ATOMS)]
+    charge: int
+    multiplicity: Annotated[int, Field(ge=1)]
     cartesian: bool
     core: tuple[tuple[float, ...], ...]
     active: Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)]

@@ -35,13 +35,14 @@ def orbital_basis(name: str, symbol: str) -> AtomBasis:
     if shells is None:
         raise InputError(_missing(name, symbol))
     ecp = _pyscf_ecp(name, symbol)
-    if ecp is None and not _describes_core(shells, symbol):
-        ecp = atom_basis(_exchange_entry(name, symbol) or {"electron_shells": []}).ecp
-        if ecp is None:
-            raise InputError(
-                f"Basis '{name}' has no core functions for {symbol}, and no ECP is known for it. "
-                "Choose another basis, or give a QCSchema BasisSet that holds the ECP."
-            )
+    has_core = _describes_core(shells, symbol)
+    if ecp is None and (not has_core or elements.charge(symbol) > 10):  # a small-core basis can look all-electron
+        ecp = atom_basis({"electron_shells": [], **(_exchange_entry(name, symbol) or {})}).ecp
+    if ecp is None and not has_core:
+        raise InputError(
+            f"Basis '{name}' has no core functions for {symbol}, and no ECP is known for it. "
+            "Choose another basis, or give a QCSchema BasisSet that holds the ECP."
+        )
     return AtomBasis(shells, ecp)
 
 
@@ -114,10 +115,12 @@ def _describes_core(shells: list[Any], symbol: str) -> bool:
 def _exchange_entry(name: str, symbol: str) -> Mapping[str, Any] | None:
     import basis_set_exchange
 
+    spellings = {library._format_basis_name(known): known for known in basis_set_exchange.get_all_basis_names()}
     try:
-        return next(iter(basis_set_exchange.get_basis(name, elements=[symbol])["elements"].values()))
+        basis = basis_set_exchange.get_basis(spellings[library._format_basis_name(name)], elements=[symbol])
     except KeyError:
         return None
+    return next(iter(basis["elements"].values()))
 
 
 def _missing(name: str, symbol: str) -> str:
