@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import Any, ClassVar
 
+from qcelemental import NotAnElementError, ValidationError
 from qcelemental.models.v2 import AtomicInput, AtomicResult
 from qcengine.config import TaskConfig
+from qcengine.exceptions import InputError
 from qcengine.programs import list_all_programs, register_program
 from qcengine.programs.model import ProgramHarness
 
@@ -32,6 +34,14 @@ class QCPDFTHarness(ProgramHarness):
 
     def get_version(self) -> str:
         return __version__
+
+    def build_input_model(self, data: Any, **options: Any) -> Any:
+        """QCEngine would report QCElemental's objections to a molecule as an unknown error, with a traceback."""
+        try:
+            return super().build_input_model(data, **options)
+        except (ValidationError, NotAnElementError, ValueError, TypeError, KeyError) as error:
+            reason = str(error).replace("chg/mult", "charge and multiplicity (chg/mult)")
+            raise InputError(f"The input is not a valid AtomicInput: {reason}") from None
 
     def compute(self, input_data: AtomicInput, config: TaskConfig) -> AtomicResult:
         from qcpdft.schema.run import run  # only now pay for PySCF and Dask

@@ -142,7 +142,7 @@ def test_a_checkpoint_of_format_version_1_still_opens(qcpdft):
 
 
 def test_run_reads_standard_input():
-    write("in.json", atomic_input(WATER, cas(2, 2)))
+    write("in.json", atomic_input(WATER, cas(2, 2), driver="Gradient"))
     script = Path(sys.executable).with_name("qcpdft")
     done = subprocess.run(
         [script, "run", "-"], input=Path("in.json").read_text(), capture_output=True, text=True, check=True

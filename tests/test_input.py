@@ -104,6 +104,13 @@ def unchecked(**fields):
     [
         (unchecked(molecular_multiplicity=2), ["Multiplicity 2", "10 electrons"]),
         (unchecked(molecular_charge=0.5), ["0.5", "integer"]),
+        (
+            {"symbols": ["He"], "geometry": [0, 0, 0], "molecular_charge": 0, "molecular_multiplicity": 2},
+            ["multiplicity"],
+        ),
+        ({"symbols": ["He"], "geometry": [0, 0, 0], "molecular_charge": 0.5}, ["charge"]),
+        ({"symbols": ["H", "H"], "geometry": [0, 0, 0, 0, 0, np.nan]}, ["NaN"]),
+        ({"symbols": ["Qq"], "geometry": [0, 0, 0]}, ["Qq"]),
         (unchecked(molecular_charge=10), ["no electrons"]),
         (unchecked(geometry=WATER.geometry * [[1], [np.nan], [1]]), ["Atom 2", "NaN"]),
         (unchecked(geometry=np.zeros((3, 3))), ["closer"]),

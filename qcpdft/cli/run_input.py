@@ -27,6 +27,7 @@ _NAMES_A_FILE = ("write_cart_hess", "xyzout", "qdata", "prefix", "input", "coord
 def run_input(options: Namespace, progress: Progress) -> int:
     document = read_json(options.input)
     document = (document.get("extras") or {}).get("restart", document) if "error" in document else document
+    _lower_case_driver(document)
     program = _optimizer(document) if "initial_molecule" in document else "qcpdft"
     config, status = task_config(options), 1
     try:
@@ -45,6 +46,14 @@ def run_input(options: Namespace, progress: Progress) -> int:
     deliver(options, output)
     complain(message)
     return status
+
+
+def _lower_case_driver(part: Any) -> None:
+    """QCElemental takes only lower case; our other names may be in any."""
+    if isinstance(part, dict):
+        if isinstance(part.get("driver"), str):
+            part["driver"] = part["driver"].strip().lower()
+        _lower_case_driver(part.get("specification") or part.get("input_specification"))
 
 
 def _optimizer(document: dict[str, Any]) -> str:
