@@ -12,6 +12,7 @@ import contextlib
 import io
 import os
 import tempfile
+import time
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from itertools import pairwise
 from pathlib import Path
@@ -26,6 +27,7 @@ from scipy.spatial.transform import Rotation
 BASIS, MAX_STEPS = "def2-SVP", 50
 KEYWORDS = {"active_selection": "auto"}
 CONFIG = {"ncores": 1, "memory": 4}
+PEER_SECONDS = 300  # of processor time, for one molecule
 JUMP = 1e-6  # hartree
 
 
@@ -102,13 +104,17 @@ def peer(molecule, our_record):
     spin, charge = molecule.molecular_multiplicity - 1, round(molecule.molecular_charge)
     mol = gto.M(atom=atoms, unit="bohr", basis=BASIS, charge=charge, spin=int(spin), verbose=0)
     electrons, orbitals = our_record["size"]
-    energies = []
+    energies, deadline = [], time.process_time() + PEER_SECONDS
+
+    def after_step(step):
+        energies.append(float(step["energy"]))
+        if time.process_time() > deadline:
+            raise TimeoutError(f"stopped after {PEER_SECONDS} s and {len(energies)} steps")
+
     try:
         with threadpool_limits(1), contextlib.redirect_stderr(io.StringIO()):
             method = mcpdft.CASSCF(scf.RHF(mol).run(), "tPBE", orbitals, electrons, grids_attr={"atom_grid": (75, 302)})
-            converged, _ = geometric_solver.kernel(
-                method.run(), maxsteps=MAX_STEPS, callback=lambda step: energies.append(step["energy"])
-            )
+            converged, _ = geometric_solver.kernel(method.run(), maxsteps=MAX_STEPS, callback=after_step)
     except Exception as error:
         return {"converged": False, "steps": len(energies), "error": str(error).strip().splitlines()[-1][:100]}
     record = {"converged": bool(converged), "steps": len(energies), "energy": energies[-1]}

@@ -25,8 +25,9 @@ from qcpdft.ontop.sweep import Depth, on_top
 from qcpdft.ontop.translation import energy_density
 from qcpdft.parallel import Workers
 from qcpdft.reference.casscf import Point
+from qcpdft.reference.frame import Frame
 from qcpdft.reference.scf import hartree_fock
-from qcpdft.reference.wavefunction import Frame, solve_ci
+from qcpdft.reference.wavefunction import solve_ci
 from qcpdft.schema.molecule import read_molecule
 from qcpdft.system.molecule import auxiliary_mol, moved
 from qcpdft.system.symmetry import no_symmetry

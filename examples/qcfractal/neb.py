@@ -34,7 +34,8 @@ if __name__ == "__main__":
             optimization_specification=OptimizationSpecification(
                 program="geometric", qc_specification=QCSpecification(driver="deferred", **MODEL)
             ),
-            keywords=NEBKeywords(images=7, optimize_ts=True, maximum_force=0.5, average_force=0.25),
+            # A rough band (eV/Å) will do, since the saddle point is refined afterwards.
+            keywords=NEBKeywords(images=7, optimize_ts=True, maximum_force=1.0, average_force=0.6),
         )
         server.await_results(ids)
         record = client.get_nebs(ids[0])

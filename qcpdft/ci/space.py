@@ -42,6 +42,9 @@ class Densities:
     def __add__(self, other: Densities) -> Densities:
         return Densities(self.one + other.one, self.two + other.two)
 
+    def __sub__(self, other: Densities) -> Densities:
+        return Densities(self.one - other.one, self.two - other.two)
+
     def __rmul__(self, factor: complex) -> Densities:
         return Densities(factor * self.one, factor * self.two)
 
@@ -78,10 +81,10 @@ class CISpace:
         """Σ operator × vector, in the precision of the vectors. Terms share the costly scatter of the result."""
         alpha, precision = self.functions.alpha, terms[0][1].dtype
         vectors = [self.functions.to_determinants(vector) for _, vector in terms]
+        # The terms are stacked, each g̃ above its negative, so that one gather fetches a link with its sign.
         signed = np.vstack([sign * operator.packed for operator, _ in terms for sign in (1, -1)], dtype=precision)
-        size, rows = signed.shape[1], range(len(terms))
-        g_rows = np.hstack([alpha.pair + size * (2 * k + (alpha.sign < 0)) for k in rows])
-        c_rows = np.hstack([alpha.target + len(alpha) * k for k in rows])
+        g_rows = np.hstack([alpha.pair + signed.shape[1] * (2 * k + (alpha.sign < 0)) for k in range(len(terms))])
+        c_rows = np.hstack([alpha.target + len(alpha) * k for k in range(len(terms))])
         opposite_spin = partial(self._opposite_spin, signed, g_rows, np.vstack(vectors), c_rows)
         result = np.vstack(list(self.workers.local_map(opposite_spin, self._tasks)), dtype=float)
         for (operator, _), vector in zip(terms, vectors):

@@ -12,7 +12,7 @@ from qcpdft.integrals.one_electron import (
 )
 
 
-def nuclear_gradient(hamiltonian: Hamiltonian, densities: EffectiveDensities, on_top_gradient: Array) -> Array:
+def nuclear_gradient(hamiltonian: Hamiltonian, densities: EffectiveDensities, on_top_gradient: Array | float) -> Array:
     """(atoms, 3). With symmetry, only the totally symmetric part: no other has its response solved."""
     mol = hamiltonian.mol
     gradient = (

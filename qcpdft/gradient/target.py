@@ -1,6 +1,7 @@
 """The energy that is reported, with its derivatives at fixed wave function: the first term of the Lagrangian.
 
-CASSCF, MC-PDFT and L-PDFT, hybrid or not, differ in this file only.
+CASSCF, MC-PDFT and L-PDFT, hybrid or not, differ in this file only. Each returns its energies, and a function that
+makes the derivatives if they are wanted.
 """
 
 from __future__ import annotations
@@ -17,7 +18,8 @@ from qcpdft.ontop.energy import DensityFunctional, Terms, occupied_density
 from qcpdft.ontop.sweep import Depth
 from qcpdft.reference.wavefunction import Wavefunction
 
-ChooseRoot = Callable[[Array], int]  # candidate states (k, states), as combinations of the CASSCF ones → which
+# From candidate states (k, states), given as combinations of the CASSCF ones, the number of the root.
+ChooseRoot = Callable[[Array], int]
 
 
 @dataclass(frozen=True)
@@ -42,18 +44,14 @@ class Target:
     coulomb: tuple[tuple[Array, Array], ...]  # (A, B), each (o, o)
     fock: Array  # (M, o)
     by_ci: Array  # (states, functions): ∂E/∂c_I
-    on_top_gradient: Array  # (atoms, 3)
+    on_top_gradient: Array | float  # (atoms, 3)
 
 
 def casscf(psi: Wavefunction, choose: ChooseRoot) -> tuple[Energies, Callable[[], Target]]:
     states = np.eye(len(psi.ci))
     root = choose(states)
     energies = Energies(psi.energies, root, states[root], psi.state_densities[root], None)
-    frame = psi.frame
-    zeros = (
-        np.zeros_like(a) for a in (0.0, 0.0, psi.fock, frame.h_tu, frame.g_tuvw, frame.hamiltonian.mol.atom_coords())
-    )
-    return energies, lambda: _target(psi, energies, 1.0, Terms(*zeros), ())
+    return energies, lambda: _target(psi, energies, 1.0, Terms(), coulomb=())
 
 
 def pair_density_functional(
@@ -78,8 +76,7 @@ def linearized(
     by_state, vectors = np.linalg.eigh(_model_hamiltonian(psi, centre) + weight * np.diag(psi.energies))
     root = choose(vectors.T)
     densities = psi.densities_of(vectors[:, root])
-    difference = densities + -1.0 * psi.densities
-    value, slope = functional.terms_and_slopes(psi.densities, difference, depth)
+    value, slope = functional.terms_and_slopes(psi.densities, densities - psi.densities, depth)
     energies = Energies(by_state, root, vectors[:, root], densities, float(value.on_top_energy + slope.on_top_energy))
 
     def target() -> Target:

@@ -6,6 +6,7 @@ E = (1 − λ) (V_nn + h·D + ½ J[D]·D) + E_ot
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -15,19 +16,21 @@ from qcpdft.ci.space import Densities
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.sweep import Depth, on_top
-from qcpdft.reference.wavefunction import Frame
+from qcpdft.reference.frame import Frame
 
 _STEP = 1e-30  # a complex step has no rounding error, so it can be far too short to have a truncation error
 
 
 @dataclass(frozen=True)
 class Terms:
-    energy: Array  # ()
-    on_top_energy: Array  # ()
-    fock: Array  # (M, o)
-    h_tu: Array  # ∂E/∂γ
-    g_tuvw: Array  # 2 ∂E/∂d
-    on_top_gradient: Array  # (atoms, 3)
+    """The default is no functional at all."""
+
+    energy: Any = 0.0
+    on_top_energy: Any = 0.0
+    fock: Any = 0.0  # (M, o)
+    h_tu: Any = 0.0  # ∂E/∂γ
+    g_tuvw: Any = 0.0  # 2 ∂E/∂d
+    on_top_gradient: Any = 0.0  # (atoms, 3)
 
 
 def occupied_density(core_count: int, one_body: Array, overlap: float = 1.0) -> Array:

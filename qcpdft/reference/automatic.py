@@ -14,6 +14,7 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.reference.ranking import Correlation, Ranked, Ranking
+from qcpdft.system.orbitals import Orbitals
 
 # In electrons. π* orbitals and the σ* of weak bonds gain more than _STRONG; other σ* gain about 0.02.
 _STRONG, _FEEDS = 0.035, 0.004
@@ -24,34 +25,36 @@ _ALIKE = 0.9  # ratio of scores within a set
 
 
 def automatic(correlation: Correlation, unpaired: int, cap: int) -> Ranking:
-    holes, hole_count, particles, particle_count = _grown(correlation, unpaired, cap)
-    return Ranking(holes, lambda _: particles, (hole_count, particle_count))
-
-
-def _grown(correlation: Correlation, unpaired: int, cap: int) -> tuple[Ranked, int, Ranked, int]:
-    """The ranked closed shells and how many are active; the same for the virtual orbitals."""
     room, seeds = cap - unpaired, correlation.particles(correlation.valence)
     strong = int(np.sum(seeds.scores > _STRONG))
     wanted = strong or int(np.sum(seeds.scores > max(_LEADING * seeds.scores.max(initial=0.0), _FEEDS)))
-    for seed_count in _whole_counts(seeds.scores, wanted, least=1 if strong else wanted):
-        if seed_count >= room:
-            continue
-        holes = correlation.holes(seeds.orbitals[:seed_count])
-        feeding = int(np.sum(holes.scores > _FEEDS)) or 1
-        for hole_count in _whole_counts(holes.scores, feeding, least=min(seed_count, feeding)):
-            if hole_count + seed_count > room:
-                continue
-            particles = correlation.particles(holes.orbitals[:hole_count])
-            antibonds = (correlation.valence_character(particles.orbitals) > _ANTIBOND) & (particles.scores > _FEEDS)
-            fed = seed_count + int(np.cumprod(antibonds[seed_count:hole_count]).sum())
-            for count in _whole_counts(particles.scores, fed, least=seed_count):
-                if hole_count + count <= room:
-                    return holes, _without_idlers(holes.scores[:hole_count], count), particles, count
-
+    for count in _whole_counts(seeds.scores, wanted, least=1 if strong else wanted):
+        if count < room and (ranking := _grown(correlation, seeds.orbitals[:count], room)):
+            return ranking
     # Nothing is correlated, or no whole set fits: the open shells alone, or else the best single pair.
     pairs = int(unpaired == 0)
-    holes = correlation.holes(seeds.orbitals[:1])
-    return holes, pairs, correlation.particles(holes.orbitals[:1]), min(pairs, len(seeds.scores))
+    return Ranking(correlation.holes(seeds.orbitals[:1]), correlation.particles, (pairs, min(pairs, len(seeds.scores))))
+
+
+def _grown(correlation: Correlation, seeds: Orbitals, room: int) -> Ranking | None:
+    """The largest space around `seeds` that has at most `room` orbitals."""
+    holes = correlation.holes(seeds)
+    feeding = int(np.sum(holes.scores > _FEEDS)) or 1
+    for count in _whole_counts(holes.scores, feeding, least=min(len(seeds), feeding)):
+        if count + len(seeds) <= room:
+            particles = correlation.particles(holes.orbitals[:count])
+            if partners := _partner_count(correlation, particles, len(seeds), count, room - count):
+                break
+    else:
+        return None
+    return Ranking(holes, lambda _: particles, (_without_idlers(holes.scores[:count], partners), partners))
+
+
+def _partner_count(correlation: Correlation, particles: Ranked, seeds: int, holes: int, room: int) -> int:
+    """The seeds and the antibonds that follow them in rank; 0 if no whole set fits."""
+    antibonds = (correlation.valence_character(particles.orbitals) > _ANTIBOND) & (particles.scores > _FEEDS)
+    wanted = seeds + int(np.cumprod(antibonds[seeds:holes]).sum())
+    return next((count for count in _whole_counts(particles.scores, wanted, least=seeds) if count <= room), 0)
 
 
 def _without_idlers(losses: Array, partners: int) -> int:

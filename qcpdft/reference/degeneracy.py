@@ -30,10 +30,10 @@ def _landmark(mol: gto.Mole) -> Array:
     directions: list[Array] = []
     for _ in range(2):
         projector = np.eye(3) - sum(np.outer(d, d) for d in directions)
-        candidates = positions @ projector if norm(positions @ projector) > 1e-3 else projector
-        sizes = np.linalg.norm(candidates, axis=1)
-        if candidates is not projector:
-            sizes *= 1 + 0.01 * mol.atom_charges()
+        candidates = positions @ projector
+        sizes = np.linalg.norm(candidates, axis=1) * (1 + 0.01 * mol.atom_charges())  # the charge settles ties
+        if norm(candidates) < 1e-3:  # an atom or a line: any direction will do
+            candidates, sizes = projector, np.linalg.norm(projector, axis=1)
         farthest = candidates[np.argmax(sizes > sizes.max() - 1e-6)]
         directions.append(farthest / norm(farthest))
     return mol.atom_coords().mean(axis=0) + 0.9 * directions[0] + 1.4 * directions[1]

@@ -6,7 +6,7 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.ci.space import Densities
-from qcpdft.reference.wavefunction import Frame
+from qcpdft.reference.frame import Frame
 from qcpdft.system.orbitals import Orbitals
 
 

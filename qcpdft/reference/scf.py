@@ -18,7 +18,8 @@ from qcpdft.integrals.hamiltonian import Hamiltonian
 from qcpdft.journal import Journal
 from qcpdft.reference.casscf import Convergence, Point, converge
 from qcpdft.reference.degeneracy import resolved
-from qcpdft.reference.wavefunction import Frame, solve_ci
+from qcpdft.reference.frame import Frame
+from qcpdft.reference.wavefunction import solve_ci
 from qcpdft.system.orbitals import Orbitals
 
 TOLERANCE = 1e-4  # the orbitals are only a start

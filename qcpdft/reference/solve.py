@@ -16,10 +16,11 @@ from qcpdft.journal import Journal
 from qcpdft.reference.casscf import Convergence, Goal, Point, converge
 from qcpdft.reference.diagnostics import space_overlap
 from qcpdft.reference.first_orbitals import first_orbitals
+from qcpdft.reference.frame import Frame
 from qcpdft.reference.request import Request
 from qcpdft.reference.selection import Partition, irrep_counts
 from qcpdft.reference.solution import Origin, Solution, States, carried, completed
-from qcpdft.reference.wavefunction import Frame, solve_ci
+from qcpdft.reference.wavefunction import solve_ci
 from qcpdft.system.symmetry import Symmetry
 
 Source = Literal["selection", "followed", "given", "displaced"]
