@@ -24,6 +24,8 @@ from pyscf import gto
 from qcelemental.models import Molecule
 from scipy.spatial.transform import Rotation
 
+from qcpdft.reference.following import MEMORY
+
 BASIS, MAX_STEPS = "def2-SVP", 50
 KEYWORDS = {"active_selection": "auto"}
 CONFIG = {"ncores": 1, "memory": 4}
@@ -66,6 +68,7 @@ def hysteresis(before, after):
 
 
 def ours(molecule, _):
+    MEMORY.clear()  # or stretched nitrogen would follow the orbitals of nitrogen
     specification = {"driver": "gradient", "model": {"method": "tPBE", "basis": BASIS}, "keywords": KEYWORDS}
     optimization = {
         "initial_molecule": molecule,
