@@ -71,9 +71,10 @@ def norm(vector: Array) -> float:
     return float(np.linalg.norm(vector))
 
 
-def slices(total: int, size: int) -> list[slice]:
-    """Cut range(total) into nearly equal pieces of at most `size`."""
+def slices(total: int, size: int, multiple: int = 1) -> list[slice]:
+    """Cut range(total) into nearly equal pieces of at most `size`; if into several, into a `multiple`."""
     count = max(1, -(-total // max(1, size)))
+    count += -count % multiple if count > 1 else 0
     edges = [total * k // count for k in range(count + 1)]
     return [slice(edges[k], edges[k + 1]) for k in range(count)]
 

@@ -8,6 +8,7 @@ run on the same threads directly.
 from __future__ import annotations
 
 import sys
+import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -18,7 +19,7 @@ from functools import reduce
 from typing import Any, TypeVar
 
 import dask
-import dask.threaded
+import dask.local
 from dask.task_spec import DataNode, Task, TaskRef
 from pyscf import lib
 from qcengine.exceptions import ResourceError
@@ -55,7 +56,27 @@ class Workers:
             yield pending.popleft().result()
 
     def local_sum(self, function: Callable[[Block], Result], blocks: Sequence[Block]) -> Result:
-        return reduce(_add, self.local_map(function, blocks))
+        """Blocks are added in their order, whichever thread finishes first."""
+        total = _OrderedSum()
+        self.local_each(lambda k: total.add(k, function(blocks[k])), range(len(blocks)))
+        return total.value
+
+    def local_each(self, function: Callable[[Block], object], blocks: Sequence[Block]) -> None:
+        """The caller works too, and each thread fetches its own blocks: to wake one can take as long as a block."""
+        left = deque(blocks)
+
+        def work() -> None:
+            try:
+                while (block := _next_or_none(left)) is not None:
+                    function(block)
+            finally:
+                left.clear()  # after an error, the others stop too
+
+        helpers = [self.pool.submit(work) for _ in range(min(self.ncores, len(left)) - 1)] if self.pool else []
+        work()
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
 
     def map(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> list[Result]:
         graph, keys = _block_graph(function, shared, blocks)
@@ -74,8 +95,31 @@ class Workers:
         if self.client is not None:
             return self.client.get(graph, keys)
         if self.pool is not None:
-            return dask.threaded.get(graph, keys, pool=self.pool)
+            # With twice as many tasks in flight as threads, none waits for the scheduler.
+            return dask.local.get_async(self.pool.submit, 2 * self.ncores, graph, keys)
         return dask.get(graph, keys)
+
+
+class _OrderedSum:
+    def __init__(self) -> None:
+        self.value: Any = None
+        self._early: dict[int, Any] = {}
+        self._count = 0
+        self._lock = threading.Lock()
+
+    def add(self, place: int, term: Any) -> None:
+        with self._lock:
+            self._early[place] = term
+            while self._count in self._early:
+                term = self._early.pop(self._count)
+                self.value, self._count = _add(self.value, term) if self._count else term, self._count + 1
+
+
+def _next_or_none(blocks: deque[Block]) -> Block | None:
+    try:
+        return blocks.popleft()
+    except IndexError:
+        return None
 
 
 @contextmanager

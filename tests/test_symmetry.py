@@ -6,6 +6,7 @@ from helpers import (
     AMINO,
     FORMALDEHYDE,
     WATER,
+    at,
     attempt,
     cas,
     compute,
@@ -15,13 +16,18 @@ from helpers import (
     molecule,
     optimize,
     pyscf_mol,
+    rotation,
     structure,
     turned,
 )
 from hypothesis import given
 from hypothesis import strategies as st
 from pyscf import mcscf, scf
+from scipy.spatial.transform import Rotation
 
+from qcpdft.integrals.exact import ExactIntegrals
+from qcpdft.integrals.fitted import FittedIntegrals
+from qcpdft.ontop.grid import Grid
 from qcpdft.schema.molecule import read_molecule
 from qcpdft.system.groups import GROUPS
 from qcpdft.system.symmetry import find_symmetry
@@ -120,3 +126,49 @@ def test_refusals(keywords, words):
 def test_a_linear_triplet():
     result = extras(turned(diatomic("O", "O", 1.2, multiplicity=3)), cas(8, 6, symmetry=True))
     assert result["state_irrep"] == "B1g"
+
+
+@pytest.mark.parametrize("state", ["A1", "B2"])
+def test_an_optimization_survives_steps_that_break_the_symmetry(state):
+    """geomeTRIC leaves out one of the two H–C–O angles. The B2 state is not the lowest of its irrep in Cs."""
+    irreps = {"active_irreps": {"A1": 2, "B2": 1}, "inactive_irreps": {"A1": 4, "B1": 1, "B2": 1}, "state_irrep": state}
+    keywords = {"symmetry": "c2v", "active_selection": "frontier", **irreps}
+    symmetric = extras(FORMALDEHYDE, keywords)
+    geometry = FORMALDEHYDE.geometry.copy()
+    geometry[2, 1] += 0.02
+    bent_once, bent_twice = (extras(at(FORMALDEHYDE, geometry + shift), keywords) for shift in (0, 1e-4 * geometry))
+    assert (bent_once["point_group"], bent_once["state_irrep"]) == ("Cs", "A'")
+    assert "followed in Cs" in bent_once["warnings"][0]
+    for result in (bent_once, bent_twice):
+        assert result["casscf_energy"] == pytest.approx(symmetric["casscf_energy"], abs=3e-3)
+        assert result["natural_occupations"] == pytest.approx(symmetric["natural_occupations"], abs=0.02)
+
+
+@pytest.mark.parametrize("name", GROUPS)
+def test_subgroups_agree_with_their_parent(name):
+    parent = find_symmetry(pyscf_mol(turned(ethene())), name)
+    subgroups = list(parent.subgroups())
+    assert (subgroups[0][0].group, subgroups[-1][0].group) == (parent.group, GROUPS["c1"])
+    for subgroup, irreps in subgroups:
+        kept = np.abs(subgroup.operations[:, None] - parent.operations).sum(axis=(2, 3)).argmin(axis=1)
+        assert subgroup.operations == pytest.approx(parent.operations[kept], abs=1e-12)
+        assert np.array_equal(subgroup.images, parent.images[kept])
+        assert np.array_equal(subgroup.group.characters[irreps], parent.group.characters[:, kept])
+
+
+@pytest.mark.parametrize(
+    ("method", "keywords"),
+    [("tPBE", {}), ("ftPBE", {"density_fitting": True}), ("tTPSS", {"states": 2, "multistate": "linear"})],
+)
+@pytest.mark.parametrize("turn", [np.eye(3), Rotation.from_euler("z", 45, degrees=True).as_matrix(), rotation(1)])
+def test_distinct_points_and_integrals_stand_for_all(method, keywords, turn, monkeypatch):
+    """The grid shares all of the group, in two ways, or inversion alone."""
+    mol = at(ethene(), ethene().geometry @ turn.T)
+    keywords = keywords | {"active_selection": "pi", "symmetry": True, "follow_orbitals": False, "grid": [20, 50]}
+    reduced = compute(mol, keywords, method)
+    monkeypatch.setattr("qcpdft.drivers.single_point.Grid", lambda *arguments: Grid(*arguments[:3]))
+    for kind in (ExactIntegrals, FittedIntegrals):
+        monkeypatch.setattr(kind, "gradient", lambda *a, whole=kind.gradient: whole(*a[:2], a[2][:1]))
+    whole = compute(mol, keywords, method)
+    assert reduced.properties.return_energy == pytest.approx(whole.properties.return_energy, abs=1e-9)
+    assert reduced.return_result == pytest.approx(whole.return_result, abs=1e-8)

@@ -94,7 +94,9 @@ def test_two_electron_terms(fitted, term):
             return np.einsum("mnls,ma,nu,lv,sw,auvw", g, c_a, c_t, c_t, c_t, active, optimize=True)
         return np.einsum("mnls,mn,ls", g - 0.5 * (term == "mean_field") * g.transpose(0, 2, 1, 3), first, second)
 
-    agree(np.vdot(hamiltonian(fitted).integrals.gradient(density), MOTION), slope(energy, 1e-4))
+    agree(
+        np.vdot(hamiltonian(fitted).integrals.gradient(density, no_symmetry(MOL).images), MOTION), slope(energy, 1e-4)
+    )
 
 
 @pytest.mark.parametrize("fitted", [False, True])
@@ -127,7 +129,7 @@ def test_grid_is_that_of_pyscf():
     grid, total = Grid(MOL, (30, 110), block_points=300), 0.0
     for block in grid.blocks:
         points, volumes = grid.points(block)
-        total += volumes * grid.partition(block[0], points)[0] @ np.exp(-np.abs(points).sum(axis=0))
+        total += volumes * grid.partition(block[0], points).share @ np.exp(-np.abs(points).sum(axis=0))
     assert total == pytest.approx(theirs.weights @ np.exp(-np.abs(theirs.coords).sum(axis=1)), rel=1e-12)
 
 
@@ -138,8 +140,8 @@ def test_grid_weights():
         grid = Grid(mol, (30, 110))
         return grid.partition(block[0], grid.points(block)[0])
 
-    values = random_direction(len(shares(MOL)[0]))
-    agree(np.vdot(shares(MOL)[2](values), MOTION), slope(lambda t: shares(displaced(t))[0] @ values, 1e-5))
+    values = random_direction(len(shares(MOL).share))
+    agree(np.vdot(shares(MOL).derivative(values), MOTION), slope(lambda t: shares(displaced(t)).share @ values, 1e-5))
 
 
 @pytest.mark.parametrize("method", ["tLSDA", "ftLSDA", "tPBE", "ftBLYP", "tTPSS"])

@@ -1,7 +1,7 @@
 """Hamiltonian products and density matrices in one active space.
 
 Any operator Σ h_tu E_tu + ½ Σ g_tuvw e_tuvw is written as ½ Σ g̃_PQ e_P e_Q. Its same-spin part is a matrix over
-strings; its opposite-spin part is one small matrix product for each α string.
+strings; its opposite-spin part is in `opposite_spin.py`.
 """
 
 from __future__ import annotations
@@ -16,19 +16,19 @@ from qcpdft.algebra import (
     Array,
     eightfold,
     pack_both,
-    pair_count,
     pair_multiplicity,
     pairs,
     slices,
     symmetrized,
     unpack_both,
 )
+from qcpdft.ci import opposite_spin
 from qcpdft.ci.spin import SpinFunctions, spin_functions
+from qcpdft.ci.strings import Links, pair_signs
 from qcpdft.lazy import lazy
 from qcpdft.parallel import Workers
 
-_TASK_ELEMENTS = 2**20
-_CACHE_ELEMENTS = 2**18
+_TASK_LINKS = 2**18  # pairs of an α string and a β link
 _ROWS_PER_PRODUCT = 128
 
 
@@ -54,7 +54,7 @@ class Densities:
 
 @dataclass(frozen=True)
 class Operator:
-    packed: Array  # g̃, (pairs, pairs)
+    signed: Array  # g̃, (signed pairs, signed pairs)
     alpha: Array  # (α strings, α strings)
     beta: Array
 
@@ -75,24 +75,24 @@ class CISpace:
         one_body = np.outer((h_tu - 0.5 * np.einsum("tvvu->tu", g_tuvw))[t, u], t == u) / sum(self.electrons)
         packed = pack_both(g_tuvw) + one_body + one_body.T
         alpha = self.functions.alpha.two_body_matrix(0.5 * packed)
-        return Operator(packed, alpha, alpha if self._singlet else self.functions.beta.two_body_matrix(0.5 * packed))
+        beta = alpha if self._singlet else self.functions.beta.two_body_matrix(0.5 * packed)
+        return Operator(self._signs @ packed @ self._signs.T, alpha, beta)
 
     def apply(self, *terms: tuple[Operator, Array]) -> Array:
-        """Σ operator × vector, in the precision of the vectors. Terms share the costly scatter of the result."""
-        alpha, precision = self.functions.alpha, terms[0][1].dtype
-        vectors = [self.functions.to_determinants(vector) for _, vector in terms]
-        # The terms are stacked, each g̃ above its negative, so that one gather fetches a link with its sign.
-        signed = np.vstack([sign * operator.packed for operator, _ in terms for sign in (1, -1)], dtype=precision)
-        g_rows = np.hstack([alpha.pair + signed.shape[1] * (2 * k + (alpha.sign < 0)) for k in range(len(terms))])
-        c_rows = np.hstack([alpha.target + len(alpha) * k for k in range(len(terms))])
-        opposite_spin = partial(self._opposite_spin, signed, g_rows, np.vstack(vectors), c_rows)
-        result = np.vstack(list(self.workers.local_map(opposite_spin, self._tasks)), dtype=float)
-        for (operator, _), vector in zip(terms, vectors):
-            same_spin = self._product(operator.alpha.astype(precision, copy=False), vector)
-            result += same_spin
-            result += (
-                same_spin.T if self._singlet else self._product(vector, operator.beta.astype(precision, copy=False))
-            )
+        """Σ operator × vector, in the precision of the vectors. Several terms cost less together than apart."""
+        c_kab = np.array([self.functions.to_determinants(vector) for _, vector in terms])
+        g_kpq = np.array([operator.signed for operator, _ in terms], c_kab.dtype)
+        result = np.empty(c_kab.shape[1:])
+
+        def fill(strings: Array) -> None:
+            rows = opposite_spin.product(*self._links, g_kpq, c_kab, self._weights, strings)
+            for (operator, _), c_ab in zip(terms, c_kab):
+                same_spin = operator.alpha[strings].astype(c_ab.dtype, copy=False) @ c_ab
+                rows += same_spin
+                rows += same_spin if self._singlet else c_ab[strings] @ operator.beta.astype(c_ab.dtype, copy=False)
+            result[strings] = rows
+
+        self.workers.local_each(fill, self._tasks)
         return self.functions.from_determinants(result)
 
     def densities(self, bra: Array, ket: Array) -> Densities:
@@ -101,7 +101,8 @@ class CISpace:
         left, right = functions.to_determinants(bra), functions.to_determinants(ket.astype(bra.dtype, copy=False))
         alpha = functions.alpha.two_body_density(self._product(left, right.T))
         beta = alpha if self._singlet else functions.beta.two_body_density(self._product(left.T, right))
-        mixed = self.workers.local_sum(partial(self._opposite_spin_density, left, right), self._tasks)
+        share = partial(opposite_spin.density, *self._links, self._weights * left, right[None], len(self._signs))
+        mixed = self._signs.T @ self.workers.local_sum(share, self._tasks) @ self._signs
         multiplicity = pair_multiplicity(n)
         products = unpack_both(symmetrized(alpha + beta + 2 * mixed) / np.outer(multiplicity, multiplicity), n)
         one = np.einsum("tuvv->tu", products) / sum(self.electrons)
@@ -130,27 +131,28 @@ class CISpace:
         return self.electrons[0] == self.electrons[1]
 
     @lazy
-    def _tasks(self) -> list[list[slice]]:
-        """The α strings, in runs that stay in the cache, gathered into tasks."""
-        row = pair_count(len(self.irreps)) * len(self.functions.beta)
-        runs = slices(len(self.functions.alpha), _CACHE_ELEMENTS // row)
-        return [runs[part] for part in slices(len(runs), _TASK_ELEMENTS // max(row, _CACHE_ELEMENTS))]
+    def _weights(self) -> Array:
+        """(α strings, β strings): how many determinants each stands for; the projection on spin functions follows."""
+        alpha, beta = self.functions.alpha.irreps(self.irreps), self.functions.beta.irreps(self.irreps)
+        allowed = (alpha[:, None] ^ beta == self.state_irrep).astype(np.int8)
+        return np.triu(allowed) + np.triu(allowed, 1) if self._singlet else allowed
+
+    @lazy
+    def _signs(self) -> Array:
+        return pair_signs(len(self.irreps))
+
+    @property
+    def _links(self) -> tuple[Links, Links]:
+        return self.functions.alpha.links, self.functions.beta.links
+
+    @lazy
+    def _tasks(self) -> list[Array]:
+        """Runs of α strings, long enough for an efficient matrix product."""
+        count, links = len(self.functions.alpha), max(1, self.functions.beta.target.size)
+        return [np.arange(count)[run] for run in slices(count, max(_TASK_LINKS // links, count // 16))]
 
     def _product(self, left: Array, right: Array) -> Array:
-        parts = self.workers.local_map(lambda rows: left[rows] @ right, slices(len(left), _ROWS_PER_PRODUCT))
-        return np.vstack(list(parts))
-
-    def _opposite_spin(self, g_pq: Array, g_rows: Array, c_ab: Array, c_rows: Array, runs: list[slice]) -> Array:
-        """Some α strings' rows of the result; each takes the rows `g_rows` and `c_rows` that its links name."""
-        products = (g_pq.take(g_rows[run], axis=0).transpose(0, 2, 1) @ c_ab.take(c_rows[run], axis=0) for run in runs)
-        return np.vstack([self.functions.beta.collected(product) for product in products])
-
-    def _opposite_spin_density(self, left: Array, right: Array, runs: list[slice]) -> Array:
-        """Some α strings' share of ⟨left| e_P(α) e_Q(β) |right⟩."""
-        alpha, beta, strings = self.functions.alpha, self.functions.beta, slice(runs[0].start, runs[-1].stop)
-        m_ilq = np.vstack(
-            [right.take(alpha.target[r], axis=0) @ beta.excited(left[r]).transpose(0, 2, 1) for r in runs]
-        )
-        size = m_ilq.shape[2]
-        cells = alpha.pair[strings, :, None] * size + np.arange(size)
-        return np.bincount(cells.ravel(), (m_ilq * alpha.sign[strings, :, None]).ravel(), size**2).reshape(size, size)
+        result = np.empty((len(left), right.shape[1]), left.dtype)
+        runs = slices(len(left), _ROWS_PER_PRODUCT)
+        self.workers.local_each(lambda rows: np.matmul(left[rows], right, out=result[rows]), runs)
+        return result

@@ -62,7 +62,7 @@ def function_count(orbitals: int, alpha: int, beta: int) -> int:
 def spin_functions(irreps: tuple[int, ...], electrons: tuple[int, int], state_irrep: int) -> SpinFunctions:
     """The functions with S = M_S and the wanted irrep, for active orbitals of these `irreps`."""
     alpha, beta = (strings(len(irreps), count) for count in electrons)
-    a, b = np.divmod(np.flatnonzero(_irreps(alpha, irreps)[:, None] ^ _irreps(beta, irreps) == state_irrep), len(beta))
+    a, b = np.divmod(np.flatnonzero(alpha.irreps(irreps)[:, None] ^ beta.irreps(irreps) == state_irrep), len(beta))
     open_shells = (sum(electrons) - 2 * alpha.occupations @ beta.occupations.T)[a, b].astype(int)
     swaps = (alpha.occupations @ np.tri(len(irreps), k=-1) @ beta.occupations.T)[a, b]
     order = np.lexsort((alpha.bits[a], alpha.bits[a] ^ beta.bits[b], alpha.bits[a] & beta.bits[b]))
@@ -74,10 +74,6 @@ def spin_functions(irreps: tuple[int, ...], electrons: tuple[int, int], state_ir
         families.append(_Family(a[members] * len(beta) + b[members], 1 - 2 * (swaps[members] % 2), coupling, functions))
         start = functions.stop
     return SpinFunctions(alpha, beta, tuple(families))
-
-
-def _irreps(of: Strings, orbital_irreps: tuple[int, ...]) -> Array:
-    return np.bitwise_xor.reduce(of.occupations.astype(int) * orbital_irreps, axis=1)
 
 
 @cache

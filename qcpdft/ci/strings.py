@@ -7,12 +7,26 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from pyscf.fci import cistring
 
 from qcpdft.algebra import Array, pair_count
 from qcpdft.lazy import lazy
+
+
+class Links(NamedTuple):
+    """Links as kernels read them: an even number for each string, with the sign folded into the pair."""
+
+    signed_pair: Array  # (strings, links): a row of `pair_signs`
+    target: Array
+
+
+def pair_signs(orbitals: int) -> Array:
+    """(signed pairs, pairs): each e_P, then each −e_P, then the zero that pads the links."""
+    unit = np.eye(pair_count(orbitals))
+    return np.vstack([unit, -unit, 0 * unit[:1]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +37,7 @@ class Strings:
     bits: Array  # (strings,)
     pair: Array  # (strings, links)
     target: Array
-    sign: Array  # in single precision, so that it promotes no array
+    sign: Array
 
     def __len__(self) -> int:
         return len(self.bits)
@@ -33,17 +47,14 @@ class Strings:
         """(strings, orbitals)."""
         return ((self.bits[:, None] >> np.arange(self.orbitals)) & 1).astype(float)
 
-    def excited(self, vectors: Array) -> Array:
-        """(k, strings) → (k, pairs, strings): every e_P applied."""
-        source, sign = self._by_pair
-        result = np.take(vectors, source, axis=1, mode="clip")
-        result *= sign
-        return result
+    @lazy
+    def links(self) -> Links:
+        size, padding = pair_count(self.orbitals), ((0, 0), (0, self.pair.shape[1] % 2))
+        signed_pair = np.pad(self.pair + size * (self.sign < 0), padding, constant_values=2 * size)
+        return Links(signed_pair.astype(np.uint16), np.pad(self.target, padding).astype(np.uint32))
 
-    def collected(self, vectors: Array) -> Array:
-        """(k, pairs, strings) → (k, strings): Σ_P e_P applied to the vector P."""
-        linked = np.take(vectors.reshape(len(vectors), -1), self._flat_links, axis=1, mode="clip")
-        return np.einsum("kil,il->ki", linked, self.sign)
+    def irreps(self, orbital_irreps: tuple[int, ...]) -> Array:
+        return np.bitwise_xor.reduce(self.occupations.astype(int) * orbital_irreps, axis=1)
 
     def two_body_matrix(self, g_pq: Array) -> Array:
         """(strings, strings): Σ g_PQ e_P e_Q."""
@@ -57,17 +68,6 @@ class Strings:
         return np.bincount(pairs, sign * density.ravel()[cell], size**2).reshape(size, size)
 
     @lazy
-    def _flat_links(self) -> Array:
-        return self.pair * len(self) + self.target
-
-    @lazy
-    def _by_pair(self) -> tuple[Array, Array]:
-        shape, strings = (pair_count(self.orbitals), len(self)), np.arange(len(self))[:, None]
-        source, sign = np.zeros(shape, dtype=np.intp), np.zeros(shape, self.sign.dtype)
-        source[self.pair, strings], sign[self.pair, strings] = self.target, self.sign
-        return source, sign
-
-    @lazy
     def _double_links(self) -> tuple[Array, Array, Array]:
         cell = np.arange(len(self))[:, None, None] * len(self) + self.target[self.target]
         pairs = self.pair[:, :, None] * pair_count(self.orbitals) + self.pair[self.target]
@@ -78,4 +78,4 @@ class Strings:
 def strings(orbitals: int, electrons: int) -> Strings:
     bits = np.asarray(cistring.make_strings(range(orbitals), electrons), dtype=np.int64)
     links = cistring.gen_linkstr_index_trilidx(range(orbitals), electrons).astype(np.intp)
-    return Strings(orbitals, bits, links[:, :, 0].copy(), links[:, :, 2].copy(), links[:, :, 3].astype("f4"))
+    return Strings(orbitals, bits, links[:, :, 0].copy(), links[:, :, 2].copy(), links[:, :, 3].astype("i1"))

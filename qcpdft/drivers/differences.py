@@ -19,9 +19,8 @@ from qcpdft.drivers.starting import at_geometry
 from qcpdft.journal import LOGGER, Journal
 from qcpdft.ontop.sweep import Depth
 from qcpdft.parallel import Workers
-from qcpdft.reference.solution import without_symmetry
+from qcpdft.reference.solution import in_subgroup
 from qcpdft.reference.solve import Start
-from qcpdft.system.symmetry import no_symmetry
 
 GRADIENT_STEP, HESSIAN_STEP = 1e-3, 2.5e-3  # bohr
 _TIGHT = 1e-9  # the energy is first order in the error of the reference, and differences divide by the step
@@ -60,8 +59,9 @@ def _slopes(
     journal: Journal,
 ) -> Array:
     """(3 atoms, k): the derivatives of the energy, or of the gradient and the dipole."""
-    electrons = centre.solution.active_electrons
-    solution = without_symmetry(centre.solution, job.request.spins(electrons))
+    assert centre.solution.symmetry is not None
+    electrons, (*_, (c1, irreps)) = centre.solution.active_electrons, centre.solution.symmetry.subgroups()
+    solution = in_subgroup(centre.solution, job.request.spins(electrons), c1, irreps)
     job = replace(
         job,
         request=replace(
@@ -73,7 +73,7 @@ def _slopes(
         ),
         criteria=replace(job.criteria, convergence=min(job.criteria.convergence, _TIGHT)),
     )
-    stencil = _Stencil(job, Start("displaced", no_symmetry(job.mol), solution), depth, step, resources, workers)
+    stencil = _Stencil(job, Start("displaced", c1, solution), depth, step, resources, workers)
     moves = [(coordinate, sign) for coordinate in range(3 * job.mol.natm) for sign in (1, -1)]
     share = resources.memory // resources.ncores
     with journal.stage("displacements"):

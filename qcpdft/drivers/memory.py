@@ -97,7 +97,7 @@ def _ci_words(job: Job, electrons: int, n: int, rotations: int) -> int:
 
 
 def _bytes_per_point(job: Job, orbitals: int) -> int:
-    words = 12 * job.mol.nao_nr() + 6 * job.mol.natm**2 + 8 * job.mol.nelectron + 4 * orbitals**2
+    words = 12 * job.mol.nao_nr() + 20 * job.mol.natm + 8 * job.mol.nelectron + 4 * orbitals**2
     return 8 * words * (2 if job.linearized else 1)
 
 

@@ -38,7 +38,8 @@ def single_point(
         _note_integrals(hamiltonian, store, journal)
         reference = _reference(job, hamiltonian, start, resources, journal)
         with journal.stage("on_top"):
-            energies, target = _energies(job, reference, Grid(job.mol, job.grid, plan.block_points), depth, journal)
+            grid = Grid(job.mol, job.grid, plan.block_points, start.symmetry)
+            energies, target = _energies(job, reference, grid, depth, journal)
         outcome = Outcome(energies, describe(reference, energies), as_solution(reference, energies.state))
         if depth == Depth.ENERGY:
             return outcome

@@ -11,7 +11,7 @@ from qcpdft.algebra import Array
 from qcpdft.drivers.job import Job
 from qcpdft.journal import Journal
 from qcpdft.reference.following import MEMORY, distance
-from qcpdft.reference.solution import Solution
+from qcpdft.reference.solution import Solution, in_subgroup
 from qcpdft.reference.solve import Start
 from qcpdft.system.molecule import moved
 from qcpdft.system.rigid import best_rotation
@@ -26,6 +26,8 @@ def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
     if start.solution is not None:  # its size stays, whatever the selection would make of this geometry
         electrons, orbitals = start.solution.active_electrons, start.solution.active_count
         job = replace(job, request=replace(job.request, active_electrons=electrons, active_orbitals=orbitals))
+    if start.source == "followed":  # the states know their irrep, and its name may have changed
+        job = replace(job, request=replace(job.request, state_irrep=None))
     geometry = start.symmetry.symmetrized(job.mol.atom_coords())
     shift = np.abs(geometry - job.mol.atom_coords()).max()
     if shift > _NOTICEABLE:
@@ -52,15 +54,22 @@ def _followed(job: Job, journal: Journal) -> Start | None:
         return None
     if job.given is not None and distance(job.given, job.mol) <= distance(previous, job.mol) + 1e-8:
         return None
-    symmetry = _kept_symmetry(previous, job.mol) if job.request.symmetry else no_symmetry(job.mol)
-    if symmetry is None:
-        journal.warn("The geometry has lost the symmetry of the previous one, so the orbitals were chosen afresh.")
-        return None
-    return Start("followed", symmetry, previous)
+    if not job.request.symmetry:
+        return Start("followed", no_symmetry(job.mol), previous)
+    symmetry, irreps = _kept_symmetry(previous, job.mol)
+    if len(symmetry.images) < len(irreps):
+        journal.warn(f"The geometry has less symmetry than the previous one, and is followed in {symmetry.group.name}.")
+    spins = job.request.spins(previous.active_electrons)
+    return Start("followed", symmetry, in_subgroup(previous, spins, symmetry, irreps))
 
 
-def _kept_symmetry(previous: Solution, mol: gto.Mole) -> Symmetry | None:
-    """The same group with the same axes, so that no irrep changes its name on the way."""
+def _kept_symmetry(previous: Solution, mol: gto.Mole) -> tuple[Symmetry, Array]:
+    """The same group with the same axes, so that no irrep changes its name on the way; or what is left of it.
+
+    geomeTRIC's steps can break a symmetry that the gradient has, as they do in formaldehyde.
+    """
     assert previous.symmetry is not None
     geometry = mol.atom_coords()
-    return previous.symmetry.fitted_to(geometry, best_rotation(previous.mol.atom_coords(), geometry))
+    rotation = best_rotation(previous.mol.atom_coords(), geometry)
+    fits = ((subgroup.fitted_to(geometry, rotation), irreps) for subgroup, irreps in previous.symmetry.subgroups())
+    return next((symmetry, irreps) for symmetry, irreps in fits if symmetry is not None)

@@ -14,6 +14,7 @@ import numpy as np
 from pyscf import gto, lib
 
 from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, slices, symmetrized
+from qcpdft.compiled import kernel
 from qcpdft.integrals.exact_gradient import exact_gradient
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
 from qcpdft.integrals.shells import ShellIntegrals
@@ -74,8 +75,8 @@ class ExactIntegrals:
 
         return of_hole
 
-    def gradient(self, density: TwoBodyDensity) -> Array:
-        return exact_gradient(self._mol, density, self._workers)
+    def gradient(self, density: TwoBodyDensity, images: Array) -> Array:
+        return exact_gradient(self._mol, density, images, self._workers)
 
     def _field_response(self, core: Array, active: Array, for_core: Array, for_active: Array) -> Array:
         densities = 2 * symmetrized(np.stack([for_core, for_active]) @ np.hstack([core, active]).T)
@@ -111,11 +112,31 @@ def _slab_products(slabs: tuple[Stored, ...], densities: Array, functions: range
     """Some slabs' share of (L + Lᵀ) d, for packed densities (k, pairs)."""
     result = np.zeros_like(densities)
     for m in functions:
-        slab, start, stop = slabs[m](), pair_count(m), pair_count(m + 1)
-        for density, field in zip(densities, result):  # for so few vectors, faster than a matrix product
-            field[start:stop] += slab @ density[:stop]
-            field[:stop] += density[start:stop] @ slab
+        _add_slab_product(result, slabs[m](), densities)
     return result
+
+
+@kernel
+def _add_slab_product(fields: Array, slab: Array, densities: Array) -> None:
+    """The slab and its transpose in one pass through memory, which sets the pace; four rows share each store."""
+    count, stop = slab.shape
+    start, sums, weights = stop - count, np.empty(4), np.empty(4)
+    for row in range(0, count, 4):
+        last = count - 1
+        a, b, c, d = slab[row], slab[min(row + 1, last)], slab[min(row + 2, last)], slab[min(row + 3, last)]
+        for k in range(len(fields)):
+            field, density = fields[k], densities[k]
+            for r in range(4):
+                weights[r] = density[start + row + r] if row + r < count else 0.0
+            w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
+            s0 = s1 = s2 = s3 = 0.0
+            for j in range(stop):
+                s0, s1 = s0 + a[j] * density[j], s1 + b[j] * density[j]
+                s2, s3 = s2 + c[j] * density[j], s3 + d[j] * density[j]
+                field[j] += w0 * a[j] + w1 * b[j] + w2 * c[j] + w3 * d[j]
+            sums[0], sums[1], sums[2], sums[3] = s0, s1, s2, s3
+            for r in range(min(4, count - row)):
+                field[start + row + r] += sums[r]
 
 
 def _slab_coulomb_and_exchange(slabs: tuple[Stored, ...], c_mt: Array, functions: range) -> tuple[Array, Array]:

@@ -1,127 +1,110 @@
-"""One pass over the derivatives of the exact integrals, by quartets of atoms.
+"""The exact two-electron gradient, 2 Σ Γ_μνλσ (∇[μν]|λσ), without any derivative integral.
 
-Moving all atoms of a quartet together changes no integral. So the derivative for its dearest atom is never
-computed: it is minus the sum of the others.
+For each bra pair, the density is first moved into the Hermite Gaussians of the kets. The Hermite Coulomb integrals
+then give its potential at the bra, and only that meets the bra's derivative. This is several times faster than to
+contract Libcint's derivative integrals, against which the tests check it.
 """
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from pyscf import gto
+from pyscf import gto, lib
 
-from qcpdft.algebra import Array, pair_multiplicity, pairs, symmetrized
+from qcpdft.algebra import Array, pair_index, pair_multiplicity, pairs, slices, symmetrized
+from qcpdft.integrals.hermite import hermite_orders, recursion, summed_orders
+from qcpdft.integrals.hermite_potential import Bras, Kets, add_potential
 from qcpdft.integrals.interface import TwoBodyDensity
-from qcpdft.integrals.shells import ShellIntegrals
+from qcpdft.integrals.primitive_pairs import PrimitivePairs, primitive_pairs
 from qcpdft.lazy import lazy
 from qcpdft.parallel import Workers
 
-Quartet = tuple[int, ...]
-
-_NEGLIGIBLE = 1e-12  # Schwarz bound times density
-_TO_FRONT = ((0, 1, 2, 3), (1, 0, 2, 3), (2, 3, 0, 1), (3, 2, 0, 1))
+_NEGLIGIBLE = 1e-11  # size of the bra × size of the ket × density
+_BATCH_COLUMNS = 96  # function pairs of the bra in one task
 
 
 @dataclass(frozen=True)
 class _Pass:
-    """What every task shares. The AO factors are built where they are used, not sent."""
+    """What every task shares. The large arrays are built where they are used, not sent."""
 
     density: TwoBodyDensity
-    integrals: ShellIntegrals
-    shells: list[tuple[int, int]]  # by atom
-    functions: list[slice]  # by atom
-    schwarz: Array  # (atoms, atoms)
+    products: list[PrimitivePairs]  # by shape, the largest of each first
+    sizes: list[Array]
+    copies: Array  # (atoms, atoms): how many equivalent pairs of atoms each stands for
+
+    @lazy
+    def kets(self) -> list[Kets]:
+        return [_kets(shape, len(self.density.orbitals)) for shape in self.products]
 
     @lazy
     def coulomb_factors(self) -> tuple[Array, Array]:
-        """A and B, (N, N, r), such that the Coulomb-like part of Γ is Σ_r A_μνr B_λσr."""
+        """A and B, (r, function pairs), such that the Coulomb-like part of Γ is Aᵀ B."""
         density = self.density
         left, right = _ao_pairs(density, density.coulomb + density.mean_field)
         extended = density.orbitals[:, density.active_columns]
         n = density.active.shape[1]
         active, (v, w) = extended[:, :n], pairs(n)
         tensor = np.moveaxis(density.active[:, :, v, w] * pair_multiplicity(n), 2, 0)
-        left = np.concatenate([left, symmetrized(extended @ tensor @ active.T)])
-        right = np.concatenate([right, symmetrized(active.T[v, :, None] * active.T[w, None, :])])
-        return _both_ways(left, right, 0.5)
+        left = lib.pack_tril(np.concatenate([left, symmetrized(extended @ tensor @ active.T)]))
+        right = lib.pack_tril(np.concatenate([right, symmetrized(active.T[v, :, None] * active.T[w, None, :])]))
+        return 0.5 * np.vstack([left, right]), np.vstack([right, left])
 
     @lazy
     def exchange_factors(self) -> tuple[Array, Array]:
-        """A and B such that the exchange-like part of Γ is Σ_r (A_μλr B_νσr + A_μσr B_νλr)."""
-        return _both_ways(*_ao_pairs(self.density, self.density.mean_field), -0.125)
+        """A and B, (N, r, N), such that the exchange-like part of Γ is Σ_r (A_μrλ B_νrσ + A_μrσ B_νrλ)."""
+        left, right = (factor.transpose(1, 0, 2) for factor in _ao_pairs(self.density, self.density.mean_field))
+        return -0.125 * np.hstack([left, right]), np.hstack([right, left])
 
 
-def exact_gradient(mol: gto.Mole, density: TwoBodyDensity, workers: Workers) -> Array:
-    ranges = mol.aoslice_by_atom().tolist()
-    shells = [(start, stop) for start, stop, _, _ in ranges]
-    shared = _Pass(
-        density,
-        ShellIntegrals(mol, "int2e_ip1", components=3),
-        shells,
-        [slice(start, stop) for _, _, start, stop in ranges],
-        _schwarz_bounds(mol, shells),
-    )
-    return workers.map_sum(derivative_integral_block, shared, [(a, b) for a, b in zip(*pairs(mol.natm))])
+def exact_gradient(mol: gto.Mole, density: TwoBodyDensity, images: Array, workers: Workers) -> Array:
+    products, sizes = [], []
+    for shape in primitive_pairs(mol):
+        size = _sizes(shape)
+        if (kept := np.argsort(-size, kind="stable")[: np.sum(size > _NEGLIGIBLE)]).size:
+            products.append(shape[kept])
+            sizes.append(size[kept])
+    shared = _Pass(density, products, sizes, _pair_copies(images))
+    batches = [(k, rows) for k, shape in enumerate(products) for rows in _batches(shape, shared.copies)]
+    return workers.map_sum(derivative_integral_block, shared, batches)
 
 
-def derivative_integral_block(shared: _Pass, bra: tuple[int, int]) -> Array:
-    """(atoms, 3): the share of all quartets (AB|CD) with this bra and CD ≤ AB."""
-    gradient = np.zeros((len(shared.shells), 3))
-    a, b = bra
-    for c in range(a + 1):
-        for d in range((b if c == a else c) + 1):
-            bound = shared.schwarz[a, b] * shared.schwarz[c, d]
-            if bound < _NEGLIGIBLE or a == b == c == d:
-                continue
-            gamma = _density_block(shared, (a, b, c, d))
-            if bound * np.abs(gamma).max() >= _NEGLIGIBLE:
-                _add_quartet(gradient, shared, (a, b, c, d), gamma)
+def derivative_integral_block(shared: _Pass, batch: tuple[int, Array]) -> Array:
+    """(atoms, 3): the share of some bra shell pairs of one shape, named by the rows of their products."""
+    shape, rows = batch
+    bra = shared.products[shape][rows]
+    potential = _potential(shared, bra, shared.sizes[shape][rows])
+    first = np.einsum("xtpf,pft->px", bra.first_centre_derivative(), potential)
+    both = np.einsum("tpf,pfxt->px", bra.expansion(), potential[:, :, summed_orders(1, bra.degree)[1:]])
+    gradient, weights = np.zeros((len(shared.copies), 3)), 2 * shared.copies[tuple(bra.atoms.T)]
+    np.add.at(gradient, bra.atoms, weights[:, None, None] * np.stack([first, both - first], axis=1))
     return gradient
 
 
-def _add_quartet(gradient: Array, shared: _Pass, atoms: Quartet, gamma: Array) -> None:
-    omitted, derivatives = _plan(tuple(atoms.index(atom) for atom in atoms))
-    for order, count in derivatives:
-        first, second, third, fourth = (atoms[position] for position in order)
-        shells = shared.shells[first] + shared.shells[second] + shared.shells[third] + shared.shells[fourth]
-        weights = gamma.transpose(order)
-        if third == fourth:
-            size = weights.shape[2]
-            weights = weights[:, :, pairs(size)[0], pairs(size)[1]] * pair_multiplicity(size)
-        integrals = shared.integrals(shells, "s2kl" if third == fourth else "s1")
-        derivative = -count * (integrals.reshape(3, -1) @ weights.ravel())
-        gradient[first] += derivative
-        gradient[atoms[omitted]] -= derivative
+def _potential(shared: _Pass, bra: PrimitivePairs, sizes: Array) -> Array:
+    """[P, μν, t] = Σ_λσ (Pt|λσ) Γ_μνλσ, up to one order above the bra's own."""
+    starts = np.flatnonzero(np.diff(bra.shell_pair, prepend=-1, append=-1))
+    mu, nu = bra[starts[:-1]].functions()
+    gamma = _density_rows(shared, mu.ravel(), nu.ravel()).reshape(*mu.shape, -1)
+    largest = np.maximum(gamma.max(axis=(1, 2)), -gamma.min(axis=(1, 2))) + 1e-100
+    least = _NEGLIGIBLE / (sizes * np.repeat(largest, np.diff(starts)))
+    bras, orders = Bras(starts, bra.exponent, bra.centre), len(hermite_orders(bra.degree + 1))
+    potential = np.zeros((len(sizes), mu.shape[1], orders + -orders % 4))
+    for shape, kets, ket_sizes in zip(shared.products, shared.kets, shared.sizes):
+        sums = np.zeros((len(kets.expansion), potential.shape[2]), np.uint32)
+        sums[:, :orders] = summed_orders(shape.degree, bra.degree + 1)
+        needed = np.searchsorted(-ket_sizes, -least)
+        add_potential(potential, bras, kets, needed, gamma, sums, recursion(bra.degree + 1 + shape.degree))
+    return potential[:, :, :orders]
 
 
-@cache
-def _plan(pattern: Quartet) -> tuple[int, list[tuple[Quartet, int]]]:
-    """For a pattern of equal atoms: the position to omit, and the (index order, count) of each derivative."""
-    a, b, c, d = pattern
-    images = (1 + (a != b)) * (1 + (c != d)) * (1 + ((a, b) != (c, d)))
-    forms = [(pattern[i], pattern[j], *sorted((pattern[k], pattern[l]))) for i, j, k, l in _TO_FRONT]
-    counts = Counter(forms)
-    omitted = max(pattern, key=lambda atom: sum(1 + (f[2] != f[3]) for f in counts if f[0] == atom))
-    return omitted, [(_TO_FRONT[forms.index(f)], images * n) for f, n in counts.items() if f[0] != omitted]
-
-
-def _density_block(shared: _Pass, atoms: Quartet) -> Array:
-    """Γ_μνλσ on four atoms, with the symmetry of the integrals."""
-    m, n, l, s = (shared.functions[atom] for atom in atoms)
-    left, right = shared.coulomb_factors
-    gamma = _outer(left[m, n], right[l, s])
+def _density_rows(shared: _Pass, mu: Array, nu: Array) -> Array:
+    """Γ, with the symmetry of the integrals: (the pairs μν, all function pairs)."""
     left, right = shared.exchange_factors
-    gamma += _outer(left[m, l], right[n, s]).transpose(0, 2, 1, 3)
-    gamma += _outer(left[m, s], right[n, l]).transpose(0, 2, 3, 1)
+    gamma = lib.pack_tril(np.hstack([left[mu], right[nu]]).transpose(0, 2, 1) @ np.hstack([right[nu], left[mu]]))
+    columns, (left, right) = pair_index(len(left))[mu, nu], shared.coulomb_factors
+    gamma += left[:, columns].T @ right
     return gamma
-
-
-def _outer(left: Array, right: Array) -> Array:
-    rank = left.shape[2]
-    return (left.reshape(-1, rank) @ right.reshape(-1, rank).T).reshape(left.shape[:2] + right.shape[:2])
 
 
 def _ao_pairs(density: TwoBodyDensity, terms: tuple[tuple[Array, Array], ...]) -> tuple[Array, Array]:
@@ -130,15 +113,34 @@ def _ao_pairs(density: TwoBodyDensity, terms: tuple[tuple[Array, Array], ...]) -
     return symmetrized(density.orbitals @ left @ occupied.T), occupied @ right @ occupied.T
 
 
-def _both_ways(left: Array, right: Array, factor: float) -> tuple[Array, Array]:
-    """Factors of left ⊗ right + right ⊗ left, with the rank as the last index."""
-    first, second = np.concatenate([left, right]), np.concatenate([right, left])
-    return factor * first.transpose(1, 2, 0).copy(), second.transpose(1, 2, 0).copy()
+def _sizes(products: PrimitivePairs) -> Array:
+    """(P,): the sum of a product's multipoles, each weighted for a field that varies over half a bohr."""
+    return 2.0 ** hermite_orders(products.degree).sum(axis=1) @ np.abs(products.expansion()).max(axis=2)
 
 
-def _schwarz_bounds(mol: gto.Mole, shells: list[tuple[int, int]]) -> Array:
-    """max √(μν|μν) for each pair of atoms."""
-    from pyscf.scf import _vhf
+def _kets(products: PrimitivePairs, nao: int) -> Kets:
+    signs = (-1.0) ** hermite_orders(products.degree).sum(axis=1)
+    expansion, function_pairs = products.expansion().transpose(0, 2, 1), pair_index(nao)[products.functions()].T
+    padding = ((0, 0), (0, -len(function_pairs) % 3), (0, 0))
+    return Kets(
+        products.exponent,
+        products.centre,
+        np.ascontiguousarray(np.pad(function_pairs, padding[1:]), np.uint32),
+        np.ascontiguousarray(np.pad(signs[:, None, None] * expansion, padding)),
+    )
 
-    by_shell = _vhf._VHFOpt(mol, "int2e", qcondname="CVHFnr_int2e_q_cond", direct_scf_tol=1e-30).q_cond
-    return np.array([[by_shell[slice(*a), slice(*b)].max() for b in shells] for a in shells])
+
+def _pair_copies(images: Array) -> Array:
+    """The first of each set of equivalent pairs of atoms counts for all of them, and the others for nothing."""
+    moved = pair_index(images.shape[1])[images[:, :, None], images[:, None, :]]
+    is_first = moved == moved.min(axis=0)
+    return is_first[0] * len(images) / is_first.sum(axis=0)
+
+
+def _batches(products: PrimitivePairs, copies: Array) -> list[Array]:
+    """The rows of whole shell pairs."""
+    rows = np.flatnonzero(copies[tuple(products.atoms.T)])
+    rows = rows[np.argsort(products.shell_pair[rows], kind="stable")]
+    starts = np.flatnonzero(np.diff(products.shell_pair[rows], prepend=-1, append=-1))
+    runs = slices(len(starts) - 1, _BATCH_COLUMNS // products.functions()[0].shape[1]) if len(rows) else []
+    return [rows[starts[run.start] : starts[run.stop]] for run in runs]

@@ -19,10 +19,12 @@ from qcpdft.parallel import Workers
 _BUILD_ELEMENTS = 2**19
 _LINEAR_DEPENDENCE = 1e-9  # smallest eigenvalue of the fitting metric that is kept
 
+_Half = tuple[Array, Array]  # one block of B_Piμ and B_Pij
+
 
 def block_rows(nao: int) -> int:
     """Auxiliary functions in one block: enough that a task outweighs its overhead."""
-    return max(32, 2**19 // nao**2)
+    return max(32, 2**20 // nao**2)
 
 
 class FittedIntegrals:
@@ -30,6 +32,7 @@ class FittedIntegrals:
         self._mol, self._auxiliary, self._workers = mol, auxiliary, workers
         self._root = _inverse_metric_root(auxiliary.intor("int2c2e", hermi=1))
         self._blocks = _three_index_blocks(mol, auxiliary, self._root, store, workers)
+        self._single_blocks = list(workers.local_map(store.in_single_precision, self._blocks))
 
     def coulomb(self, density: Array) -> Array:
         def share(block: Stored) -> Array:
@@ -56,8 +59,8 @@ class FittedIntegrals:
         return OrbitalIntegrals(
             core_field=core_field,
             g_mntu=g_mn_pair.reshape(nao, nao, -1)[:, :, pair_index(n)],
-            g_mtnu=self._exchange(np.concatenate([b_pim[:, c:] for _, b_pim, _ in halves])),
-            field_response=lambda *x: self._workers.local_sum(partial(_field_response, c, *x), halves),
+            g_mtnu=self._exchange(np.concatenate([b_pim[:, c:] for b_pim, _ in halves])),
+            field_response=partial(self._field_response, c, halves),
         )
 
     def pair_integrals(self, holes: Array, particles: Array) -> Callable[[int], Array]:
@@ -65,9 +68,13 @@ class FittedIntegrals:
         b_pj = b_pia.reshape(len(b_pia), -1)
         return lambda i: (b_pj.T @ b_pia[:, i]).reshape(*b_pia.shape[1:], b_pia.shape[2]).transpose(0, 2, 1)
 
-    def gradient(self, density: TwoBodyDensity) -> Array:
+    def gradient(self, density: TwoBodyDensity, images: Array) -> Array:
         b_pai = self._in_orbitals(density.occupied, density.orbitals).transpose(0, 2, 1)
-        return fitted_gradient(self._mol, self._auxiliary, self._root, b_pai, density, self._workers)
+        return fitted_gradient(self._mol, self._auxiliary, self._root, b_pai, density, images, self._workers)
+
+    def _field_response(self, c: int, halves: list[_Half], for_core: Array, for_active: Array) -> Array:
+        blocks = self._single_blocks if for_core.dtype == np.float32 else self._blocks
+        return self._workers.local_sum(partial(_field_response, c, for_core, for_active), list(zip(blocks, halves)))
 
     def _in_orbitals(self, left: Array, right: Array) -> Array:
         parts = self._workers.local_map(lambda block: left.T @ block() @ right, self._blocks)
@@ -83,11 +90,8 @@ class FittedIntegrals:
             g_tmun[t, :, : t + 1] = row
             g_tmun[:t, :, t] = row[:, :t].transpose(1, 2, 0)
 
-        list(self._workers.local_map(fill, range(n)[::-1]))
+        self._workers.local_each(fill, range(n)[::-1])
         return g_tmun.transpose(1, 0, 3, 2)
-
-
-_Half = tuple[Stored, Array, Array]  # one block of B_Pμν, B_Piμ and B_Pij
 
 
 def _transform(occupied: Array, c: int, block: Stored) -> tuple[_Half, Array, Array]:
@@ -97,7 +101,7 @@ def _transform(occupied: Array, c: int, block: Stored) -> tuple[_Half, Array, Ar
     b_pij = b_pim @ occupied
     t, u = pairs(occupied.shape[1] - c)
     coulomb = b_pmn.reshape(len(b_pmn), -1).T @ b_pij[:, c + t, c + u]
-    return (block, b_pim, b_pij), _mean_field(b_pmn, b_pim[:, :c], occupied[:, :c]), coulomb
+    return (b_pim, b_pij), _mean_field(b_pmn, b_pim[:, :c], occupied[:, :c]), coulomb
 
 
 def _mean_field(b_pmn: Array, b_pim: Array, factor: Array) -> Array:
@@ -106,9 +110,9 @@ def _mean_field(b_pmn: Array, b_pim: Array, factor: Array) -> Array:
     return np.tensordot(fitted_density, b_pmn, 1) - 0.5 * (flat.T @ flat)
 
 
-def _field_response(c: int, for_core: Array, for_active: Array, half: _Half) -> Array:
+def _field_response(c: int, for_core: Array, for_active: Array, block: tuple[Stored, _Half]) -> Array:
     """A block's share of G[X Cᵀ + C Xᵀ] C, without ever forming a virtual–virtual block."""
-    b_pmn, b_pim, b_pij = (array.astype(for_core.dtype, copy=False) for array in (half[0](), *half[1:]))
+    b_pmn, b_pim, b_pij = (array.astype(for_core.dtype, copy=False) for array in (block[0](), *block[1]))
     naux, o, nao = b_pim.shape
     w_jpn, y_jpi = np.empty((o, naux, nao), b_pim.dtype), np.empty((o, naux, o), b_pim.dtype)
     for x, columns in ((for_core, slice(0, c)), (for_active, slice(c, o))):
@@ -139,7 +143,7 @@ def _three_index_blocks(
     """B = R (Q|μν). Fitting needs all Q of some μν, and use needs all μν of some P: hence two passes."""
     joined = gto.conc_mol(mol, auxiliary)
     integrals = ShellIntegrals(joined, "int3c2e")
-    rows = slices(len(root), block_rows(mol.nao_nr()))
+    rows = slices(len(root), block_rows(mol.nao_nr()), multiple=2)
     widths = [np.flatnonzero(root[part].any(axis=0))[-1] + 1 for part in rows]
     sizes = np.diff([pair_count(int(offset)) for offset in mol.ao_loc_nr()]) * len(root)
     with store.staging(8 * len(root) * mol.nao_nr() ** 2) as staging:

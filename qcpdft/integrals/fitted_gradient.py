@@ -31,12 +31,19 @@ class _Pass:
 @dataclass(frozen=True)
 class _Block:
     atom: int
+    copies: int  # how many equivalent atoms it stands for
     shells: range  # of the joined basis
     t_pai: Array
 
 
 def fitted_gradient(
-    mol: gto.Mole, auxiliary: gto.Mole, root: Array, b_pai: Array, density: TwoBodyDensity, workers: Workers
+    mol: gto.Mole,
+    auxiliary: gto.Mole,
+    root: Array,
+    b_pai: Array,
+    density: TwoBodyDensity,
+    images: Array,
+    workers: Workers,
 ) -> Array:
     """`root` is the inverse root of the metric, and `b_pai` is B in the density's orbitals."""
 
@@ -50,7 +57,7 @@ def fitted_gradient(
     metric_term = (auxiliary.intor("int2c2e_ip1") * (metric_density + metric_density.T)).sum(axis=2)
 
     shared = _Pass(mol, ShellIntegrals(gto.conc_mol(mol, auxiliary), "int3c2e_ip1", 3), density.orbitals)
-    blocks = _blocks(mol, auxiliary, t_p.reshape(-1, *b_pai.shape[1:]))
+    blocks = _blocks(mol, auxiliary, t_p.reshape(-1, *b_pai.shape[1:]), images)
     return workers.map_sum(derivative_integral_block, shared, blocks) + 0.5 * sum_by_atom(auxiliary, metric_term)
 
 
@@ -58,11 +65,17 @@ def derivative_integral_block(shared: _Pass, block: _Block) -> Array:
     """(atoms, 3): the share of some auxiliary shells on one atom."""
     mol, orbitals = shared.mol, shared.orbitals
     half = orbitals @ block.t_pai @ orbitals[:, : block.t_pai.shape[2]].T
-    t_pnm = (half + half.transpose(0, 2, 1)).reshape(-1, len(orbitals))
-    integrals = shared.integrals((0, mol.nbas, 0, mol.nbas, block.shells.start, block.shells.stop))
-    g_xpnm = integrals.transpose(0, 3, 2, 1).reshape(3, *t_pnm.shape)
-    gradient = -sum_by_atom(mol, np.einsum("xkm,km->xm", g_xpnm, t_pnm))
-    gradient[block.atom] -= gradient.sum(axis=0)  # the auxiliary function's part, by translational invariance
+    t_pnm = half + half.transpose(0, 2, 1)
+    # A function on the auxiliary function's atom moves with it, so its derivative would cancel below.
+    own_start, own_stop = mol.aoslice_by_atom()[block.atom, :2]
+    offsets, by_function = mol.ao_loc_nr(), np.zeros((3, len(orbitals)))
+    for start, stop in ((0, own_start), (own_stop, mol.nbas)):
+        if start < stop:
+            moving = slice(offsets[start], offsets[stop])
+            integrals = shared.integrals((start, stop, 0, mol.nbas, block.shells.start, block.shells.stop))
+            by_function[:, moving] = np.einsum("xpnm,pnm->xm", integrals.transpose(0, 3, 2, 1), t_pnm[:, :, moving])
+    gradient = -block.copies * sum_by_atom(mol, by_function)
+    gradient[block.atom] = -gradient.sum(axis=0)  # by translational invariance
     return gradient
 
 
@@ -86,12 +99,15 @@ def _derivative_by_factor(density: TwoBodyDensity, b_pai: Array) -> Array:
     return t_pai
 
 
-def _blocks(mol: gto.Mole, auxiliary: gto.Mole, t_pai: Array) -> list[_Block]:
+def _blocks(mol: gto.Mole, auxiliary: gto.Mole, t_pai: Array, images: Array) -> list[_Block]:
     offsets = auxiliary.ao_loc_nr()
     blocks = []
     for atom, (first, last, _, _) in enumerate(auxiliary.aoslice_by_atom().tolist()):
+        equivalent = set(images[:, atom].tolist())
+        if atom > min(equivalent):
+            continue
         for run in grouped(np.diff(offsets[first : last + 1]).tolist(), _TASK_ELEMENTS // mol.nao_nr() ** 2):
             start, stop = first + run.start, first + run.stop
             shells = range(mol.nbas + start, mol.nbas + stop)
-            blocks.append(_Block(atom, shells, t_pai[offsets[start] : offsets[stop]]))
+            blocks.append(_Block(atom, len(equivalent), shells, t_pai[offsets[start] : offsets[stop]]))
     return blocks

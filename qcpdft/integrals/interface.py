@@ -63,5 +63,9 @@ class Integrals(Protocol):
     def pair_integrals(self, holes: Array, particles: Array) -> Callable[[int], Array]:
         """i → (ia|jb) as an array [j, a, b]."""
 
-    def gradient(self, density: TwoBodyDensity) -> Array:
-        """(atoms, 3): the density contracted with the nuclear derivatives of the integrals."""
+    def gradient(self, density: TwoBodyDensity, images: Array) -> Array:
+        """(atoms, 3): the density contracted with the nuclear derivatives of the integrals.
+
+        `images` (operations, atoms) are the molecule's symmetry. Of equivalent integrals one stands for all, so
+        only the totally symmetric part of the result is right.
+        """

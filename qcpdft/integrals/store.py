@@ -43,6 +43,15 @@ class Store:
             offset = self._append(np.ascontiguousarray(block))
         return partial(self._read, offset, block.shape)
 
+    def in_single_precision(self, block: Stored) -> Stored:
+        """A copy that is kept if there is room for it, and else made at each use."""
+        single = block().astype(np.float32)
+        with self._lock:
+            if single.nbytes <= self.budget:
+                self.budget -= single.nbytes
+                return lambda: single
+        return lambda: block().astype(np.float32)
+
     def staging(self, final_size: int) -> Store:
         """A store for pieces that are used up while `final_size` bytes are put into this one."""
         return Store(final_size if final_size <= self.budget else 0, self._directory)

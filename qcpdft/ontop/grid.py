@@ -1,4 +1,4 @@
-"""The molecular grid in compact blocks, and Becke's weights with their derivatives.
+"""The molecular grid in compact blocks.
 
 Points and weights are those of PySCF's ``Grids`` with its defaults: Treutler–Ahlrichs radii, NWChem pruning,
 Becke's partition and Treutler's size adjustment.
@@ -6,7 +6,6 @@ Becke's partition and Treutler's size adjustment.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,61 +15,59 @@ from pyscf.dft import gen_grid, radi
 
 from qcpdft.algebra import Array
 from qcpdft.lazy import lazy
+from qcpdft.ontop.partition import AtomPairs, Partition, atom_pairs
 from qcpdft.system.basis import AtomBasis
 from qcpdft.system.molecule import build_mol, element_symbols
+from qcpdft.system.symmetry import Symmetry, no_symmetry
 
-BLOCK_POINTS = 1024
+BLOCK_POINTS = 2048
+_ALIGNED = 1e-8  # how far an operation may be from one of the cube's
+
+_Operations = tuple[tuple[int, ...], ...]  # flattened matrices, which a cache can hash
 
 
 @dataclass(frozen=True)
 class Grid:
-    """A block is named (atom, number); its points move with that atom."""
+    """A block is named (atom, number); its points move with that atom.
+
+    Of points that symmetry makes equal, one stands for all.
+    """
 
     mol: gto.Mole
     size: tuple[int, int]  # radial, angular
     block_points: int = BLOCK_POINTS
+    symmetry: Symmetry | None = None
 
     @property
     def blocks(self) -> list[tuple[int, int]]:
-        return [(atom, k) for atom in range(self.mol.natm) for k in range(len(self._atomic(atom)))]
+        distinct = np.flatnonzero(self._symmetric[1].min(axis=0) == np.arange(self.mol.natm)).tolist()
+        return [(atom, k) for atom in distinct for k in range(len(self._atomic(atom)))]
 
     def points(self, block: tuple[int, int]) -> tuple[Array, Array]:
         """Positions (3, points) and the volumes that they have on their atom's own grid."""
         offsets, volumes = self._atomic(block[0])[block[1]]
         return offsets + self._positions[block[0], :, None], volumes
 
-    def partition(self, owner: int, points: Array) -> tuple[Array, Array, Callable[[Array], Array]]:
-        """The owner's share of each point, and each point's distance from each atom (atoms, points).
-
-        The third result maps values f (points,) to Σ f ∂share/∂R, (atoms, 3).
-        """
-        first, second, separations, adjustment = self._pairs
-        offsets = points - self._positions[:, :, None]
-        distances = np.sqrt(np.einsum("axg,axg->ag", offsets, offsets))
-        lengths = np.linalg.norm(separations, axis=1)[:, None]
-        mu = (distances[first] - distances[second]) / lengths
-        step, flatness = _smooth_step(mu + adjustment * (1 - mu * mu))
-        factors = np.ones((self.mol.natm, *distances.shape))
-        factors[first, second], factors[second, first] = 0.5 - 0.5 * step, 0.5 + 0.5 * step
-        cells = factors.prod(axis=1)
-        shares = cells / cells.sum(axis=0)
-
-        def derivative(values: Array) -> Array:
-            by_log_cell = -shares[owner] * values * shares
-            by_log_cell[owner] += shares[owner] * values
-            # A factor is zero only where its slope is too; the offset spares us 0/0.
-            by_mu = by_log_cell[second] / (1 + step + 1e-200) - by_log_cell[first] / (1 - step + 1e-200)
-            by_mu *= flatness * (1 - 2 * adjustment * mu) / lengths
-            by_distance = self._incidence @ by_mu / np.maximum(distances, 1e-100)
-            by_length = np.einsum("pg,pg->p", by_mu, mu)[:, None] * separations / lengths
-            result = -np.einsum("ag,axg->ax", by_distance, offsets) - self._incidence @ by_length
-            result[owner] -= result.sum(axis=0)  # the points move with their owner
-            return result
-
-        return shares[owner], distances, derivative
+    def partition(self, owner: int, points: Array) -> Partition:
+        return Partition(self._pairs, owner, points - self._positions[:, :, None])
 
     def _atomic(self, atom: int) -> list[tuple[Array, Array]]:
-        return _atomic_blocks(self._symbols[atom], self.size, self.block_points)
+        operations, images = self._symmetric
+        own = tuple(map(tuple, operations[images[:, atom] == atom].reshape(-1, 9).tolist()))
+        return _atomic_blocks(self._symbols[atom], self.size, self.block_points, own, len(operations))
+
+    @lazy
+    def _symmetric(self) -> tuple[Array, Array]:
+        """The operations that the grid shares with the molecule, and their images of the atoms.
+
+        Each atom's grid has the symmetry of a cube that is aligned with the input's axes.
+        """
+        symmetry = self.symmetry or no_symmetry(self.mol)
+        whole = np.rint(symmetry.operations)
+        aligned = np.abs(symmetry.operations - whole).max(axis=(1, 2)) < _ALIGNED
+        if aligned.sum() not in (2, 4, 8):  # at the edge of the tolerance they may form no group
+            aligned[1:] = False
+        return whole[aligned].astype(int), symmetry.images[aligned]
 
     @lazy
     def _symbols(self) -> list[str]:
@@ -81,33 +78,21 @@ class Grid:
         return self.mol.atom_coords()
 
     @lazy
-    def _pairs(self) -> tuple[Array, Array, Array, Array]:
-        first, second = np.tril_indices(self.mol.natm, -1)
-        adjust = radi.treutler_atomic_radii_adjust(self.mol, radi.BRAGG_RADII)
-        adjustment = adjust(first, second, np.zeros(len(first)))[:, None]
-        return first, second, self._positions[first] - self._positions[second], adjustment
-
-    @lazy
-    def _incidence(self) -> Array:
-        """(atoms, pairs): +1 for a pair's first atom and −1 for its second."""
-        atoms = np.arange(self.mol.natm)[:, None]
-        return (atoms == self._pairs[0]).astype(float) - (atoms == self._pairs[1])
-
-
-def _smooth_step(nu: Array) -> tuple[Array, Array]:
-    """Becke's thrice iterated cubic, and its derivative."""
-    slope = np.full_like(nu, 1.5**3)
-    for _ in range(3):
-        remainder = 1 - nu * nu
-        slope *= remainder
-        nu = nu * (1 + 0.5 * remainder)
-    return nu, slope
+    def _pairs(self) -> AtomPairs:
+        return atom_pairs(self.mol)
 
 
 @lru_cache(maxsize=32)
-def _atomic_blocks(symbol: str, size: tuple[int, int], block_points: int) -> list[tuple[Array, Array]]:
+def _atomic_blocks(
+    symbol: str, size: tuple[int, int], block_points: int, operations: _Operations, group_order: int
+) -> list[tuple[Array, Array]]:
+    """`operations` leave this atom in place; the others of the group make copies of it."""
     atom = build_mol([symbol], [True], np.zeros((1, 3)), [AtomBasis([[0, [1.0, 1.0]]])])  # any basis will do
     ((offsets, volumes),) = gen_grid.gen_atomic_grids(atom, size, radi.treutler).values()
+    # A direction that is special to no grid tells the images of a point apart; the highest stands for them.
+    heights = offsets @ np.reshape(operations, (-1, 3, 3)) @ np.sqrt([2.0, 3.0, 5.0])
+    highest = heights == heights.max(axis=0)
+    offsets, volumes = offsets[highest[0]], (volumes * group_order / highest.sum(axis=0))[highest[0]]
     parts = _compact_parts(offsets, np.arange(len(volumes)), -(-len(volumes) // block_points))
     return [(offsets[part].T.copy(), volumes[part]) for part in parts]
 

@@ -59,7 +59,7 @@ class Hessian:
         dot_densities = psi.density_change((psi.weights[:, None] * (x + self._mixing(products))).astype(precision))
 
         core = psi.mean_field_fock @ dot_core + dot_field[:, frame.core]
-        core += frame.active_field(dot_densities.one) @ frame.c_core
+        core += np.tensordot(self._f_mitu, dot_densities.one, 2)
         active = dot_core_fock @ psi.densities.one + frame.active_columns(dot_densities)
         active += np.tensordot(self.w_mtnu, dot_active, 2)
         dot_fock = frame.orbitals.coefficients.T @ np.hstack([2 * core, active])
@@ -72,6 +72,13 @@ class Hessian:
         w_mntu = np.tensordot(integrals.g_mntu, two, 2)
         w_mntu += np.tensordot(integrals.g_mtnu, 2 * two, ((1, 3), (1, 3)))
         return np.ascontiguousarray(w_mntu.transpose(0, 2, 1, 3))
+
+    @lazy
+    def _f_mitu(self) -> Array:
+        """(μi|tu) − ½ (μt|iu): the field of an active density, on the core orbitals."""
+        integrals, c_core = self.wavefunction.frame.integrals, self.wavefunction.frame.c_core
+        coulomb, exchange = (np.tensordot(c_core.T, g, 1) for g in (integrals.g_mntu, integrals.g_mtnu))
+        return np.ascontiguousarray(coulomb.transpose(1, 0, 2, 3) - 0.5 * exchange.transpose(2, 0, 3, 1))
 
     def _mixing(self, products: Array) -> Array:
         """How the states mix to stay eigenvectors. Between equal weights it changes no density."""

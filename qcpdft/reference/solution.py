@@ -74,17 +74,17 @@ def carried(solution: Solution, mol: gto.Mole) -> Solution:
     return replace(solution, mol=mol, occupied=transfer @ solution.occupied, multipliers=multipliers)
 
 
-def without_symmetry(solution: Solution, electrons: tuple[int, int]) -> Solution:
-    """The same states, over the spin functions of every irrep."""
-    if (states := solution.states) is None or not any(states.irreps):
-        return replace(solution, symmetry=None)
-    none = (0,) * len(states.irreps)
-    old, new = (
-        spin_functions(states.irreps, electrons, states.state_irrep),
-        spin_functions(none, electrons, 0),
-    )
+def in_subgroup(solution: Solution, electrons: tuple[int, int], subgroup: Symmetry, irreps: Array) -> Solution:
+    """The same states over the spin functions of a subgroup, in which irrep k has become irreps[k]."""
+    states = solution.states
+    assert states is not None
+    labels = tuple(irreps[list(states.irreps)].tolist()), int(irreps[states.state_irrep])
+    if labels == (states.irreps, states.state_irrep):
+        return replace(solution, symmetry=subgroup)
+    old = spin_functions(states.irreps, electrons, states.state_irrep)
+    new = spin_functions(labels[0], electrons, labels[1])
     *ci, tracked = (new.from_determinants(old.to_determinants(c)) for c in (*states.ci, states.tracked))
-    return replace(solution, symmetry=None, states=States(none, 0, np.array(ci), tracked), multipliers=None)
+    return replace(solution, symmetry=subgroup, states=States(*labels, np.array(ci), tracked), multipliers=None)
 
 
 def completed(solution: Solution, hamiltonian: Hamiltonian) -> Partition:

@@ -27,8 +27,8 @@ Source = Literal["selection", "followed", "given", "displaced"]
 
 CHANGED_CHARACTER = 0.7  # an overlap below this: some active orbital is more new than old
 
-# Residuals of the first CI. A displaced state is not minimized at all, for it may not be the lowest.
-_COLD_CI, _WARM_CI = 1e-5, {"followed": 1e-2, "displaced": np.inf}
+# Residuals of the first CI. States that have lost their symmetry are not minimized, for they may not be the lowest.
+_COLD_CI, _WARM_CI = 1e-5, 1e-2
 
 
 @dataclass(frozen=True)
@@ -74,9 +74,9 @@ def solve_reference(
     with journal.stage("casscf"):
         frame = _frame(hamiltonian, partition, request, state_irrep)
         guesses = _ci_guesses(previous, frame.space)
-        tolerance = _COLD_CI if guesses is None else _WARM_CI[start.source]
-        point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
         origin, goal = _origin_and_goal(start, frame)
+        tolerance = _COLD_CI if guesses is None else _WARM_CI if goal == "downhill" else np.inf
+        point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
         del frame  # its integrals are large
         point = converge(point, goal, limits[1], journal)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -112,12 +112,19 @@ def _describes_core(shells: list[Any], symbol: str) -> bool:
     return charge <= 2 or max(exponents, default=0.0) > 0.5 * charge**2
 
 
+@cache
+def _exchange_names() -> dict[str, str]:
+    """By PySCF's spelling."""
+    import basis_set_exchange
+
+    return {library._format_basis_name(known): known for known in basis_set_exchange.get_all_basis_names()}
+
+
 def _exchange_entry(name: str, symbol: str) -> Mapping[str, Any] | None:
     import basis_set_exchange
 
-    spellings = {library._format_basis_name(known): known for known in basis_set_exchange.get_all_basis_names()}
     try:
-        basis = basis_set_exchange.get_basis(spellings[library._format_basis_name(name)], elements=[symbol])
+        basis = basis_set_exchange.get_basis(_exchange_names()[library._format_basis_name(name)], elements=[symbol])
     except KeyError:
         return None
     return next(iter(basis["elements"].values()))
@@ -126,9 +133,7 @@ def _exchange_entry(name: str, symbol: str) -> Mapping[str, Any] | None:
 def _missing(name: str, symbol: str) -> str:
     import difflib
 
-    import basis_set_exchange
-
-    known = {known.lower(): known for known in basis_set_exchange.get_all_basis_names()}
+    known = {known.lower(): known for known in _exchange_names().values()}
     if name.lower() in known or library._format_basis_name(name) in library.ALIAS:
         return f"Basis '{name}' has no functions for the element {symbol}. Choose one that has, such as def2-SVP."
     close = difflib.get_close_matches(name.lower(), known, n=1)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import combinations, permutations
+from itertools import combinations, permutations, product
 
 import numpy as np
 from pyscf import gto
@@ -43,6 +44,15 @@ class Symmetry:
             symmetry = replace(symmetry, axes=symmetry.axes @ rotation.T)
         error = np.linalg.norm(symmetry.symmetrized(geometry) - geometry, axis=1).max()
         return symmetry if error < TOLERANCE / 2 else None
+
+    def subgroups(self) -> Iterator[tuple[Symmetry, Array]]:
+        """From this one down to C1, each with the irrep that each of this group's irreps becomes there."""
+        for group, turn in product(GROUPS.values(), range(3)):
+            matches = (np.roll(group.signs, turn, axis=1)[:, None] == self.group.signs).all(axis=2)
+            if matches.any(axis=1).all():
+                kept = matches.argmax(axis=1)
+                irreps = (self.group.characters[:, kept] @ group.characters.T).argmax(axis=1)
+                yield Symmetry(group, np.roll(self.axes, -turn, axis=0), self.images[kept]), irreps
 
 
 def no_symmetry(mol: gto.Mole) -> Symmetry:

@@ -1,0 +1,121 @@
+"""The potential of a two-body density at Hermite Gaussians: the inner loops of the exact gradient."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.compiled import kernel
+from qcpdft.integrals.hermite import Recursion
+
+_RUN = 128  # kets at a time, so that their integrals stay in the cache
+
+
+class Bras(NamedTuple):
+    """P products of primitives, from B shell pairs with F function pairs each."""
+
+    starts: Array  # (B + 1,): each shell pair's products, the largest first
+    exponent: Array  # (P,)
+    centre: Array  # (3, P)
+
+
+class Kets(NamedTuple):
+    """Q products of one shape, the largest first."""
+
+    exponent: Array  # (Q,)
+    centre: Array  # (3, Q)
+    function_pairs: Array  # (F′, Q), packed; F′ is padded to a multiple of three
+    expansion: Array  # (U orders, F′, Q), with the sign of a ket
+
+
+@kernel
+def add_potential(
+    potential: Array, bras: Bras, kets: Kets, needed: Array, gamma: Array, sums: Array, recursion: Recursion
+) -> None:
+    """potential[P, f, t] += Σ (Pt|λσ) Γ[B, f, λσ] over the first needed[P] kets. `sums` (U, T) places t + u."""
+    charges = np.empty((gamma.shape[1], len(sums), _RUN))
+    coulomb, work = np.empty((len(recursion.axis), _RUN)), np.empty((len(recursion.counts) + 5, _RUN))
+    for pair in range(len(gamma)):
+        products = range(bras.starts[pair], bras.starts[pair + 1])
+        most = needed[products.start]
+        for start in range(0, most, _RUN):
+            _hermite_charges(charges, kets, gamma[pair], start, min(most - start, _RUN), work)
+            for p in products:
+                count = min(needed[p] - start, _RUN)
+                if count > 0:
+                    _coulomb(coulomb, bras, p, kets, start, count, recursion, work)
+                    _contract(potential[p], coulomb, charges, sums, count)
+
+
+@kernel
+def _hermite_charges(charges: Array, kets: Kets, gamma: Array, start: int, count: int, picked: Array) -> None:
+    """charges[f, u, q]: the density of the bra's function pair f, in the kets' Hermite Gaussians."""
+    for f in range(len(gamma)):
+        for u in range(charges.shape[1]):
+            for q in range(count):
+                charges[f, u, q] = 0.0
+        for g in range(0, len(kets.function_pairs), 3):  # three function pairs share each store
+            for k in range(3):
+                function_pairs = kets.function_pairs[g + k, start:]
+                for q in range(count):
+                    picked[k, q] = gamma[f, function_pairs[q]]
+            for u in range(charges.shape[1]):
+                e = kets.expansion[u]
+                e0, e1, e2 = e[g, start:], e[g + 1, start:], e[g + 2, start:]
+                for q in range(count):
+                    charges[f, u, q] += e0[q] * picked[0, q] + e1[q] * picked[1, q] + e2[q] * picked[2, q]
+
+
+@kernel
+def _coulomb(
+    coulomb: Array, bras: Bras, p: int, kets: Kets, start: int, count: int, recursion: Recursion, work: Array
+) -> None:
+    """coulomb[t, q]: the derivatives of erf(√α r)/r between one bra and a run of kets."""
+    highest, table, step = len(recursion.counts) - 1, recursion.boys, recursion.boys_step
+    r, alpha, scale, boys = work[:3], work[3], work[4], work[5:]
+    for axis in range(3):
+        own, others = bras.centre[axis, p], kets.centre[axis, start:]
+        for q in range(count):
+            r[axis, q] = own - others[q]
+    own, others, end = bras.exponent[p], kets.exponent[start:], (len(table) - 1) * step
+    for q in range(count):
+        squared = r[0, q] ** 2 + r[1, q] ** 2 + r[2, q] ** 2
+        # Charges that do not overlap feel no exponent, so a lower one brings them within the table exactly.
+        alpha[q] = 1 / max((own + others[q]) / (own * others[q]), squared / end)
+        boys[0, q], scale[q] = alpha[q] * squared, np.sqrt(alpha[q] * (4 / np.pi))
+    for q in range(count):
+        node = np.uint32(boys[0, q] / step + 0.5)
+        offset, factor = node * step - boys[0, q], scale[q]
+        f0, f1, f2 = table[node, 0], table[node, 1], table[node, 2]
+        for n in range(highest + 1):  # dF_n/dx = −F_n+1
+            f3 = table[node, n + 3]
+            boys[n, q] = factor * (f0 + offset * (f1 + offset / 2 * (f2 + offset / 3 * f3)))
+            f0, f1, f2, factor = f1, f2, f3, -2 * alpha[q] * factor
+    for n in range(highest, -1, -1):  # from the top down, so that each level overwrites the one before
+        for t in range(recursion.counts[highest - n] - 1, 0, -1):
+            axis, parent, grandparent = recursion.axis[t], recursion.parent[t], recursion.grandparent[t]
+            factor = recursion.factor[t]
+            for q in range(count):
+                coulomb[t, q] = r[axis, q] * coulomb[parent, q] + factor * coulomb[grandparent, q]
+        for q in range(count):
+            coulomb[0, q] = boys[n, q]
+
+
+@kernel
+def _contract(potential: Array, coulomb: Array, charges: Array, sums: Array, count: int) -> None:
+    """Four orders t at a time share each load of a charge; T is padded to a multiple of four."""
+    for t in range(0, sums.shape[1], 4):
+        for f in range(len(charges)):
+            v0 = v1 = v2 = v3 = 0.0
+            for u in range(len(sums)):
+                t0, t1, t2, t3 = sums[u, t], sums[u, t + 1], sums[u, t + 2], sums[u, t + 3]
+                for q in range(count):
+                    charge = charges[f, u, q]
+                    v0, v1 = v0 + charge * coulomb[t0, q], v1 + charge * coulomb[t1, q]
+                    v2, v3 = v2 + charge * coulomb[t2, q], v3 + charge * coulomb[t3, q]
+            potential[f, t] += v0
+            potential[f, t + 1] += v1
+            potential[f, t + 2] += v2
+            potential[f, t + 3] += v3

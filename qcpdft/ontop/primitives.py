@@ -1,0 +1,47 @@
+"""The basis as plain tables of Cartesian Gaussians, for the kernels that evaluate it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from pyscf import gto
+
+from qcpdft.algebra import Array
+from qcpdft.system.cartesian import cartesian_powers
+
+_NEGLIGIBLE = 1e-11  # the value of a primitive
+
+
+class Primitives(NamedTuple):
+    """Gaussians exp(−α d²), each with its coefficients in its shell's radial parts."""
+
+    atom: Array  # (primitives,)
+    exponent: Array
+    reach: Array  # the squared distance beyond which it is negligible
+    first_radial: Array
+    coefficients: Array  # (primitives, most radial parts in a shell), padded with zeros
+
+
+class Functions(NamedTuple):
+    """Cartesian functions R(d²) xⁱ yʲ zᵏ, in Libcint's order."""
+
+    atom: Array  # (functions,)
+    radial: Array
+    powers: Array  # (functions, 3)
+    reach: Array
+
+
+def basis_tables(mol: gto.Mole) -> tuple[Primitives, Functions]:
+    primitives, functions, radials = [], [], 0
+    for shell in range(mol.nbas):
+        atom, l, exponents = mol.bas_atom(shell), mol.bas_angular(shell), mol.bas_exp(shell)
+        coefficients = mol._libcint_ctr_coeff(shell)
+        size = np.log(np.abs(coefficients).max(axis=1) / _NEGLIGIBLE + 1)
+        reach = (size + 0.5 * l * np.log(np.maximum(size / exponents, 1.0))) / exponents
+        padded = np.pad(coefficients, ((0, 0), (0, mol._bas[:, gto.NCTR_OF].max() - mol.bas_nctr(shell))))
+        primitives += [(atom, *own, radials, row) for *own, row in zip(exponents, reach, padded)]
+        for _ in range(mol.bas_nctr(shell)):
+            functions += [(atom, radials, powers, reach.max()) for powers in cartesian_powers(l)]
+            radials += 1
+    return Primitives(*map(np.array, zip(*primitives))), Functions(*map(np.array, zip(*functions)))

@@ -1,0 +1,29 @@
+"""The basis functions as combinations of plain Cartesian Gaussians, xⁱ yʲ zᵏ Σ c exp(−α r²)."""
+
+from __future__ import annotations
+
+from functools import cache
+
+import numpy as np
+import scipy.linalg
+from pyscf import gto
+
+from qcpdft.algebra import Array
+
+
+@cache
+def cartesian_powers(l: int) -> Array:
+    """(functions, 3): i, j and k in Libcint's order, xx, xy, xz, yy, yz, zz."""
+    return np.array([(i, j, l - i - j) for i in range(l, -1, -1) for j in range(l - i, -1, -1)])
+
+
+@cache
+def shell_combinations(l: int, cartesian: bool) -> Array:
+    """(Cartesian functions, basis functions) of one shell. Libcint gives s and p a factor in either case."""
+    return np.eye(len(cartesian_powers(l))) if cartesian and l > 1 else gto.cart2sph(l)
+
+
+def cartesian_combinations(mol: gto.Mole) -> Array:
+    """The same for the whole basis."""
+    ls = np.repeat(mol._bas[:, gto.ANG_OF], mol._bas[:, gto.NCTR_OF]).tolist()
+    return scipy.linalg.block_diag(*(shell_combinations(l, mol.cart) for l in ls))
