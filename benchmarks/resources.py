@@ -2,19 +2,25 @@
 
 python benchmarks/resources.py stages    # pyridine by stage, beside the floor; one core against two
 python benchmarks/resources.py growth    # fitted gradients of polyenes in 4 GiB
-python benchmarks/resources.py start     # import times, and how soon an impossible job is refused
+python benchmarks/resources.py start     # import and first-call times, and how soon an impossible job is refused
 """
 
 import argparse
+import multiprocessing
 import resource
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections import Counter
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 from common import in_new_process, load, save, structure, timed
+
+WATER = "O 0 0 0\nH 0 0.757 0.587\nH 0 -0.757 0.587"
 
 
 def gradient(molecule, keywords, **config):
@@ -30,51 +36,77 @@ def gradient(molecule, keywords, **config):
     return qcengine.compute(task, "qcpdft", task_config=config)
 
 
-def watch_libraries():
-    """Seconds spent in the calls that no MC-PDFT gradient on these libraries can avoid."""
-    from pyscf import gto
+def watch(owner, name, label, seconds):
+    """Add the time of each call of owner.name to seconds[label(first argument)]."""
+    original = getattr(owner, name)
+
+    def watched(*arguments, **options):
+        elapsed, result = timed(lambda: original(*arguments, **options))
+        seconds[label(arguments[0])] += elapsed
+        return result
+
+    setattr(owner, name, watched)
+
+
+def watch_floor_and_blocks():
+    """Seconds in the integral, basis-function and Libxc calls alone, and in blocks that can run side by side."""
     from pyscf.dft import libxc
     from pyscf.gto import moleintor
 
-    seconds = Counter()
+    from qcpdft.integrals import exact_gradient
+    from qcpdft.ontop.functions import BlockFunctions
+    from qcpdft.parallel import Workers
 
-    def watch(module, name, label):
-        original = getattr(module, name)
-
-        def watched(*arguments, **options):
-            start, result = time.perf_counter(), original(*arguments, **options)
-            seconds[label(arguments[0])] += time.perf_counter() - start
-            return result
-
-        setattr(module, name, watched)
-
+    seconds, local_map = Counter(), Workers.local_map
     for name in ("getints3c", "getints4c"):
-        watch(moleintor, name, lambda integral: "derivative_integrals" if "ip1" in integral else "integrals")
-    watch(gto, "eval_gto", lambda _: "on_top")
-    watch(libxc, "eval_xc1", lambda _: "on_top")
+        watch(moleintor, name, lambda kind: f"floor of {'derivative_' * ('ip1' in kind)}integrals", seconds)
+    watch(exact_gradient, "add_potential", lambda _: "floor of derivative_integrals", seconds)
+    for owner, name in ((libxc, "eval_xc1"), (BlockFunctions, "__init__"), (BlockFunctions, "slope_motion")):
+        watch(owner, name, lambda _: "floor of on_top", seconds)
+    watch(Workers, "map_sum", lambda _: "in Dask tasks", seconds)
+    watch(Workers, "local_each", lambda _: "in local blocks", seconds)
+
+    def watched_map(workers, function, blocks):  # a generator, so its blocks are timed one by one
+        holder = SimpleNamespace(function=function)
+        watch(holder, "function", lambda _: "in local blocks", seconds)
+        return local_map(workers, holder.function, blocks)
+
+    Workers.local_map = watched_map
     return seconds
 
 
-def by_stage(fitted, repeats):
-    keywords, floor = {"active_selection": "pi", "density_fitting": fitted}, watch_libraries()
-    gradient(structure("hcn"), keywords, ncores=2, memory=16)
-    runs = {1: [], 2: []}
-    for ncores in [1, 2] * repeats:
-        floor.clear()
-        cpu = time.process_time()
-        seconds, result = timed(lambda n=ncores: gradient(structure("pyridine"), keywords, ncores=n, memory=16))
-        run = result.extras["qcpdft"]["timings"] | {"total": seconds, "cpu": time.process_time() - cpu}
-        runs[ncores].append(
-            run | ({f"floor of {stage}": value for stage, value in floor.items()} if ncores == 1 else {})
-        )
-    return {
-        f"{ncores} cores": {name: round(statistics.median(run[name] for run in each), 2) for name in each[0]}
-        for ncores, each in runs.items()
-    }
+def pyridine(fitted, ncores, watched=False, together=None):
+    """One timed gradient, after a warm-up; with a barrier, at the same moment as another process's."""
+    keywords = {"active_selection": "pi", "density_fitting": fitted}
+    gradient(structure("hcn"), keywords, ncores=ncores, memory=8)
+    parts = watch_floor_and_blocks() if watched else {}
+    if together:
+        together.wait()
+    cpu = time.process_time()
+    seconds, result = timed(lambda: gradient(structure("pyridine"), keywords, ncores=ncores, memory=8))
+    return result.extras["qcpdft"]["timings"] | {"total": seconds, "cpu": time.process_time() - cpu, **parts}
 
 
-def stages():
-    return {kind: in_new_process({}, by_stage, kind == "fitted", 3) for kind in ("exact", "fitted")}
+def two_processes(fitted):
+    """What the machine gives two jobs that share nothing: the most that two threads could reach."""
+    context = multiprocessing.get_context("spawn")
+    with context.Manager() as manager, context.Pool(2) as pool:
+        runs = pool.starmap(pyridine, [(fitted, 1, False, manager.Barrier(2))] * 2)
+    return {"total": statistics.mean(run["total"] for run in runs)}
+
+
+def stages(repeats=3):
+    records = {}
+    for kind, fitted in (("exact", False), ("fitted", True)):
+        ways = {
+            "1 core": partial(in_new_process, {}, pyridine, fitted, 1, True),
+            "2 cores": partial(in_new_process, {}, pyridine, fitted, 2),
+            "2 jobs of 1 core": partial(two_processes, fitted),
+        }
+        rounds = [[way() for way in ways.values()] for _ in range(repeats)]
+        for name, runs in zip(ways, zip(*rounds)):
+            records[f"{kind}, {name}"] = {key: round(statistics.median(run[key] for run in runs), 2) for key in runs[0]}
+    return records
 
 
 def polyene(carbons):
@@ -96,7 +128,7 @@ def polyene(carbons):
 def one_size(carbons):
     from qcelemental.models import Molecule
 
-    molecule = polyene(carbons) if carbons else Molecule.from_data("O 0 0 0\nH 0 0.757 0.587\nH 0 -0.757 0.587")
+    molecule = polyene(carbons) if carbons else Molecule.from_data(WATER)
     size = min(carbons or 4, 10)
     keywords = {"active_electrons": size, "active_orbitals": size, "density_fitting": True}
     keywords["active_selection"] = "pi" if size == carbons else "natural"
@@ -127,6 +159,14 @@ def refusal(keywords):
     return round(seconds, 2)
 
 
+def first_calls():
+    """Water (4,4) on one core, twice."""
+    from qcelemental.models import Molecule
+
+    task = Molecule.from_data(WATER), {"active_electrons": 4, "active_orbitals": 4}
+    return [round(timed(lambda: gradient(*task, ncores=1, memory=1))[0], 2) for _ in range(2)]
+
+
 def start():
     def seconds(code):
         return round(
@@ -134,8 +174,11 @@ def start():
         )
 
     too_large = {"active_electrons": 18, "active_orbitals": 18}
+    with tempfile.TemporaryDirectory() as empty:
+        compiling, cached = (in_new_process({"NUMBA_CACHE_DIR": empty}, first_calls) for _ in range(2))
     return {
-        "python": seconds("pass"),
+        "first and second call, compiling": compiling,
+        "first and second call": cached,
         "import qcengine": seconds("import qcengine"),
         "and the engine": seconds("import qcengine, qcpdft.schema.run"),
         "import qcengine and PySCF's MC-PDFT": seconds("import qcengine, pyscf.mcpdft, pyscf.grad.mcpdft"),

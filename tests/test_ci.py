@@ -22,6 +22,8 @@ def spaces(draw):
 def check_against_pyscf(space):
     random, n = np.random.default_rng(0), len(space.irreps)
     h, g = symmetrized(random.standard_normal((n, n))), eightfold(random.standard_normal((n,) * 4))
+    irreps = np.bitwise_xor.outer(space.irreps, space.irreps)
+    h, g = h * (irreps == 0), g * np.equal.outer(irreps, irreps)
     bra, ket = random.standard_normal((2, len(space.functions)))
     left, right = space.functions.to_determinants(bra), space.functions.to_determinants(ket)
     absorbed = fci.direct_spin1.absorb_h1e(h, g, n, space.electrons, 0.5)
@@ -35,6 +37,12 @@ def check_against_pyscf(space):
 @given(spaces())
 def test_products_and_densities(space):
     check_against_pyscf(space)
+
+
+@pytest.mark.parametrize("electrons", [(3, 3), (4, 2)])
+@pytest.mark.parametrize("state_irrep", range(4))
+def test_products_and_densities_within_an_irrep(electrons, state_irrep):
+    check_against_pyscf(CISpace((0, 1, 0, 2, 3, 2), electrons, state_irrep, Workers()))
 
 
 @pytest.mark.parametrize("electrons", [(5, 5), (5, 4)])

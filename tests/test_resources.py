@@ -108,3 +108,38 @@ def test_sums_have_a_fixed_order():
         sums = [workers.map_sum(scaled, 3.0, range(100)) for workers in (serial, threaded)]
     assert sums[0][0].tobytes() == sums[1][0].tobytes()
     assert (sums[0][0], sums[0][1]) == (pytest.approx([1485, 300]), 4950)
+
+
+def test_local_sums_have_a_fixed_order():
+    """The first block finishes last."""
+    others_done = threading.Event()
+
+    def block(k):
+        if k == 0:
+            assert others_done.wait(30)
+        elif k == 9:
+            others_done.set()
+        return [k]
+
+    with open_workers(2) as workers:
+        assert workers.local_sum(block, range(10)) == list(range(10))
+
+
+@pytest.mark.parametrize("failing", range(3))
+def test_an_error_in_any_block_is_raised(failing):
+    with open_workers(2) as workers:
+        with pytest.raises(ZeroDivisionError):
+            workers.local_sum(lambda k: 1 / (k - failing), range(3))
+        with pytest.raises(ZeroDivisionError):
+            workers.map_sum(lambda shared, k: 1 / (k - shared), failing, range(3))
+
+
+def test_a_refused_job_does_not_load_the_compiler():
+    data = atomic_input(json.loads(structure("pyridine").json()), cas(18, 18), basis="cc-pVDZ")
+    script = (
+        "import json, sys, qcengine\n"
+        "result = qcengine.compute(json.load(sys.stdin), 'qcpdft', task_config={'ncores': 1, 'memory': 1})\n"
+        "print(result.error.error_type, 'numba' in sys.modules)"
+    )
+    output = subprocess.check_output([sys.executable, "-c", script], input=json.dumps(data), text=True)
+    assert output.split() == ["resource_error", "False"]

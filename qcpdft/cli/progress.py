@@ -13,7 +13,7 @@ import numpy as np
 
 from qcpdft.journal import LOGGER
 
-_PATIENCE = 10.0  # seconds without a finished step, after which the solvers' own lines are shown
+_PATIENCE = 10.0  # seconds without a finished step, after which one of the solvers' own lines is shown
 
 
 class Progress(logging.Handler):
@@ -38,8 +38,10 @@ class Progress(logging.Handler):
         elif total := getattr(record, "displacements", None):
             self._displacements = self._displacements % total + 1
             self.say(f"displacement {self._displacements} of {total}")
-        elif self._verbose or time.monotonic() - self._last_shown > _PATIENCE:
+        elif self._verbose:
             self.say(record.getMessage())
+        elif time.monotonic() - self._last_shown > _PATIENCE and record.getMessage().strip():
+            self.say(f"step {len(self.results):3d}  still working: {record.getMessage().strip()}")
 
     def _finished(self, result: Any) -> None:
         extras, gradient = result.extras["qcpdft"], result.properties.return_gradient

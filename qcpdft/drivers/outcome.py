@@ -21,7 +21,6 @@ class Description:
 
     energy: float
     state_energies: Array
-    active_electrons: int
     orbitals: Orbitals  # canonical core, natural active, canonical virtual
     occupations: Array  # (M,)
     orbital_energies: Array  # (M,): the diagonal of the mean-field Fock matrix
@@ -60,7 +59,6 @@ def describe(reference: Reference, energies: Energies) -> Description:
     return Description(
         energy=float(energies.state**2 @ psi.energies),
         state_energies=psi.energies,
-        active_electrons=alpha + beta,
         orbitals=orbitals,
         occupations=np.r_[np.full(len(core), 2.0), occupations, np.zeros(len(virtual))],
         orbital_energies=np.diag(orbitals.matrix(psi.mean_field_fock)),

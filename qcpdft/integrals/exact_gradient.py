@@ -20,7 +20,7 @@ from qcpdft.integrals.primitive_pairs import PrimitivePairs, primitive_pairs
 from qcpdft.lazy import lazy
 from qcpdft.parallel import Workers
 
-_NEGLIGIBLE = 1e-11  # size of the bra × size of the ket × density
+_NEGLIGIBLE = 1e-11  # size of the bra's derivative × size of the ket × density
 _BATCH_COLUMNS = 96  # function pairs of the bra in one task
 
 
@@ -87,7 +87,7 @@ def _potential(shared: _Pass, bra: PrimitivePairs, sizes: Array) -> Array:
     mu, nu = bra[starts[:-1]].functions()
     gamma = _density_rows(shared, mu.ravel(), nu.ravel()).reshape(*mu.shape, -1)
     largest = np.maximum(gamma.max(axis=(1, 2)), -gamma.min(axis=(1, 2))) + 1e-100
-    least = _NEGLIGIBLE / (sizes * np.repeat(largest, np.diff(starts)))
+    least = _NEGLIGIBLE / (sizes * np.sqrt(1 + bra.exponent) * np.repeat(largest, np.diff(starts)))
     bras, orders = Bras(starts, bra.exponent, bra.centre), len(hermite_orders(bra.degree + 1))
     potential = np.zeros((len(sizes), mu.shape[1], orders + -orders % 4))
     for shape, kets, ket_sizes in zip(shared.products, shared.kets, shared.sizes):
@@ -114,8 +114,9 @@ def _ao_pairs(density: TwoBodyDensity, terms: tuple[tuple[Array, Array], ...]) -
 
 
 def _sizes(products: PrimitivePairs) -> Array:
-    """(P,): the sum of a product's multipoles, each weighted for a field that varies over half a bohr."""
-    return 2.0 ** hermite_orders(products.degree).sum(axis=1) @ np.abs(products.expansion()).max(axis=2)
+    """(P,): about the root of a product's Coulomb energy with itself, which bounds all its integrals."""
+    powers = 0.25 + 0.5 * hermite_orders(products.degree).sum(axis=1)
+    return (products.exponent ** powers[:, None] * np.abs(products.expansion()).max(axis=2)).sum(axis=0)
 
 
 def _kets(products: PrimitivePairs, nao: int) -> Kets:

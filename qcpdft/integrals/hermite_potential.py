@@ -16,7 +16,7 @@ _RUN = 128  # kets at a time, so that their integrals stay in the cache
 class Bras(NamedTuple):
     """P products of primitives, from B shell pairs with F function pairs each."""
 
-    starts: Array  # (B + 1,): each shell pair's products, the largest first
+    starts: Array  # (B + 1,): each shell pair's products
     exponent: Array  # (P,)
     centre: Array  # (3, P)
 
@@ -39,7 +39,7 @@ def add_potential(
     coulomb, work = np.empty((len(recursion.axis), _RUN)), np.empty((len(recursion.counts) + 5, _RUN))
     for pair in range(len(gamma)):
         products = range(bras.starts[pair], bras.starts[pair + 1])
-        most = needed[products.start]
+        most = needed[products.start : products.stop].max()
         for start in range(0, most, _RUN):
             _hermite_charges(charges, kets, gamma[pair], start, min(most - start, _RUN), work)
             for p in products:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.integrals.hamiltonian import Hamiltonian
+from qcpdft.lazy import lazy
 from qcpdft.reference.atomic_orbitals import Shell, inner_orbital_count, projector, valence_shells
 from qcpdft.reference.degeneracy import resolved
 from qcpdft.reference.mp2 import correlation_densities
@@ -63,8 +64,11 @@ class Correlation:
 
     def valence_character(self, orbitals: Orbitals) -> Array:
         """The weight of each orbital in the free atoms' valence shells: high for an antibond."""
-        mol = self._hamiltonian.mol
-        return np.diag(orbitals.matrix(projector(mol, valence_shells(mol))))
+        return np.diag(orbitals.matrix(self._valence_projector))
+
+    @lazy
+    def _valence_projector(self) -> Array:
+        return projector(self._hamiltonian.mol, valence_shells(self._hamiltonian.mol))
 
     @property
     def _tie_break(self) -> Array:

@@ -80,7 +80,7 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
     return Extras(
         casscf_energy=reference.energy,
         on_top_energy=energies.on_top,
-        active_electrons=reference.active_electrons,
+        active_electrons=solution.active_electrons,
         active_orbitals=solution.active_count,
         natural_occupations=reference.occupations[reference.active].tolist(),
         m_diagnostic=reference.m_diagnostic,

@@ -1,0 +1,87 @@
+"""The compiled kernels against PySCF's libraries, in basis sets of every shape."""
+
+import numpy as np
+import pytest
+from helpers import WATER, distorted, molecule, pyscf_mol
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import hyp1f1
+
+from qcpdft import compiled
+from qcpdft.algebra import eightfold, symmetrized
+from qcpdft.integrals.exact_gradient import exact_gradient
+from qcpdft.integrals.hermite import recursion
+from qcpdft.integrals.interface import TwoBodyDensity
+from qcpdft.ontop.functions import BlockFunctions, _decay
+from qcpdft.ontop.primitives import basis_tables
+from qcpdft.parallel import Workers
+from qcpdft.system.cartesian import cartesian_combinations
+from qcpdft.system.molecule import function_atoms, sum_by_atom
+
+UP_TO_H = {"H": [[l, [1.3, 0.6], [0.4, 0.5]] for l in (0, 5)], "He": [[l, [0.9, 1.0]] for l in (1, 4)]}
+MOLS = {
+    "general contractions": pyscf_mol(distorted(WATER), "cc-pVDZ"),
+    "Cartesian d": pyscf_mol(distorted(WATER), "6-31G*", cart=True),
+    "f, tight and diffuse": pyscf_mol(distorted(molecule("Cl 0 0 0; H 0 0 1.3")), {"Cl": "def2-TZVPD", "H": "STO-3G"}),
+    "far apart": pyscf_mol(distorted(molecule("Li 0 0 0; H 0 0 1.6; He 0 9 0")), "6-31G"),
+    "g and h": pyscf_mol(distorted(molecule("He 0 0 0; H 0 0 1.1", charge=1)), UP_TO_H),
+}
+
+
+@pytest.mark.parametrize("name", MOLS)
+def test_function_values_and_their_motion(name):
+    mol, random = MOLS[name], np.random.default_rng(0)
+    points = mol.atom_coords()[0] + random.standard_normal((50, 3)) * np.geomspace(0.01, 4, 50)[:, None]
+    expected = mol.eval_gto(f"GTOval_{'cart' if mol.cart else 'sph'}_deriv2", points).transpose(0, 2, 1)
+    functions = BlockFunctions(basis_tables(mol), np.ascontiguousarray(points.T - mol.atom_coords()[:, :, None]), 2)
+    combinations = cartesian_combinations(mol)[functions.indices]
+    assert combinations.T @ functions.values == pytest.approx(expected[:4], rel=1e-11, abs=1e-8)
+
+    weights, direction = random.standard_normal(expected.shape[1:]), random.standard_normal(points.T.shape)
+    second = expected[[[4, 5, 6], [5, 7, 8], [6, 8, 9]]]
+    for ours, by_function in (
+        (functions.motion(combinations @ weights), np.einsum("xmg,mg->xm", expected[1:4], weights)),
+        (
+            functions.slope_motion(direction, combinations @ weights),
+            np.einsum("xkmg,kg,mg->xm", second, direction, weights),
+        ),
+    ):
+        assert ours == pytest.approx(-sum_by_atom(mol, by_function), rel=1e-10, abs=1e-7)
+
+
+@pytest.mark.parametrize("name", MOLS)
+def test_exact_gradient_against_libcints_derivative_integrals(name):
+    mol, random = MOLS[name], np.random.default_rng(0)
+    orbitals = 0.2 * random.standard_normal((mol.nao_nr(), 6))
+    left, right = random.standard_normal((6, 3)), symmetrized(random.standard_normal((3, 3)))
+    active = np.concatenate([eightfold(random.standard_normal((2,) * 4)) for _ in range(2)])
+    density = TwoBodyDensity(orbitals, ((left, right),), ((2 * left, right),), active)
+
+    a, b = symmetrized(orbitals @ left @ orbitals[:, :3].T), orbitals[:, :3] @ right @ orbitals[:, :3].T
+    c_active = [orbitals[:, density.active_columns], *[orbitals[:, 1:3]] * 3]
+    gamma = 3 * np.multiply.outer(a, b) - np.multiply.outer(a, b).transpose(0, 2, 1, 3)
+    gamma += np.einsum("auvw,ma,nu,lv,sw->mnls", active, *c_active, optimize=True)
+    by_function = np.einsum("xmnls,mnls->mx", mol.intor("int2e_ip1"), eightfold(gamma))
+    expected = -4 * np.array([by_function[function_atoms(mol) == atom].sum(axis=0) for atom in range(mol.natm)])
+    assert np.abs(expected).max() > 0.01
+    assert exact_gradient(mol, density, np.arange(mol.natm)[None], Workers()) == pytest.approx(expected, abs=1e-8)
+
+
+@given(st.floats(0, 800))
+def test_decay(x):
+    assert _decay(x) == pytest.approx(np.exp(-x), rel=1e-12, abs=1e-25)
+
+
+@pytest.mark.parametrize("highest", [1, 5, 13, 21])
+def test_the_boys_table_ends_in_its_asymptote(highest):
+    """Beyond the table the kernel scales its last row, which is right only if that row falls as x^−(n + ½)."""
+    tables, n = recursion(highest), np.arange(highest + 1)
+    end = (len(tables.boys) - 1) * tables.boys_step
+    beyond = hyp1f1(n + 0.5, n + 1.5, -4 * end) / (2 * n + 1)
+    assert tables.boys[-1, n] == pytest.approx(beyond * 4 ** (n + 0.5), rel=1e-12)
+
+
+def test_a_kernel_runs_where_nothing_can_be_cached():
+    namespace = {}
+    exec("def double(x):\n    return 2 * x", namespace)  # it has no file, so Numba finds no place for a cache
+    assert compiled.kernel(namespace["double"])(21) == 42
