@@ -2,7 +2,7 @@
 
 A kernel releases the interpreter's lock, so threads run it side by side. Its innermost loop runs over contiguous
 numbers, which the compiler turns into vector instructions. The cache notices changes to a kernel's own file only,
-so a kernel calls no kernel of another file.
+so a kernel calls no kernel of another file; after reordering a tuple that kernels read, delete `__pycache__`.
 """
 
 from __future__ import annotations
@@ -27,7 +27,10 @@ class kernel(Generic[Arguments, Result]):
         self.__doc__ = function.__doc__
 
     def __call__(self, *arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        return self._compiled(*arguments, **options)
+        try:
+            return self._compiled(*arguments, **options)
+        except OSError:  # the cache could not be saved, as on a full disk; the code is compiled all the same
+            return self._compiled(*arguments, **options)
 
     @property
     def _numba_type_(self) -> Any:

@@ -12,7 +12,7 @@ import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
@@ -73,10 +73,13 @@ class Workers:
                 left.clear()  # after an error, the others stop too
 
         helpers = [self.pool.submit(work) for _ in range(min(self.ncores, len(left)) - 1)] if self.pool else []
-        work()
-        for helper in helpers:
-            if not helper.cancel():
-                helper.result()
+        try:
+            work()
+        finally:
+            started = [helper for helper in helpers if not helper.cancel()]
+            wait(started)
+        for helper in started:
+            helper.result()
 
     def map(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> list[Result]:
         graph, keys = _block_graph(function, shared, blocks)
@@ -112,7 +115,8 @@ class _OrderedSum:
             self._early[place] = term
             while self._count in self._early:
                 term = self._early.pop(self._count)
-                self.value, self._count = _add(self.value, term) if self._count else term, self._count + 1
+                self.value = _add(self.value, term) if self._count else term
+                self._count += 1
 
 
 def _next_or_none(blocks: deque[Block]) -> Block | None:

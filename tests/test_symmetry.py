@@ -128,20 +128,46 @@ def test_a_linear_triplet():
     assert result["state_irrep"] == "B1g"
 
 
-@pytest.mark.parametrize("state", ["A1", "B2"])
-def test_an_optimization_survives_steps_that_break_the_symmetry(state):
-    """geomeTRIC leaves out one of the two H–C–O angles. The B2 state is not the lowest of its irrep in Cs."""
-    irreps = {"active_irreps": {"A1": 2, "B2": 1}, "inactive_irreps": {"A1": 4, "B1": 1, "B2": 1}, "state_irrep": state}
-    keywords = {"symmetry": "c2v", "active_selection": "frontier", **irreps}
-    symmetric = extras(FORMALDEHYDE, keywords)
-    geometry = FORMALDEHYDE.geometry.copy()
+@pytest.mark.parametrize("state", ["A1", "B2", "A2"])
+def test_a_state_is_followed_and_restarted_in_a_subgroup(state):
+    """In Cs the B2 state is not the lowest of its irrep, and the A2 state is not the totally symmetric one."""
+    irreps = {"active_irreps": {"A1": 1, "B1": 2, "B2": 1}, "inactive_irreps": {"A1": 5, "B2": 1}, "state_irrep": state}
+    keywords = {"symmetry": "c2v", "active_selection": "frontier", "return_orbitals": True, **irreps}
+    symmetric, geometry = extras(FORMALDEHYDE, keywords), FORMALDEHYDE.geometry.copy()
     geometry[2, 1] += 0.02
-    bent_once, bent_twice = (extras(at(FORMALDEHYDE, geometry + shift), keywords) for shift in (0, 1e-4 * geometry))
-    assert (bent_once["point_group"], bent_once["state_irrep"]) == ("Cs", "A'")
-    assert "followed in Cs" in bent_once["warnings"][0]
-    for result in (bent_once, bent_twice):
+    bent = at(FORMALDEHYDE, geometry)
+    first, second = extras(bent, keywords), extras(at(bent, 1.0001 * geometry), keywords)
+    for result in (first, second):
+        assert (result["point_group"], result["state_irrep"]) == ("Cs", 'A"' if state == "A2" else "A'")
+        assert "followed in Cs" in result["warnings"][0]
         assert result["casscf_energy"] == pytest.approx(symmetric["casscf_energy"], abs=3e-3)
-        assert result["natural_occupations"] == pytest.approx(symmetric["natural_occupations"], abs=0.02)
+    if state != "B2":  # saved orbitals lead to the lowest state of the irrep
+        for others in (keywords, {"symmetry": True}):
+            restarted = extras(bent, others | {"initial_orbitals": first["orbitals"]})
+            assert restarted["casscf_energy"] == pytest.approx(first["casscf_energy"], abs=1e-8)
+
+
+def test_geometric_breaks_the_symmetry_of_formaldehyde_and_restores_it():
+    """Its coordinates leave out one of the two H–C–O angles."""
+    result = optimize(FORMALDEHYDE, {"active_selection": "pi", "symmetry": "c2v"}, "casscf", "STO-3G")
+    assert result.trajectory[-1].extras["qcpdft"]["point_group"] == "Cs"
+    assert result.final_molecule.measure([2, 0, 1]) == pytest.approx(result.final_molecule.measure([3, 0, 1]), abs=0.1)
+
+
+def test_a_subgroup_has_the_labels_of_a_fresh_start():
+    keywords, geometry = {"active_selection": "pi", "symmetry": True}, ethene().geometry.copy()
+    extras(turned(ethene()), keywords)
+    geometry[[2, 4], 1] += 0.02
+    followed, fresh = (extras(turned(at(ethene(), geometry)), keywords | {"follow_orbitals": f}) for f in (True, False))
+    assert (followed["orbital_source"], followed["point_group"]) == ("followed", "C2v")
+    assert followed["natural_irreps"] == fresh["natural_irreps"]
+
+
+def test_a_linear_molecule_that_bends_starts_afresh():
+    keywords = cas(3, 2, symmetry=True, active_selection="frontier")
+    extras(molecule("N 0 0 0; H 0 0 1; H 0 0 -1", multiplicity=2), keywords)
+    bent = extras(molecule("N 0 0 0; H 0.08 0.06 1; H 0.08 0.06 -1", multiplicity=2), keywords)
+    assert (bent["orbital_source"], "chosen afresh" in bent["warnings"][0]) == ("selection", True)
 
 
 @pytest.mark.parametrize("name", GROUPS)

@@ -16,6 +16,7 @@ from qcpdft.algebra import (
     Array,
     eightfold,
     pack_both,
+    pair_count,
     pair_multiplicity,
     pairs,
     slices,
@@ -24,7 +25,7 @@ from qcpdft.algebra import (
 )
 from qcpdft.ci import opposite_spin
 from qcpdft.ci.spin import SpinFunctions, spin_functions
-from qcpdft.ci.strings import Links, pair_signs
+from qcpdft.ci.strings import Links, from_signed_pairs, over_signed_pairs
 from qcpdft.lazy import lazy
 from qcpdft.parallel import Workers
 
@@ -76,7 +77,7 @@ class CISpace:
         packed = pack_both(g_tuvw) + one_body + one_body.T
         alpha = self.functions.alpha.two_body_matrix(0.5 * packed)
         beta = alpha if self._singlet else self.functions.beta.two_body_matrix(0.5 * packed)
-        return Operator(self._signs @ packed @ self._signs.T, alpha, beta)
+        return Operator(over_signed_pairs(packed), alpha, beta)
 
     def apply(self, *terms: tuple[Operator, Array]) -> Array:
         """Σ operator × vector, in the precision of the vectors. Several terms cost less together than apart."""
@@ -101,8 +102,8 @@ class CISpace:
         left, right = functions.to_determinants(bra), functions.to_determinants(ket.astype(bra.dtype, copy=False))
         alpha = functions.alpha.two_body_density(self._product(left, right.T))
         beta = alpha if self._singlet else functions.beta.two_body_density(self._product(left.T, right))
-        share = partial(opposite_spin.density, *self._links, self._weights * left, right[None], len(self._signs))
-        mixed = self._signs.T @ self.workers.local_sum(share, self._tasks) @ self._signs
+        share = partial(opposite_spin.density, *self._links, self._weights * left, right[None], 2 * pair_count(n) + 1)
+        mixed = from_signed_pairs(self.workers.local_sum(share, self._tasks))
         multiplicity = pair_multiplicity(n)
         products = unpack_both(symmetrized(alpha + beta + 2 * mixed) / np.outer(multiplicity, multiplicity), n)
         one = np.einsum("tuvv->tu", products) / sum(self.electrons)
@@ -136,10 +137,6 @@ class CISpace:
         alpha, beta = self.functions.alpha.irreps(self.irreps), self.functions.beta.irreps(self.irreps)
         allowed = (alpha[:, None] ^ beta == self.state_irrep).astype(np.int8)
         return np.triu(allowed) + np.triu(allowed, 1) if self._singlet else allowed
-
-    @lazy
-    def _signs(self) -> Array:
-        return pair_signs(len(self.irreps))
 
     @property
     def _links(self) -> tuple[Links, Links]:

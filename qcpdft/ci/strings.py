@@ -19,14 +19,19 @@ from qcpdft.lazy import lazy
 class Links(NamedTuple):
     """Links as kernels read them: an even number for each string, with the sign folded into the pair."""
 
-    signed_pair: Array  # (strings, links): a row of `pair_signs`
+    signed_pair: Array  # (strings, links): as in `over_signed_pairs`
     target: Array
 
 
-def pair_signs(orbitals: int) -> Array:
-    """(signed pairs, pairs): each e_P, then each −e_P, then the zero that pads the links."""
-    unit = np.eye(pair_count(orbitals))
-    return np.vstack([unit, -unit, 0 * unit[:1]])
+def over_signed_pairs(g_pq: Array) -> Array:
+    """From a matrix over pairs to one over each e_P, then each −e_P, then the zero that pads the links."""
+    return np.pad(np.block([[g_pq, -g_pq], [-g_pq, g_pq]]), (0, 1))
+
+
+def from_signed_pairs(density: Array) -> Array:
+    """Its adjoint."""
+    rows = np.subtract(*np.split(density[:-1, :-1], 2))
+    return np.subtract(*np.split(rows, 2, axis=1))
 
 
 @dataclass(frozen=True, eq=False)

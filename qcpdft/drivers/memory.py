@@ -23,7 +23,7 @@ from qcpdft.solvers.subspace import capacity
 
 GIB = 2**30
 _INTERPRETER = 300 * 2**20  # Python with our imports and kernels
-_MARGIN = 100 * 2**20  # not lent to the integrals: the allocator holds on to some, and a first call compiles
+MARGIN = 100 * 2**20  # not lent to the integrals: the allocator holds on to some, and a first call compiles
 _LEAST_BLOCK_POINTS = 128
 
 
@@ -39,7 +39,8 @@ def plan_memory(job: Job, resources: Resources) -> Plan:
     smallest_space = (job.request.unpaired or 2, job.request.unpaired or 1)
     admit(job, resources, *((electrons, orbitals) if certain else smallest_space))
     working = working_bytes(job, resources.ncores, electrons, orbitals)
-    spare = max(0, resources.memory - working - _MARGIN)
+    spare = max(0, resources.memory - working)
+    spare -= min(MARGIN, spare // 2)
     per_point = resources.ncores * _bytes_per_point(job, orbitals)
     block_points = int(np.clip(spare // (2 * per_point), _LEAST_BLOCK_POINTS, BLOCK_POINTS))
     budget = max(0, spare - block_points * per_point)

@@ -5,19 +5,19 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from pyscf import gto
 
 from qcpdft.algebra import Array
 from qcpdft.drivers.job import Job
 from qcpdft.journal import Journal
 from qcpdft.reference.following import MEMORY, distance
+from qcpdft.reference.request import Request
 from qcpdft.reference.solution import Solution, in_subgroup
 from qcpdft.reference.solve import Start
 from qcpdft.system.molecule import moved
-from qcpdft.system.rigid import best_rotation
-from qcpdft.system.symmetry import Symmetry, find_symmetry, no_symmetry
+from qcpdft.system.rigid import centred
+from qcpdft.system.symmetry import find_symmetry, kept_symmetry, no_symmetry
 
-_NOTICEABLE = 1e-4  # bohr
+_NOTICEABLE, _LINEAR = 1e-4, 1e-2  # bohr
 
 
 def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
@@ -26,8 +26,12 @@ def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
     if start.solution is not None:  # its size stays, whatever the selection would make of this geometry
         electrons, orbitals = start.solution.active_electrons, start.solution.active_count
         job = replace(job, request=replace(job.request, active_electrons=electrons, active_orbitals=orbitals))
-    if start.source == "followed":  # the states know their irrep, and its name may have changed
-        job = replace(job, request=replace(job.request, state_irrep=None))
+        job = replace(job, request=_with_valid_labels(job.request, start))
+        origin, group = start.solution.origin, start.symmetry.group
+        if job.request.symmetry and origin.subgroup and origin.point_group != group.name:
+            journal.warn(
+                f"The geometry left {origin.point_group} symmetry, and the solution is followed in {group.name}."
+            )
     geometry = start.symmetry.symmetrized(job.mol.atom_coords())
     shift = np.abs(geometry - job.mol.atom_coords()).max()
     if shift > _NOTICEABLE:
@@ -40,8 +44,24 @@ def at_geometry(job: Job, geometry: Array) -> Job:
     return replace(job, mol=moved(job.mol, geometry), auxiliary=auxiliary)
 
 
+def _with_valid_labels(request: Request, start: Start) -> Request:
+    """Keywords name irreps of the group that a solution was found in, and it may have left that group."""
+    assert start.solution is not None
+    origin = start.solution.origin
+    if start.source == "followed":  # the states know their irrep
+        return replace(request, state_irrep=None)
+    if not origin.subgroup or origin.point_group == start.symmetry.group.name:
+        return request
+    is_stale = str(request.state_irrep).lower() == str(origin.state_irrep).lower()
+    return replace(
+        request, state_irrep=None if is_stale else request.state_irrep, active_irreps=None, inactive_irreps=None
+    )
+
+
 def _first_start(job: Job) -> Start:
     wanted = job.request.symmetry
+    if job.given and job.given.origin.subgroup and wanted == job.given.origin.point_group.lower():
+        wanted = True  # an optimization goes on from a geometry that may lack the group
     symmetry = find_symmetry(job.mol, None if wanted is True else str(wanted)) if wanted else no_symmetry(job.mol)
     return Start("selection" if job.given is None else "given", symmetry, job.given)
 
@@ -56,20 +76,18 @@ def _followed(job: Job, journal: Journal) -> Start | None:
         return None
     if not job.request.symmetry:
         return Start("followed", no_symmetry(job.mol), previous)
-    symmetry, irreps = _kept_symmetry(previous, job.mol)
-    if len(symmetry.images) < len(irreps):
-        journal.warn(f"The geometry has less symmetry than the previous one, and is followed in {symmetry.group.name}.")
+    return _followed_with_symmetry(job, previous, journal)
+
+
+def _followed_with_symmetry(job: Job, previous: Solution, journal: Journal) -> Start | None:
+    """In what is left of the group: geomeTRIC's steps can break a symmetry, as they do in formaldehyde."""
+    assert previous.symmetry is not None
+    before = previous.mol.atom_coords()
+    symmetry, irreps = kept_symmetry(previous.symmetry, before, job.mol)
+    if symmetry.group != previous.symmetry.group:
+        if np.linalg.matrix_rank(centred(before), tol=_LINEAR) < 2:  # no π orbital is made for this plane of bending
+            journal.warn("The geometry has lost the symmetry of the previous one, so the orbitals were chosen afresh.")
+            return None
+        previous = replace(previous, origin=replace(previous.origin, subgroup=True))
     spins = job.request.spins(previous.active_electrons)
     return Start("followed", symmetry, in_subgroup(previous, spins, symmetry, irreps))
-
-
-def _kept_symmetry(previous: Solution, mol: gto.Mole) -> tuple[Symmetry, Array]:
-    """The same group with the same axes, so that no irrep changes its name on the way; or what is left of it.
-
-    geomeTRIC's steps can break a symmetry that the gradient has, as they do in formaldehyde.
-    """
-    assert previous.symmetry is not None
-    geometry = mol.atom_coords()
-    rotation = best_rotation(previous.mol.atom_coords(), geometry)
-    fits = ((subgroup.fitted_to(geometry, rotation), irreps) for subgroup, irreps in previous.symmetry.subgroups())
-    return next((symmetry, irreps) for symmetry, irreps in fits if symmetry is not None)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -28,7 +28,9 @@ class PrimitivePairs:
     first_functions: Array  # (P, 2)
 
     def __getitem__(self, rows: Array) -> PrimitivePairs:
-        return replace(self, **{name: v[rows] for name, v in vars(self).items() if isinstance(v, np.ndarray)})
+        return PrimitivePairs(
+            *(field[rows] if isinstance(field, np.ndarray) else field for field in vars(self).values())
+        )
 
     @property
     def degree(self) -> int:

@@ -45,11 +45,12 @@ class Store:
 
     def in_single_precision(self, block: Stored) -> Stored:
         """A copy that is kept if there is room for it, and else made at each use."""
-        single = block().astype(np.float32)
-        with self._lock:
-            if single.nbytes <= self.budget:
-                self.budget -= single.nbytes
-                return lambda: single
+        if not self.spilled:
+            single = block().astype(np.float32)
+            with self._lock:
+                if single.nbytes <= self.budget:
+                    self.budget -= single.nbytes
+                    return lambda: single
         return lambda: block().astype(np.float32)
 
     def staging(self, final_size: int) -> Store:

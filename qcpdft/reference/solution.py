@@ -36,6 +36,7 @@ class Origin:
 
     point_group: str
     state_irrep: str | None
+    subgroup: bool = False  # the geometry has since lost some of that symmetry
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Solution:
     symmetry: Symmetry | None = None
     states: States | None = None
     multipliers: tuple[Array, Array] | None = None  # Ċ (N, o) and the CI part (states, functions)
+    open_shells: tuple[int, ...] | None = None  # in place of `states`: active orbitals whose irreps make the state's
 
     @property
     def active_electrons(self) -> int:

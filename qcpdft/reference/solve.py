@@ -66,7 +66,7 @@ def solve_reference(
         partition = completed(previous, hamiltonian)
         if start.source == "given":
             _check_irreps(hamiltonian, partition, request)
-        state_irrep = _state_irrep(previous, hamiltonian.symmetry)
+        state_irrep = _state_irrep(previous, hamiltonian.symmetry, partition)
     electrons = hamiltonian.mol.nelectron - 2 * len(partition.core)
     admit(electrons, len(partition.active))
     journal.write(f"Active space: {electrons} electrons in {len(partition.active)} orbitals ({start.source})")
@@ -106,12 +106,15 @@ def _origin_and_goal(start: Start, frame: Frame) -> tuple[Origin, Goal]:
     return start.solution.origin, "nearest, else downhill"
 
 
-def _state_irrep(previous: Solution, symmetry: Symmetry) -> int | None:
+def _state_irrep(previous: Solution, symmetry: Symmetry, partition: Partition) -> int | None:
     if previous.states is not None:
         return previous.states.state_irrep
     origin = previous.origin
-    applies = origin.point_group == symmetry.group.name
-    return symmetry.group.irrep_number(origin.state_irrep) if applies and origin.state_irrep else None
+    if origin.point_group == symmetry.group.name and origin.state_irrep:
+        return symmetry.group.irrep_number(origin.state_irrep)
+    if previous.open_shells is None:
+        return None
+    return int(np.bitwise_xor.reduce(partition.active.irreps[list(previous.open_shells)]))
 
 
 def _check_irreps(hamiltonian: Hamiltonian, partition: Partition, request: Request) -> None:

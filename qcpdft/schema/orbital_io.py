@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 from pyscf import gto
 from qcengine.exceptions import InputError
@@ -46,7 +48,19 @@ def save_orbitals(outcome: Outcome, unpaired: int) -> SavedOrbitals:
         active=rows[reference.active].tolist(),
         point_group=solution.origin.point_group,
         state_irrep=solution.origin.state_irrep,
+        open_shells=_open_shells(outcome),
     )
+
+
+def _open_shells(outcome: Outcome) -> tuple[int, ...] | None:
+    """A name of an irrep depends on the axes of a subgroup, and these orbitals do not."""
+    solution, reference = outcome.solution, outcome.reference
+    if not solution.origin.subgroup or solution.states is None:
+        return None
+    irreps, occupations = reference.orbitals.irreps[reference.active], reference.occupations[reference.active]
+    most_open = np.argsort(np.abs(occupations - 1), kind="stable").tolist()
+    choices = (shells for count in range(4) for shells in combinations(most_open, count))
+    return next(s for s in choices if np.bitwise_xor.reduce(irreps[list(s)]) == solution.states.state_irrep)
 
 
 def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
@@ -65,7 +79,8 @@ def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
     if any(len(row) != source.nao_nr() for row in saved.core + saved.active):
         raise InputError(f"'initial_orbitals' is damaged: each orbital needs {source.nao_nr()} coefficients.")
     occupied = np.array(saved.core + saved.active).T
-    return Solution(source, occupied, len(saved.core), Origin(saved.point_group, saved.state_irrep))
+    origin = Origin(saved.point_group, saved.state_irrep, subgroup=saved.open_shells is not None)
+    return Solution(source, occupied, len(saved.core), origin, open_shells=saved.open_shells)
 
 
 def _nested(shell: SavedShell) -> list:

@@ -54,3 +54,11 @@ class SavedOrbitals(_Stored):
     """The group within which the CASSCF energy was minimized."""
     state_irrep: Annotated[str, Field(max_length=3)] | None = None
     """The irrep of the state, in that group."""
+    open_shells: tuple[Annotated[int, Field(ge=0)], ...] | None = None
+    """Present if the geometry has since lost that group: active orbitals, from 0, whose irreps make the state's."""
+
+    @model_validator(mode="after")
+    def _open_shells_are_active(self) -> SavedOrbitals:
+        if any(shell >= len(self.active) for shell in self.open_shells or ()):
+            raise ValueError("open_shells must be among the active orbitals")
+        return self

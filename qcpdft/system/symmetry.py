@@ -47,12 +47,26 @@ class Symmetry:
 
     def subgroups(self) -> Iterator[tuple[Symmetry, Array]]:
         """From this one down to C1, each with the irrep that each of this group's irreps becomes there."""
-        for group, turn in product(GROUPS.values(), range(3)):
-            matches = (np.roll(group.signs, turn, axis=1)[:, None] == self.group.signs).all(axis=2)
+        for group, order in product(GROUPS.values(), map(list, permutations(range(3)))):
+            matches = (group.signs[:, None] == self.group.signs[:, order]).all(axis=2)
             if matches.any(axis=1).all():
                 kept = matches.argmax(axis=1)
                 irreps = (self.group.characters[:, kept] @ group.characters.T).argmax(axis=1)
-                yield Symmetry(group, np.roll(self.axes, -turn, axis=0), self.images[kept]), irreps
+                yield Symmetry(group, self.axes[order], self.images[kept]), irreps
+
+
+def kept_symmetry(symmetry: Symmetry, before: Array, mol: gto.Mole) -> tuple[Symmetry, Array]:
+    """What `mol` keeps of the symmetry of the geometry `before`, and the irrep that each old irrep becomes.
+
+    A group that is kept whole keeps its axes, so that no irrep changes its name on the way.
+    """
+    geometry = mol.atom_coords()
+    rotation = best_rotation(before, geometry)
+    if whole := symmetry.fitted_to(geometry, rotation):
+        return whole, np.arange(len(whole.images))
+    fits = [(fit, irreps) for part, irreps in symmetry.subgroups() if (fit := part.fitted_to(geometry, rotation))]
+    highest = (each for each in fits if each[0].group == fits[0][0].group)
+    return max(highest, key=lambda each: _preference(centred(geometry) @ each[0].axes.T, mol.atom_charges()))
 
 
 def no_symmetry(mol: gto.Mole) -> Symmetry:
