@@ -147,9 +147,13 @@ def test_a_state_is_followed_and_restarted_in_a_subgroup(state):
             assert restarted["casscf_energy"] == pytest.approx(first["casscf_energy"], abs=1e-8)
 
 
-def test_geometric_breaks_the_symmetry_of_formaldehyde_and_restores_it():
+@pytest.mark.parametrize("given", [False, True])
+def test_geometric_breaks_the_symmetry_of_formaldehyde_and_restores_it(given):
     """Its coordinates leave out one of the two H–C–O angles."""
-    result = optimize(FORMALDEHYDE, {"active_selection": "pi", "symmetry": "c2v"}, "casscf", "STO-3G")
+    keywords = {"active_selection": "pi", "symmetry": "c2v"}
+    if given:
+        keywords["initial_orbitals"] = extras(FORMALDEHYDE, keywords | {"return_orbitals": True})["orbitals"]
+    result = optimize(FORMALDEHYDE, keywords, "casscf", "STO-3G")
     assert result.trajectory[-1].extras["qcpdft"]["point_group"] == "Cs"
     assert result.final_molecule.measure([2, 0, 1]) == pytest.approx(result.final_molecule.measure([3, 0, 1]), abs=0.1)
 
@@ -167,7 +171,7 @@ def test_a_linear_molecule_that_bends_starts_afresh():
     keywords = cas(3, 2, symmetry=True, active_selection="frontier")
     extras(molecule("N 0 0 0; H 0 0 1; H 0 0 -1", multiplicity=2), keywords)
     bent = extras(molecule("N 0 0 0; H 0.08 0.06 1; H 0.08 0.06 -1", multiplicity=2), keywords)
-    assert (bent["orbital_source"], "chosen afresh" in bent["warnings"][0]) == ("selection", True)
+    assert (bent["orbital_source"], "starts afresh" in bent["warnings"][0]) == ("selection", True)
 
 
 @pytest.mark.parametrize("name", GROUPS)

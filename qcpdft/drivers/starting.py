@@ -72,11 +72,13 @@ def _followed(job: Job, journal: Journal) -> Start | None:
         if job.system is not None and MEMORY.knows(job.system):
             journal.write("This process has solved the system before, but at no geometry near enough to follow.")
         return None
-    if job.given is not None and distance(job.given, job.mol) <= distance(previous, job.mol) + 1e-8:
-        return None
-    if not job.request.symmetry:
-        return Start("followed", no_symmetry(job.mol), previous)
-    return _followed_with_symmetry(job, previous, journal)
+    if job.request.symmetry:
+        start = _followed_with_symmetry(job, previous, journal)
+    else:
+        start = Start("followed", no_symmetry(job.mol), previous)
+    given_is_nearer = job.given is not None and distance(job.given, job.mol) <= distance(previous, job.mol) + 1e-8
+    in_a_subgroup = start is not None and start.solution is not None and start.solution.origin.subgroup
+    return None if given_is_nearer and not (job.request.symmetry and in_a_subgroup) else start
 
 
 def _followed_with_symmetry(job: Job, previous: Solution, journal: Journal) -> Start | None:
@@ -86,7 +88,7 @@ def _followed_with_symmetry(job: Job, previous: Solution, journal: Journal) -> S
     symmetry, irreps = kept_symmetry(previous.symmetry, before, job.mol)
     if symmetry.group != previous.symmetry.group:
         if np.linalg.matrix_rank(centred(before), tol=_LINEAR) < 2:  # no π orbital is made for this plane of bending
-            journal.warn("The geometry has lost the symmetry of the previous one, so the orbitals were chosen afresh.")
+            journal.warn("The geometry has lost the symmetry of the previous one, so the job starts afresh.")
             return None
         previous = replace(previous, origin=replace(previous.origin, subgroup=True))
     spins = job.request.spins(previous.active_electrons)
