@@ -28,9 +28,8 @@ class PrimitivePairs:
     first_functions: Array  # (P, 2)
 
     def __getitem__(self, rows: Array) -> PrimitivePairs:
-        return PrimitivePairs(
-            *(field[rows] if isinstance(field, np.ndarray) else field for field in vars(self).values())
-        )
+        arrays = list(vars(self).values())[2:]
+        return PrimitivePairs(self.momenta, self.cartesian, *(array[rows] for array in arrays))
 
     @property
     def degree(self) -> int:
