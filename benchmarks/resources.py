@@ -154,9 +154,15 @@ def refusal(keywords):
     import qcengine
 
     qcengine.get_config()  # QCEngine's own look at the processor
-    seconds, result = timed(lambda: gradient(structure("pyridine"), keywords, ncores=1, memory=1))
-    assert not result.success
-    return round(seconds, 2)
+    molecule = structure("pyridine")
+    calls = [timed(lambda: gradient(molecule, keywords, ncores=1, memory=1)) for _ in range(2)]
+    assert not any(result.success for _, result in calls)
+    return [seconds for seconds, _ in calls]
+
+
+def refusals(keywords):
+    """Medians for a process's first call, which imports the engine, and for its second."""
+    return np.median([in_new_process({}, refusal, keywords) for _ in range(3)], axis=0).round(2).tolist()
 
 
 def first_calls():
@@ -182,8 +188,8 @@ def start():
         "import qcengine": seconds("import qcengine"),
         "and the engine": seconds("import qcengine, qcpdft.schema.run"),
         "import qcengine and PySCF's MC-PDFT": seconds("import qcengine, pyscf.mcpdft, pyscf.grad.mcpdft"),
-        "first call refuses (18,18)": in_new_process({}, refusal, too_large),
-        "first call refuses 10^6 radial points": in_new_process({}, refusal, {"grid": [10**6, 302]}),
+        "refuse (18,18)": refusals(too_large),
+        "refuse 10^6 radial points": refusals({"grid": [10**6, 302], "active_selection": "pi"}),
     }
 
 
