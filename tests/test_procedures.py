@@ -14,12 +14,28 @@ PEROXIDE = molecule("O 0 0.73 0; O 0 -0.73 0; H 0.8 0.9 0.5; H -0.8 -0.9 0.5")
 @pytest.mark.parametrize("side_by_side", [True, False])
 def test_hessian_of_hartree_fock(side_by_side, monkeypatch, record_property):
     if not side_by_side:
-        monkeypatch.setattr(differences, "stored_bytes", lambda job: 2**40)
+        monkeypatch.setattr(differences, "share_of_one_core", lambda *_: None)
     mol = distorted(WATER)
     ours = compute(mol, cas(2, 1), "casscf", driver="hessian", config={"ncores": 2, "memory": 2}).return_result
     expected = scf.RHF(pyscf_mol(mol)).run(conv_tol=1e-12).Hessian().kernel().transpose(0, 2, 1, 3).reshape(9, 9)
     record_property("error", float(np.abs(ours - expected).max()))
     assert ours == pytest.approx(expected, abs=2e-5)
+
+
+@pytest.mark.parametrize(("memory", "cores_of_each"), [(0.55, 1), (0.45, 2)])
+def test_displacements_run_side_by_side_if_memory_allows(memory, cores_of_each, monkeypatch):
+    """Two of them need one interpreter of 0.3 GiB, and 0.1 GiB each."""
+    cores, original = set(), differences.displaced
+
+    def displaced(stencil, move):
+        cores.add(stencil.resources.ncores)
+        return original(stencil, move)
+
+    monkeypatch.setattr(differences, "displaced", displaced)
+    compute(
+        molecule("H 0 0 0; H 0 0 0.74"), cas(2, 2), "casscf", driver="hessian", config={"ncores": 2, "memory": memory}
+    )
+    assert cores == {cores_of_each}
 
 
 def test_hessian_is_the_same_with_symmetry():

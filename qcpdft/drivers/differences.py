@@ -12,7 +12,7 @@ import numpy as np
 
 from qcpdft.algebra import Array, symmetrized
 from qcpdft.drivers.job import Job, Resources
-from qcpdft.drivers.memory import MARGIN, stored_bytes, working_bytes
+from qcpdft.drivers.memory import share_of_one_core
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.drivers.single_point import single_point
 from qcpdft.drivers.starting import at_geometry
@@ -21,7 +21,6 @@ from qcpdft.ontop.sweep import Depth
 from qcpdft.parallel import Workers
 from qcpdft.reference.solution import in_subgroup
 from qcpdft.reference.solve import Start
-from qcpdft.system.groups import MOST_IRREPS
 from qcpdft.system.symmetry import no_symmetry
 
 GRADIENT_STEP, HESSIAN_STEP = 1e-3, 2.5e-3  # bohr
@@ -61,8 +60,10 @@ def _slopes(
     journal: Journal,
 ) -> Array:
     """(3 atoms, k): the derivatives of the energy, or of the gradient and the dipole."""
+    assert centre.solution.symmetry is not None
     electrons, c1 = centre.solution.active_electrons, no_symmetry(job.mol)
-    solution = in_subgroup(centre.solution, job.request.spins(electrons), c1, np.zeros(MOST_IRREPS, int))
+    irrep_count = len(centre.solution.symmetry.group.irreps)
+    solution = in_subgroup(centre.solution, job.request.spins(electrons), c1, irreps=np.zeros(irrep_count, int))
     job = replace(
         job,
         request=replace(
@@ -76,16 +77,9 @@ def _slopes(
     )
     stencil = _Stencil(job, Start("displaced", c1, solution), depth, step, resources, workers)
     moves = [(coordinate, sign) for coordinate in range(3 * job.mol.natm) for sign in (1, -1)]
-    share = resources.memory // resources.ncores
     with journal.stage("displacements"):
-        if working_bytes(job, 1, electrons, solution.active_count) + stored_bytes(job) <= share:
-            # Each share counts the one interpreter again, which more than covers the margin.
-            alone = replace(
-                stencil,
-                resources=replace(resources, ncores=1, memory=share + MARGIN * (resources.ncores > 1)),
-                workers=Workers(),
-            )
-            results = workers.map(displaced, alone, moves)
+        if share := share_of_one_core(job, resources, electrons, solution.active_count):
+            results = workers.map(displaced, replace(stencil, resources=share, workers=Workers()), moves)
         else:  # one at a time, each on all the cores
             results = [displaced(stencil, move) for move in moves]
     for warning in (warning for _, warnings in results for warning in warnings):

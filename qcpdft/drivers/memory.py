@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import shutil
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
@@ -23,7 +23,7 @@ from qcpdft.solvers.subspace import capacity
 
 GIB = 2**30
 _INTERPRETER = 300 * 2**20  # Python with our imports and kernels
-MARGIN = 100 * 2**20  # not lent to the integrals: the allocator holds on to some, and a first call compiles
+_MARGIN = 100 * 2**20  # not lent to the integrals: the allocator holds on to some, and a first call compiles
 _LEAST_BLOCK_POINTS = 128
 
 
@@ -40,7 +40,7 @@ def plan_memory(job: Job, resources: Resources) -> Plan:
     admit(job, resources, *((electrons, orbitals) if certain else smallest_space))
     working = working_bytes(job, resources.ncores, electrons, orbitals)
     spare = max(0, resources.memory - working)
-    spare -= min(MARGIN, spare // 2)
+    spare -= min(_MARGIN, spare // 2)
     per_point = resources.ncores * _bytes_per_point(job, orbitals)
     block_points = int(np.clip(spare // (2 * per_point), _LEAST_BLOCK_POINTS, BLOCK_POINTS))
     budget = max(0, spare - block_points * per_point)
@@ -65,6 +65,13 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int) -> None
         )
 
 
+def share_of_one_core(job: Job, resources: Resources, electrons: int, orbitals: int) -> Resources | None:
+    """What each core gets if all run a job of their own; None if that would not keep the integrals in memory."""
+    memory = _INTERPRETER + (resources.memory - _INTERPRETER) // resources.ncores  # the threads share the interpreter
+    fits = working_bytes(job, 1, electrons, orbitals) + _stored_bytes(job) + _MARGIN <= memory
+    return replace(resources, ncores=1, memory=memory) if fits else None
+
+
 def working_bytes(job: Job, ncores: int, electrons: int, orbitals: int) -> int:
     """The peak of everything but the stored integrals, by counting the large arrays of each stage."""
     nao, n = job.mol.nao_nr(), orbitals
@@ -85,7 +92,7 @@ def working_bytes(job: Job, ncores: int, electrons: int, orbitals: int) -> int:
     return _INTERPRETER + 8 * int(words)
 
 
-def stored_bytes(job: Job) -> int:
+def _stored_bytes(job: Job) -> int:
     nao = job.mol.nao_nr()
     return 16 * sum(slab_sizes(nao)) if job.auxiliary is None else 8 * job.auxiliary.nao_nr() * nao**2
 
@@ -121,7 +128,7 @@ def _expected_active_space(job: Job) -> tuple[int, int, bool]:
 
 
 def _check_scratch(job: Job, resources: Resources, budget: int) -> None:
-    stored = stored_bytes(job)
+    stored = _stored_bytes(job)
     if stored <= budget:
         return
     needed = stored - budget + (0 if job.auxiliary is None else stored // 2)

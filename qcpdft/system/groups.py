@@ -9,8 +9,6 @@ from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
 
-MOST_IRREPS = 8
-
 
 @dataclass(frozen=True)
 class Group:
