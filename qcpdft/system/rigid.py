@@ -7,6 +7,7 @@ import scipy.linalg
 from pyscf import gto
 
 from qcpdft.algebra import Array
+from qcpdft.system.cartesian import cartesian_powers, shell_combinations
 
 
 def best_rotation(source: Array, target: Array) -> Array:
@@ -37,7 +38,6 @@ def _angular_rotation(l: int, rotation: Array, cartesian: bool) -> Array:
     """Found from the values at a few generic points, which determine polynomials exactly."""
     points = np.random.default_rng(0).standard_normal((3 * (l + 1) * (l + 2), 3))
     points /= np.linalg.norm(points, axis=1, keepdims=True)
-    powers = np.array([(x, y, l - x - y) for x in range(l, -1, -1) for y in range(l - x, -1, -1)])
-    functions = np.eye(len(powers)) if cartesian else gto.cart2sph(l)
+    powers, functions = cartesian_powers(l), shell_combinations(l, cartesian)
     plain, turned = ((at[:, None] ** powers).prod(axis=2) @ functions for at in (points, points @ rotation))
     return np.linalg.lstsq(plain, turned, rcond=None)[0]
