@@ -16,15 +16,17 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import reduce
+from math import prod
 from typing import Any, TypeVar
 
 import dask
 import dask.local
+import numpy as np
 from dask.task_spec import DataNode, Task, TaskRef
 from pyscf import lib
 from qcengine.exceptions import ResourceError
 
-from qcpdft.algebra import slices
+from qcpdft.algebra import Array, slices
 from qcpdft.threads import single_threaded_libraries
 
 Shared = TypeVar("Shared")
@@ -32,6 +34,7 @@ Block = TypeVar("Block")
 Result = TypeVar("Result")
 
 _FAN_IN = 8  # results added by one task
+_STRIP_WIDTH, _STRIP_MULTIPLICATIONS = 128, 2**22  # below these, a matrix product gains nothing from a second thread
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,17 @@ class Workers:
             wait(started)
         for helper in started:
             helper.result()
+
+    def product(self, left: Array, right: Array, axes: int = 1) -> Array:
+        """``np.tensordot(left, right, axes)``, in strips across the longer side of the result."""
+        outer, inner = (left.shape[:-axes], right.shape[axes:]), prod(right.shape[:axes])
+        rows, columns = map(prod, outer)
+        left, right = left.reshape(rows, inner), right.reshape(inner, columns)
+        result = np.empty((rows, columns), np.result_type(left, right))
+        a, b, out = (left, right, result) if rows >= columns else (right.T, left.T, result.T)
+        strips = slices(len(a), max(_STRIP_WIDTH, _STRIP_MULTIPLICATIONS // max(1, b.size)), multiple=2)
+        self.local_each(lambda strip: np.matmul(a[strip], b, out=out[strip]), strips)
+        return result.reshape(outer[0] + outer[1])
 
     def map(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> list[Result]:
         graph, keys = _block_graph(function, shared, blocks)

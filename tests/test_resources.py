@@ -125,6 +125,16 @@ def test_local_sums_have_a_fixed_order():
         assert workers.local_sum(block, range(10)) == list(range(10))
 
 
+@pytest.mark.parametrize(
+    ("left", "right", "axes"),
+    [((700, 90), (90, 300), 1), ((6, 6, 6, 6), (6, 6, 110, 110), 2), ((3, 3, 20, 20), (20, 0), 1), ((4, 0), (0, 5), 1)],
+)
+def test_a_product_in_strips_is_the_whole_product(left, right, axes):
+    left, right = (np.random.default_rng(0).standard_normal(shape) for shape in (left, right))
+    with open_workers(2) as workers:
+        np.testing.assert_allclose(workers.product(left, right, axes), np.tensordot(left, right, axes), atol=1e-11)
+
+
 @pytest.mark.parametrize("failing", range(3))
 def test_an_error_in_any_block_is_raised(failing):
     with open_workers(2) as workers:

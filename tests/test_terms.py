@@ -69,7 +69,7 @@ def agree(analytic, numerical, tolerance=1e-6):
 def test_one_electron_terms():
     density = symmetrized(random_direction((MOL.nao_nr(),) * 2))
     for gradient, value in [
-        (core_hamiltonian_gradient(MOL, density), lambda m: np.vdot(core_hamiltonian(m), density)),
+        (core_hamiltonian_gradient(MOL, density, SERIAL), lambda m: np.vdot(core_hamiltonian(m), density)),
         (overlap_gradient(MOL, density), lambda m: np.vdot(m.intor("int1e_ovlp"), density)),
         (nuclear_repulsion_gradient(MOL), lambda m: m.energy_nuc()),
     ]:
@@ -105,8 +105,8 @@ def test_transformed_integrals(fitted):
     core, active = random.standard_normal((len(g), 2)), random.standard_normal((len(g), 3))
     integrals = hamiltonian(fitted).integrals
     ours = integrals.transform(core, active)
-    assert np.allclose(ours.g_mntu, np.einsum("mnls,lt,su->mntu", g, active, active, optimize=True), atol=1e-8)
-    assert np.allclose(ours.g_mtnu, np.einsum("mlns,lt,su->mtnu", g, active, active, optimize=True), atol=1e-8)
+    assert np.allclose(ours.j_tumn, np.einsum("mnls,lt,su->tumn", g, active, active, optimize=True), atol=1e-8)
+    assert np.allclose(ours.k_tumn, np.einsum("mlns,lt,su->tumn", g, active, active, optimize=True), atol=1e-8)
     expected = np.einsum("mnls,m,na,lj,sb->jab", g, core[:, 1], active, core, active, optimize=True)
     assert np.allclose(integrals.pair_integrals(core, active)(1), expected, atol=1e-7)
 

@@ -30,7 +30,6 @@ from qcpdft.lazy import lazy
 from qcpdft.parallel import Workers
 
 _TASK_LINKS = 2**18  # pairs of an α string and a β link
-_ROWS_PER_PRODUCT = 128
 
 
 @dataclass(frozen=True)
@@ -100,8 +99,8 @@ class CISpace:
         """The symmetric part of the transition densities ⟨bra|…|ket⟩, in the precision of `bra`."""
         n, functions = len(self.irreps), self.functions
         left, right = functions.to_determinants(bra), functions.to_determinants(ket.astype(bra.dtype, copy=False))
-        alpha = functions.alpha.two_body_density(self._product(left, right.T))
-        beta = alpha if self._singlet else functions.beta.two_body_density(self._product(left.T, right))
+        alpha = functions.alpha.two_body_density(self.workers.product(left, right.T))
+        beta = alpha if self._singlet else functions.beta.two_body_density(self.workers.product(left.T, right))
         share = partial(opposite_spin.density, *self._links, self._weights * left, right[None], 2 * pair_count(n) + 1)
         mixed = from_signed_pairs(self.workers.local_sum(share, self._tasks))
         multiplicity = pair_multiplicity(n)
@@ -147,9 +146,3 @@ class CISpace:
         """Runs of α strings, long enough for an efficient matrix product."""
         count, links = len(self.functions.alpha), max(1, self.functions.beta.target.size)
         return [np.arange(count)[run] for run in slices(count, max(_TASK_LINKS // links, count // 16))]
-
-    def _product(self, left: Array, right: Array) -> Array:
-        result = np.empty((len(left), right.shape[1]), left.dtype)
-        runs = slices(len(left), _ROWS_PER_PRODUCT)
-        self.workers.local_each(lambda rows: np.matmul(left[rows], right, out=result[rows]), runs)
-        return result

@@ -6,7 +6,7 @@ With real orbitals only the symmetric operators e_P = E_pq + E_qp (or E_pp) on p
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +25,19 @@ class Links(NamedTuple):
 
 def over_signed_pairs(g_pq: Array) -> Array:
     """From a matrix over pairs to one over each e_P, then each −e_P, then the zero that pads the links."""
-    return np.pad(np.block([[g_pq, -g_pq], [-g_pq, g_pq]]), (0, 1))
+    signs = _signs(len(g_pq))
+    return signs @ g_pq @ signs.T
 
 
 def from_signed_pairs(density: Array) -> Array:
     """Its adjoint."""
-    rows = np.subtract(*np.split(density[:-1, :-1], 2))
-    return np.subtract(*np.split(rows, 2, axis=1))
+    signs = _signs(len(density) // 2)
+    return signs.T @ density @ signs
+
+
+@cache
+def _signs(pairs: int) -> Array:
+    return np.vstack([np.eye(pairs), -np.eye(pairs), np.zeros(pairs)])
 
 
 @dataclass(frozen=True, eq=False)

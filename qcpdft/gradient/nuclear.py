@@ -17,7 +17,7 @@ def nuclear_gradient(hamiltonian: Hamiltonian, densities: EffectiveDensities, on
     mol = hamiltonian.mol
     gradient = (
         nuclear_repulsion_gradient(mol)
-        + core_hamiltonian_gradient(mol, densities.one_body)
+        + core_hamiltonian_gradient(mol, densities.one_body, hamiltonian.workers)
         + hamiltonian.integrals.gradient(densities.two_body, hamiltonian.symmetry.images)
         - overlap_gradient(mol, densities.energy_weighted)
         + on_top_gradient

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from pyscf import gto, lib
 
-from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, slices, symmetrized
+from qcpdft.algebra import Array, grouped, pair_count, pair_multiplicity, slices, symmetrized
 from qcpdft.compiled import kernel
 from qcpdft.integrals.exact_gradient import exact_gradient
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
@@ -54,8 +54,8 @@ class ExactIntegrals:
             half_tmlu[:, : exchange.shape[1], : exchange.shape[1]] += exchange
         return OrbitalIntegrals(
             core_field=2 * self.mean_field(core),
-            g_mntu=symmetrized(g_pair_tu)[pair_index(nao)],
-            g_mtnu=(half_tmlu + half_tmlu.transpose(3, 2, 1, 0)).transpose(1, 0, 2, 3),
+            j_tumn=lib.unpack_tril(symmetrized(g_pair_tu).reshape(-1, n * n).T).reshape(n, n, nao, nao),
+            k_tumn=np.add(half_tmlu.transpose(0, 3, 1, 2), half_tmlu.transpose(3, 0, 2, 1), order="C"),
             field_response=partial(self._field_response, core, active),
         )
 

@@ -1,8 +1,8 @@
 """The exact two-electron gradient, 2 Σ Γ_μνλσ (∇[μν]|λσ), without any derivative integral.
 
 For each bra pair, the density is first moved into the Hermite Gaussians of the kets. The Hermite Coulomb integrals
-then give its potential at the bra, and only that meets the bra's derivative. This is several times faster than to
-contract Libcint's derivative integrals, against which the tests check it.
+then give its potential at the bra, and only that meets the bra's derivative. This beats contracting Libcint's
+derivative integrals by most where shells are deeply contracted. The tests check it against them.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.integrals.primitive_pairs import PrimitivePairs, primitive_pairs
 from qcpdft.lazy import lazy
 from qcpdft.parallel import Workers
+from qcpdft.system.symmetry import stands_for
 
 _NEGLIGIBLE = 1e-11  # size of the bra's derivative × size of the ket × density
 _BATCH_COLUMNS = 96  # function pairs of the bra in one task
@@ -64,7 +65,8 @@ def exact_gradient(mol: gto.Mole, density: TwoBodyDensity, images: Array, worker
         if (kept := np.argsort(-size, kind="stable")[: np.sum(size > _NEGLIGIBLE)]).size:
             products.append(shape[kept])
             sizes.append(size[kept])
-    shared = _Pass(density, products, sizes, _pair_copies(images))
+    pair_images = pair_index(mol.natm)[images[:, :, None], images[:, None, :]]
+    shared = _Pass(density, products, sizes, stands_for(pair_images))
     batches = [(k, rows) for k, shape in enumerate(products) for rows in _batches(shape, shared.copies)]
     return workers.map_sum(derivative_integral_block, shared, batches)
 
@@ -129,13 +131,6 @@ def _kets(products: PrimitivePairs, nao: int) -> Kets:
         np.ascontiguousarray(np.pad(function_pairs, padding[1:]), np.uint32),
         np.ascontiguousarray(np.pad(signs[:, None, None] * expansion, padding)),
     )
-
-
-def _pair_copies(images: Array) -> Array:
-    """The first of each set of equivalent pairs of atoms counts for all of them, and the others for nothing."""
-    moved = pair_index(images.shape[1])[images[:, :, None], images[:, None, :]]
-    is_first = moved == moved.min(axis=0)
-    return is_first[0] * len(images) / is_first.sum(axis=0)
 
 
 def _batches(products: PrimitivePairs, copies: Array) -> list[Array]:

@@ -51,15 +51,15 @@ class FittedIntegrals:
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
         (nao, c), n = core.shape, active.shape[1]
         occupied = np.hstack([core, active])
-        halves, core_field, g_mn_pair = [], np.zeros((nao, nao)), np.zeros((nao * nao, pair_count(n)))
+        halves, core_field, j_pair_mn = [], np.zeros((nao, nao)), np.zeros((pair_count(n), nao, nao))
         for half, field, coulomb in self._workers.local_map(partial(_transform, occupied, c), self._blocks):
             halves.append(half)
             core_field += 2 * field
-            g_mn_pair += coulomb
+            j_pair_mn += coulomb
         return OrbitalIntegrals(
             core_field=core_field,
-            g_mntu=g_mn_pair.reshape(nao, nao, -1)[:, :, pair_index(n)],
-            g_mtnu=self._exchange(np.concatenate([b_pim[:, c:] for b_pim, _ in halves])),
+            j_tumn=j_pair_mn[pair_index(n)],
+            k_tumn=self._exchange(np.concatenate([b_pim[:, c:] for b_pim, _ in halves])),
             field_response=partial(self._field_response, c, halves),
         )
 
@@ -81,17 +81,15 @@ class FittedIntegrals:
         return np.concatenate(list(parts))
 
     def _exchange(self, b_ptm: Array) -> Array:
-        """(μt|νu) as an array [μ, t, ν, u]."""
-        naux, n, nao = b_ptm.shape
-        g_tmun = np.empty((n, nao, n, nao))
+        _, n, nao = b_ptm.shape
+        k_tumn = np.empty((n, n, nao, nao))
 
         def fill(t: int) -> None:
-            row = (b_ptm[:, t].T @ b_ptm.reshape(naux, -1)[:, : (t + 1) * nao]).reshape(nao, t + 1, nao)
-            g_tmun[t, :, : t + 1] = row
-            g_tmun[:t, :, t] = row[:, :t].transpose(1, 2, 0)
+            np.matmul(b_ptm[:, t].T, b_ptm[:, : t + 1].transpose(1, 0, 2), out=k_tumn[t, : t + 1])
+            k_tumn[:t, t] = k_tumn[t, :t].transpose(0, 2, 1)
 
         self._workers.local_each(fill, range(n)[::-1])
-        return g_tmun.transpose(1, 0, 3, 2)
+        return k_tumn
 
 
 def _transform(occupied: Array, c: int, block: Stored) -> tuple[_Half, Array, Array]:
@@ -100,7 +98,7 @@ def _transform(occupied: Array, c: int, block: Stored) -> tuple[_Half, Array, Ar
     b_pim = occupied.T @ b_pmn
     b_pij = b_pim @ occupied
     t, u = pairs(occupied.shape[1] - c)
-    coulomb = b_pmn.reshape(len(b_pmn), -1).T @ b_pij[:, c + t, c + u]
+    coulomb = np.tensordot(b_pij[:, c + t, c + u].T, b_pmn, 1)
     return (b_pim, b_pij), _mean_field(b_pmn, b_pim[:, :c], occupied[:, :c]), coulomb
 
 
@@ -120,8 +118,8 @@ def _field_response(c: int, for_core: Array, for_active: Array, block: tuple[Sto
         np.matmul(b_pim[:, columns].transpose(1, 0, 2), x, out=y_jpi[columns])
         diagonal = np.arange(o)[columns]
         y_jpi[diagonal, :, diagonal] -= 4 * (b_pim.reshape(naux, -1) @ x.T.ravel())  # the Coulomb part
-    exchange = w_jpn.reshape(o, -1) @ b_pmn.reshape(-1, nao) + y_jpi.reshape(o, -1) @ b_pim.reshape(-1, nao)
-    return -0.5 * exchange.T.astype(float)
+    exchange = b_pmn.reshape(-1, nao).T @ w_jpn.reshape(o, -1).T + b_pim.reshape(-1, nao).T @ y_jpi.reshape(o, -1).T
+    return -0.5 * exchange.astype(float)
 
 
 def _inverse_metric_root(metric: Array) -> Array:

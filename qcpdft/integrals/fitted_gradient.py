@@ -11,11 +11,12 @@ from functools import partial
 import numpy as np
 from pyscf import gto
 
-from qcpdft.algebra import Array, grouped, slices
+from qcpdft.algebra import Array, grouped, slices, symmetrized
 from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.integrals.shells import ShellIntegrals
 from qcpdft.parallel import Workers
 from qcpdft.system.molecule import sum_by_atom
+from qcpdft.system.symmetry import stands_for
 
 _TASK_ELEMENTS = 2**18  # of each Cartesian component
 _ROWS = 64
@@ -46,19 +47,15 @@ def fitted_gradient(
     workers: Workers,
 ) -> Array:
     """`root` is the inverse root of the metric, and `b_pai` is B in the density's orbitals."""
-
-    def by_rows(function: partial[Array], matrix: Array) -> Array:
-        return np.concatenate(list(workers.local_map(function, [matrix[r] for r in slices(len(matrix), _ROWS)])))
-
-    b_p = b_pai.reshape(len(b_pai), -1)
-    t_p = by_rows(partial(_derivative_by_factor, density), b_pai).reshape(b_p.shape)
-    t_p = by_rows(partial(_times, t_p), root.T)
-    metric_density = by_rows(partial(_times, root), by_rows(partial(_times, b_p.T), t_p))
-    metric_term = (auxiliary.intor("int2c2e_ip1") * (metric_density + metric_density.T)).sum(axis=2)
+    parts = [b_pai[rows] for rows in slices(len(b_pai), _ROWS)]
+    by_factor = np.concatenate(list(workers.local_map(partial(_derivative_by_factor, density), parts)))
+    t_pai = workers.product(root.T, by_factor)
+    del by_factor  # as large as T
+    metric_density = workers.product(workers.product(t_pai, b_pai.transpose(1, 2, 0), 2), root)
+    metric_term = workers.local_sum(partial(_metric_gradient, auxiliary, symmetrized(metric_density)), range(mol.natm))
 
     shared = _Pass(mol, ShellIntegrals(gto.conc_mol(mol, auxiliary), "int3c2e_ip1", 3), density.orbitals)
-    blocks = _blocks(mol, auxiliary, t_p.reshape(-1, *b_pai.shape[1:]), images)
-    return workers.map_sum(derivative_integral_block, shared, blocks) + 0.5 * sum_by_atom(auxiliary, metric_term)
+    return workers.map_sum(derivative_integral_block, shared, _blocks(mol, auxiliary, t_pai, images)) + metric_term
 
 
 def derivative_integral_block(shared: _Pass, block: _Block) -> Array:
@@ -79,8 +76,15 @@ def derivative_integral_block(shared: _Pass, block: _Block) -> Array:
     return gradient
 
 
-def _times(right: Array, left: Array) -> Array:
-    return left @ right
+def _metric_gradient(auxiliary: gto.Mole, density: Array, atom: int) -> Array:
+    """(atoms, 3): the share of −½ Σ density_PQ d(P|Q) between this atom and those before it."""
+    first, last, start, stop = auxiliary.aoslice_by_atom()[atom]
+    integrals = auxiliary.intor("int2c2e_ip1", shls_slice=(first, last, 0, last))
+    by_function = np.zeros((3, len(density)))
+    by_function[:, :stop] = np.einsum("xpq,pq->xq", integrals, density[start:stop, :stop])
+    gradient = -sum_by_atom(auxiliary, by_function)
+    gradient[atom] -= gradient.sum(axis=0)  # by translational invariance
+    return gradient
 
 
 def _derivative_by_factor(density: TwoBodyDensity, b_pai: Array) -> Array:
@@ -100,14 +104,12 @@ def _derivative_by_factor(density: TwoBodyDensity, b_pai: Array) -> Array:
 
 
 def _blocks(mol: gto.Mole, auxiliary: gto.Mole, t_pai: Array, images: Array) -> list[_Block]:
-    offsets = auxiliary.ao_loc_nr()
+    offsets, copies = auxiliary.ao_loc_nr(), stands_for(images)
     blocks = []
-    for atom, (first, last, _, _) in enumerate(auxiliary.aoslice_by_atom().tolist()):
-        equivalent = set(images[:, atom].tolist())
-        if atom > min(equivalent):
-            continue
+    for atom in np.flatnonzero(copies).tolist():
+        first, last = auxiliary.aoslice_by_atom()[atom, :2].tolist()
         for run in grouped(np.diff(offsets[first : last + 1]).tolist(), _TASK_ELEMENTS // mol.nao_nr() ** 2):
             start, stop = first + run.start, first + run.stop
             shells = range(mol.nbas + start, mol.nbas + stop)
-            blocks.append(_Block(atom, len(equivalent), shells, t_pai[offsets[start] : offsets[stop]]))
+            blocks.append(_Block(atom, copies[atom], shells, t_pai[offsets[start] : offsets[stop]]))
     return blocks

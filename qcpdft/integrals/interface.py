@@ -18,8 +18,8 @@ class OrbitalIntegrals:
     """All that CASSCF and its Hessian need at one set of occupied orbitals C."""
 
     core_field: Array  # (N, N): G of the core density
-    g_mntu: Array  # (N, N, n, n): (μν|tu)
-    g_mtnu: Array  # (N, n, N, n): (μt|νu)
+    j_tumn: Array  # (n, n, N, N): the Coulomb operators (μν|tu)
+    k_tumn: Array  # (n, n, N, N): the exchange operators (μt|νu)
     # (X for the core columns, X for the active columns), both (N, o) → (N, o): G[X Cᵀ + C Xᵀ] C.
     # An X in single precision allows the work to be done in single precision.
     field_response: Callable[[Array, Array], Array]

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array
+from qcpdft.parallel import Workers
 from qcpdft.system.molecule import sum_by_atom
 
 
@@ -14,18 +17,10 @@ def core_hamiltonian(mol: gto.Mole) -> Array:
     return np.sum([mol.intor_symmetric(name) for name in names], axis=0)
 
 
-def core_hamiltonian_gradient(mol: gto.Mole, density: Array) -> Array:
+def core_hamiltonian_gradient(mol: gto.Mole, density: Array, workers: Workers) -> Array:
     """(atoms, 3): Σ D_μν dh_μν, for a symmetric D."""
-    gradient = _moving_functions(mol, mol.intor("int1e_ipkin"), density)
-    for atom, charge in enumerate(mol.atom_charges()):
-        with mol.with_rinv_at_nucleus(atom):
-            potential = -charge * mol.intor("int1e_iprinv")
-            if atom in mol._ecpbas[:, gto.ATOM_OF]:
-                potential += mol.intor("ECPscalar_iprinv")
-        functions = _moving_functions(mol, potential, density)
-        gradient += functions
-        gradient[atom] -= functions.sum(axis=0)  # the potential's own motion, by translational invariance
-    return gradient
+    attraction = workers.local_sum(partial(_attraction_gradient, mol, density), range(mol.natm))
+    return _moving_functions(mol, mol.intor("int1e_ipkin"), density) + attraction
 
 
 def overlap_gradient(mol: gto.Mole, density: Array) -> Array:
@@ -43,6 +38,19 @@ def nuclear_repulsion_gradient(mol: gto.Mole) -> Array:
 def dipole_moment(mol: gto.Mole, density: Array) -> Array:
     """(3,), about the origin of the input's frame."""
     return mol.atom_charges() @ mol.atom_coords() - np.tensordot(mol.intor("int1e_r"), density, 2)
+
+
+def _attraction_gradient(mol: gto.Mole, density: Array, atom: int) -> Array:
+    """The share of one nucleus and its core potential."""
+    own = mol.copy(deep=False)
+    own._env = mol._env.copy()  # it holds the origin of 1/r, and other threads need another
+    with own.with_rinv_at_nucleus(atom):
+        potential = -own.atom_charge(atom) * own.intor("int1e_iprinv")
+        if atom in own._ecpbas[:, gto.ATOM_OF]:
+            potential += own.intor("ECPscalar_iprinv")
+    gradient = _moving_functions(mol, potential, density)
+    gradient[atom] -= gradient.sum(axis=0)  # the potential's own motion, by translational invariance
+    return gradient
 
 
 def _moving_functions(mol: gto.Mole, bra_derivative: Array, density: Array) -> Array:

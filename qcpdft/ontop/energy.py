@@ -49,7 +49,7 @@ class DensityFunctional:
         grid = on_top(self.functional, self.grid, frame.c_occupied, densities, depth, hamiltonian.workers)
         occupied = frame.c_occupied @ occupied_density(frame.core_count, densities.one)
         core_coulomb = hamiltonian.integrals.coulomb(2 * frame.c_core @ frame.c_core.T)
-        field = hamiltonian.h + core_coulomb + np.tensordot(frame.integrals.g_mntu, densities.one, 2)
+        field = hamiltonian.h + core_coulomb + np.tensordot(densities.one, frame.integrals.j_tumn, 2)
         classical = hamiltonian.nuclear_repulsion + 0.5 * np.sum((hamiltonian.h + field) @ frame.c_occupied * occupied)
         return Terms(
             energy=weight * classical + grid.energy,

@@ -18,7 +18,7 @@ from qcpdft.lazy import lazy
 from qcpdft.ontop.partition import AtomPairs, Partition, atom_pairs
 from qcpdft.system.basis import AtomBasis
 from qcpdft.system.molecule import build_mol, element_symbols
-from qcpdft.system.symmetry import Symmetry, no_symmetry
+from qcpdft.system.symmetry import Symmetry, no_symmetry, stands_for
 
 BLOCK_POINTS = 2048
 _ALIGNED = 1e-8  # how far an operation may be from one of the cube's
@@ -40,7 +40,7 @@ class Grid:
 
     @property
     def blocks(self) -> list[tuple[int, int]]:
-        distinct = np.flatnonzero(self._symmetric[1].min(axis=0) == np.arange(self.mol.natm)).tolist()
+        distinct = np.flatnonzero(stands_for(self._symmetric[1])).tolist()
         return [(atom, k) for atom in distinct for k in range(len(self._atomic(atom)))]
 
     def points(self, block: tuple[int, int]) -> tuple[Array, Array]:

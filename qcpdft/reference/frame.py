@@ -71,8 +71,7 @@ class Frame:
 
     @lazy
     def g_mtuv(self) -> Array:
-        nao, n = self.c_active.shape
-        return (self.c_active.T @ self.integrals.g_mntu.reshape(nao, nao, n * n)).reshape(nao, n, n, n)
+        return np.ascontiguousarray((self.integrals.j_tumn @ self.c_active).transpose(2, 3, 0, 1))
 
     @lazy
     def g_tuvw(self) -> Array:
@@ -110,8 +109,8 @@ class Frame:
 
     def active_field(self, one_body: Array) -> Array:
         """G of an active density, (N, N)."""
-        exchange = np.einsum("mtnu,tu->mn", self.integrals.g_mtnu, one_body)
-        return np.tensordot(self.integrals.g_mntu, one_body, 2) - 0.5 * exchange
+        coulomb, exchange = (np.tensordot(one_body, g, 2) for g in (self.integrals.j_tumn, self.integrals.k_tumn))
+        return coulomb - 0.5 * exchange
 
     def fock(self, densities: Densities, overlap: float = 1.0) -> Array:
         """(M, o): F of ⟨bra|H|ket⟩, given their active densities and their overlap."""

@@ -59,26 +59,25 @@ class Hessian:
         dot_densities = psi.density_change((psi.weights[:, None] * (x + self._mixing(products))).astype(precision))
 
         core = psi.mean_field_fock @ dot_core + dot_field[:, frame.core]
-        core += np.tensordot(self._f_mitu, dot_densities.one, 2)
+        core += np.tensordot(dot_densities.one, self._f_tumi, 2)
         active = dot_core_fock @ psi.densities.one + frame.active_columns(dot_densities)
-        active += np.tensordot(self.w_mtnu, dot_active, 2)
+        active += (self.w_tumn @ dot_active.T[:, :, None]).sum(axis=(1, 3)).T
         dot_fock = frame.orbitals.coefficients.T @ np.hstack([2 * core, active])
         return Change(k, dot_c, dot_densities, dot_fock, products - psi.active_energies[:, None] * x)
 
     @lazy
-    def w_mtnu(self) -> Array:
+    def w_tumn(self) -> Array:
         """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw: how the active orbitals' two-body field follows them."""
-        integrals, two = self.wavefunction.frame.integrals, self.wavefunction.densities.two
-        w_mntu = np.tensordot(integrals.g_mntu, two, 2)
-        w_mntu += np.tensordot(integrals.g_mtnu, 2 * two, ((1, 3), (1, 3)))
-        return np.ascontiguousarray(w_mntu.transpose(0, 2, 1, 3))
+        frame, two = self.wavefunction.frame, self.wavefunction.densities.two
+        w_tumn = frame.hamiltonian.workers.product(two, frame.integrals.j_tumn, 2)
+        w_tumn += frame.hamiltonian.workers.product(2 * two.transpose(0, 2, 1, 3), frame.integrals.k_tumn, 2)
+        return w_tumn
 
     @lazy
-    def _f_mitu(self) -> Array:
+    def _f_tumi(self) -> Array:
         """(μi|tu) − ½ (μt|iu): the field of an active density, on the core orbitals."""
-        integrals, c_core = self.wavefunction.frame.integrals, self.wavefunction.frame.c_core
-        coulomb, exchange = (np.tensordot(c_core.T, g, 1) for g in (integrals.g_mntu, integrals.g_mtnu))
-        return np.ascontiguousarray(coulomb.transpose(1, 0, 2, 3) - 0.5 * exchange.transpose(2, 0, 3, 1))
+        frame, product = self.wavefunction.frame, self.wavefunction.frame.hamiltonian.workers.product
+        return product(frame.integrals.j_tumn, frame.c_core) - 0.5 * product(frame.integrals.k_tumn, frame.c_core)
 
     def _mixing(self, products: Array) -> Array:
         """How the states mix to stay eigenvectors. Between equal weights it changes no density."""

@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from qcpdft.algebra import Array
+from qcpdft.algebra import Array, slices
+from qcpdft.parallel import Workers
 from qcpdft.reference.hessian import Hessian
 
 _ORBITAL_FLOOR = 1e-4
 _CORE_VIRTUAL_FLOOR = 0.2
 _CI_FLOOR = 0.05
+_TASK_ELEMENTS = 2**15
 
 _Blocks = tuple[Array, Array]  # eigenvalues (n, k) and eigenvectors (n, k, k), for each natural orbital
 
@@ -29,8 +31,8 @@ class Preconditioner:
         own = np.diag(self._natural.T @ psi.fock[frame.active, frame.active] @ self._natural)
         c_natural = frame.c_active @ self._natural
         energies = np.diag(c_natural.T @ psi.mean_field_fock @ c_natural)
-        self._virtual_blocks = _blocks(c_virtual.T @ virtual_field @ c_virtual, -2 * own)
-        self._core_blocks = _blocks(frame.c_core.T @ core_field @ frame.c_core, 4 * energies - 2 * own)
+        self._virtual_blocks = _blocks(virtual_field, c_virtual, -2 * own, frame.hamiltonian.workers)
+        self._core_blocks = _blocks(core_field, frame.c_core, 4 * energies - 2 * own, frame.hamiltonian.workers)
 
         core_energies, self._core = np.linalg.eigh(frame.c_core.T @ psi.mean_field_fock @ frame.c_core)
         virtual_energies, self._virtual = np.linalg.eigh(c_virtual.T @ psi.mean_field_fock @ c_virtual)
@@ -59,13 +61,14 @@ def _fields(hessian: Hessian, occupations: Array, natural: Array) -> tuple[Array
     """Two arrays (n, N, N): the curvature of each natural orbital towards virtual and towards core orbitals."""
     psi, integrals = hessian.wavefunction, hessian.wavefunction.frame.integrals
     projectors = natural.T[:, :, None] * natural.T[:, None, :]
-    coulomb = np.tensordot(projectors, integrals.g_mntu, ((1, 2), (2, 3)))
-    exchange, w = (np.tensordot(projectors, g, ((1, 2), (1, 3))) for g in (integrals.g_mtnu, hessian.w_mtnu))
+    coulomb, exchange, w = (np.tensordot(projectors, g) for g in (integrals.j_tumn, integrals.k_tumn, hessian.w_tumn))
     occupations = occupations[:, None, None]
     virtual = 2 * (occupations * psi.frame.core_fock + w)
     return virtual, virtual - 4 * psi.mean_field_fock + 4 * (1 - occupations) * (3 * exchange - coulomb)
 
 
-def _blocks(matrices: Array, offsets: Array) -> _Blocks:
-    values, vectors = np.linalg.eigh(matrices)
+def _blocks(fields: Array, orbitals: Array, offsets: Array, workers: Workers) -> _Blocks:
+    runs = slices(len(fields), _TASK_ELEMENTS // max(1, orbitals.size))
+    parts = workers.local_map(lambda run: np.linalg.eigh(orbitals.T @ fields[run] @ orbitals), runs)
+    values, vectors = map(np.concatenate, zip(*parts))
     return np.maximum(np.abs(values + offsets[:, None]), _ORBITAL_FLOOR), vectors

@@ -69,6 +69,15 @@ def kept_symmetry(symmetry: Symmetry, before: Array, mol: gto.Mole) -> tuple[Sym
     return max(highest, key=lambda each: _preference(centred(geometry) @ each[0].axes.T, mol.atom_charges()))
 
 
+def stands_for(images: Array) -> Array:
+    """How many equivalent things each counts for: the first of a set for all, and the others for nothing.
+
+    `images` (operations, …) holds the number of the thing that each operation makes of each; the identity is first.
+    """
+    is_first = images == images.min(axis=0)
+    return is_first[0] * len(images) // is_first.sum(axis=0)
+
+
 def no_symmetry(mol: gto.Mole) -> Symmetry:
     return Symmetry(GROUPS["c1"], np.eye(3), np.arange(mol.natm)[None])
 
