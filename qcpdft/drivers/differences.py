@@ -78,7 +78,7 @@ def _slopes(
     stencil = _Stencil(job, Start("displaced", c1, solution), depth, step, resources, workers)
     moves = [(coordinate, sign) for coordinate in range(3 * job.mol.natm) for sign in (1, -1)]
     with journal.stage("displacements"):
-        if share := share_of_one_core(job, resources, electrons, solution.active_count):
+        if share := share_of_one_core(job, resources, electrons, solution.active_count, workers.client is None):
             results = workers.map(displaced, replace(stencil, resources=share, workers=Workers()), moves)
         else:  # one at a time, each on all the cores
             results = [displaced(stencil, move) for move in moves]

@@ -65,9 +65,10 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int) -> None
         )
 
 
-def share_of_one_core(job: Job, resources: Resources, electrons: int, orbitals: int) -> Resources | None:
+def share_of_one_core(job: Job, resources: Resources, electrons: int, orbitals: int, threads: bool) -> Resources | None:
     """What each core gets if all run a job of their own; None if that would not keep the integrals in memory."""
-    memory = _INTERPRETER + (resources.memory - _INTERPRETER) // resources.ncores  # the threads share the interpreter
+    common = _INTERPRETER if threads else 0  # on a cluster each has its own
+    memory = common + (resources.memory - common) // resources.ncores
     fits = working_bytes(job, 1, electrons, orbitals) + _stored_bytes(job) + _MARGIN <= memory
     return replace(resources, ncores=1, memory=memory) if fits else None
 

@@ -1,8 +1,8 @@
 """The exact two-electron gradient, 2 Σ Γ_μνλσ (∇[μν]|λσ), without any derivative integral.
 
 For each bra pair, the density is first moved into the Hermite Gaussians of the kets. The Hermite Coulomb integrals
-then give its potential at the bra, and only that meets the bra's derivative. This beats contracting Libcint's
-derivative integrals by most where shells are deeply contracted. The tests check it against them.
+then give its potential at the bra, and only that meets the bra's derivative. The tests check it against Libcint's
+derivative integrals.
 """
 
 from __future__ import annotations
