@@ -18,7 +18,7 @@ from qcpdft.integrals import fitted_shard
 from qcpdft.integrals.fitted_gradient import fitted_gradients
 from qcpdft.integrals.fitting_functions import in_order, inverse_metric_root
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity, bears_rounding
-from qcpdft.integrals.shell_pairs import shell_pairs
+from qcpdft.integrals.shell_pairs import ShellPairs, shell_pairs, unfolded
 from qcpdft.integrals.store import Store
 from qcpdft.runtime.workers import Kept, Workers
 
@@ -29,18 +29,20 @@ class FittedIntegrals:
     def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers) -> None:
         self._workers, self._nao, self._naux = workers, mol.nao_nr(), auxiliary.nao_nr()
         self._auxiliary, self._coarse = in_order(auxiliary)
-        self._pairs, self._root = workers.keep_each([(shell_pairs, mol), (inverse_metric_root, self._auxiliary)])
-        self._places = workers.places[: fitted_shard.most_shards(self._naux)]
-        count, own = len(self._places), store if workers.client is None else None
-        build = partial(workers.keep, fitted_shard.build_shard, self._pairs, self._auxiliary, self._root)
-        self._shards = [build((k, count), own, place=place) for k, place in enumerate(self._places)]
+        self._pairs, root = workers.keep_each([(shell_pairs, mol), (inverse_metric_root, self._auxiliary)])
+        places = workers.places[: fitted_shard.most_shards(self._naux)]
+        build = partial(workers.keep, fitted_shard.build_shard, self._pairs, self._auxiliary, root)
+        shares = [fitted_shard.Share(k, len(places), self._coarse) for k in range(len(places))]
+        own = store if workers.client is None else None
+        self._shards = [build(share, own, place=place) for share, place in zip(shares, places)]
+        (self._row_of,) = workers.fetch([workers.keep(_rows_of_pairs, self._pairs)])
         self._rough: type = np.float32 if self._nao >= _WORTH_ROUNDING else np.float64
         self._latest: tuple[Array, list[Kept]] | None = None  # halves are large, so one set of orbitals has them
         workers.wait(self._shards)
 
     def close(self) -> None:
         """Free the memory now, whatever still refers to this object."""
-        self._shards, self._latest, self._pairs, self._root = [], None, None, None
+        self._shards, self._latest, self._pairs = [], None, None
 
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         return (self._coarse if coarse else self._naux) * self._nao * occupied * (self._nao + 3 * occupied)
@@ -53,13 +55,13 @@ class FittedIntegrals:
         return self._workers.total(self._on_shards(fitted_shard.spin_fields, closed, open_, precision))
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
-        core_field, j_pair_mn, k_pair_mn = self._workers.total(self._transform(core, active))
+        core_field, j_pair_row, k_pair_mn = self._workers.total(self._transform(core, active))
         n = active.shape[1]
         j_tumn, k_tumn = (np.empty((n, n, self._nao, self._nao)) for _ in range(2))
 
         def unpack(t: int) -> None:
             own = slice(pair_count(t), pair_count(t + 1))
-            j_tumn[t, : t + 1] = j_tumn[: t + 1, t] = j_pair_mn[own]
+            j_tumn[t, : t + 1] = j_tumn[: t + 1, t] = unfolded(j_pair_row[own], self._row_of)
             k_tumn[t, : t + 1], k_tumn[:t, t] = k_pair_mn[own], k_pair_mn[own][:t].swapaxes(1, 2)
 
         self._workers.local_each(unpack, range(n)[::-1])
@@ -69,40 +71,38 @@ class FittedIntegrals:
         precision: type = self._rough if bears_rounding(particles) else np.float64
         orbitals: tuple[Array, Array] = particles.astype(precision), holes.astype(precision)
         shards = self._workers.fetch(self._on_shards(fitted_shard.in_orbitals, *orbitals))
-        blocks = [b_aip if by_particle else b_aip.swapaxes(0, 1) for shard in shards for _, b_aip in shard]
-        joined = np.empty((*blocks[0].shape[:2], sum(block.shape[2] for block in blocks)), precision)
-        return partial(_lower_pairs, np.concatenate(blocks, axis=2, out=joined))
+        parts = [b_pai if by_particle else b_pai.swapaxes(1, 2) for b_pai in shards]
+        joined = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), precision)
+        return partial(_lower_pairs, np.concatenate(parts, out=joined))
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
         occupied, self._latest = densities[0].occupied, None
         every = np.hstack([occupied, *(density.orbitals[:, occupied.shape[1] :] for density in densities)])
-        shards = self._on_shards(fitted_shard.in_orbitals, every, occupied)
-        return fitted_gradients(self._pairs, self._auxiliary, self._root, shards, densities, images, self._workers)
+        shards = self._on_shards(fitted_shard.with_root, every, occupied)
+        return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
 
     def _transform(self, core: Array, active: Array) -> list[Kept]:
         self._latest = None
         both = self._on_shards(fitted_shard.transform, np.hstack([core, active]), core.shape[1])
-        halves, sums = ([self._workers.item(each, k, at) for each, at in zip(both, self._places)] for k in range(2))
-        self._latest = active, halves
-        return sums
+        self._latest = active, self._workers.items(both, 0)
+        return self._workers.items(both, 1)
 
     def _field_response(self, core: Array, active: Array, x_mi: Array, coarse: bool) -> Array:
         if self._latest is None or self._latest[0] is not active:  # as after a rejected step
             self._transform(core, active)
         assert self._latest is not None
-        keep, functions = (
-            partial(self._workers.keep, fitted_shard.field_response),
-            self._coarse if coarse else self._naux,
-        )
-        shares = zip(self._shards, self._latest[1], self._places)
-        return self._workers.total([keep(shard, halves, x_mi, functions, place=at) for shard, halves, at in shares])
+        calls = ((shard, halves, x_mi, coarse) for shard, halves in zip(self._shards, self._latest[1]))
+        return self._workers.total(self._workers.keep_beside(fitted_shard.field_response, calls))
 
     def _on_shards(self, function: Callable[..., Any], *arguments: Any) -> list[Kept]:
-        return [
-            self._workers.keep(function, shard, *arguments, place=at) for shard, at in zip(self._shards, self._places)
-        ]
+        return self._workers.keep_beside(function, ((shard, *arguments) for shard in self._shards))
 
 
-def _lower_pairs(b_iap: Array, i: int) -> Array:
+def _rows_of_pairs(workers: Workers, pairs: ShellPairs) -> Array:
+    return pairs.index
+
+
+def _lower_pairs(b_pia: Array, i: int) -> Array:
     """(ia|jb) for j ≤ i, as [j, b, a]."""
-    return (b_iap[: i + 1].reshape(-1, b_iap.shape[2]) @ b_iap[i].T).reshape(i + 1, -1, b_iap.shape[1])
+    b_pk, size = b_pia.reshape(len(b_pia), -1), b_pia.shape[2]
+    return (b_pk[:, : (i + 1) * size].T @ b_pia[:, i]).reshape(i + 1, size, size)

@@ -24,6 +24,10 @@ class Block(Sized):
     high: Stored
     low: Stored
 
+    @property
+    def width(self) -> int:
+        return self.high.shape[1]
+
     def fill(self, rows: slice, values: Array) -> None:
         high = self.high[rows] = values.astype(np.float32)
         self.low[rows] = (values - high).astype(np.float32)

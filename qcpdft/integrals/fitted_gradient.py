@@ -8,11 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array, slices
+from qcpdft.integrals.fitted_shard import InOrbitals
 from qcpdft.integrals.fitting_functions import Run, runs
 from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.integrals.shell_pairs import Neighbours, Shape, ShellPairs
@@ -25,16 +28,12 @@ from qcpdft.system.symmetry import stands_for
 
 RUN_FUNCTIONS = 128
 
-_Blocks = list[tuple[slice, Array]]  # B_aiP, with a over C and then over each density's Ċ
-
 
 @dataclass(frozen=True)
 class _Pass(Sized):
     pairs: ShellPairs
     derivatives: list[Array]  # of each shape's expansion
     auxiliary: gto.Mole
-    root: Array
-    blocks: _Blocks
     densities: Sequence[TwoBodyDensity]
     copies: Array  # (fitting functions,): how many equivalent ones each stands for
 
@@ -42,27 +41,23 @@ class _Pass(Sized):
 def fitted_gradients(
     pairs: Kept,
     auxiliary: gto.Mole,
-    root: Kept,
     shards: list[Kept],
     densities: Sequence[TwoBodyDensity],
     images: Array,
     workers: Workers,
 ) -> Array:
-    """(densities, atoms, 3). The shell `pairs`, the metric's `root` and the `shards` are kept by `workers`."""
+    """(densities, atoms, 3). The shell `pairs` and the `shards` are kept by `workers`.
+
+    The shards are `InOrbitals`, with a over C and then over each density's Ċ.
+    """
     copies = stands_for(images)
-    shared = workers.keep(_prepared, pairs, auxiliary, root, shards, densities, copies)
-    return workers.map_sum(derivative_integral_block, shared, runs(auxiliary, RUN_FUNCTIONS, copies > 0))
+    shared = workers.keep(_prepared, pairs, auxiliary, densities, copies)
+    return workers.map_sum(derivative_integral_block, shared, runs(auxiliary, RUN_FUNCTIONS, copies > 0), *shards)
 
 
-def derivative_integral_block(shared: _Pass, run: Run) -> Array:
-    o, root = shared.densities[0].occupied.shape[1], shared.root[:, run.columns]
-    reached = [(rows, b_aip) for rows, b_aip in shared.blocks if root[rows].any()]  # R is triangular as a rule
-    c_aip = np.zeros((*shared.blocks[0][1].shape[:2], root.shape[1]))
-    for rows, b_aip in reached:
-        c_aip += matrix_product(b_aip.reshape(-1, b_aip.shape[2]), root[rows] * shared.copies[run.columns]).reshape(
-            c_aip.shape
-        )
-    c_pai = np.ascontiguousarray(c_aip.transpose(2, 0, 1))
+def derivative_integral_block(shared: _Pass, run: Run, *shards: InOrbitals) -> Array:
+    o = shared.densities[0].occupied.shape[1]
+    c_pai = reduce(iadd, (_coefficients(shard, run.columns, shared.copies) for shard in shards))
     metric = shared.auxiliary.intor(
         "int2c2e_ip1", shls_slice=(run.shells.start, run.shells.stop, 0, shared.auxiliary.nbas)
     )
@@ -71,23 +66,24 @@ def derivative_integral_block(shared: _Pass, run: Run) -> Array:
         t_pai = _forward(density, c_pai[:, :o])
         t_pij = _backward(density, np.hstack([c_pai[:, :o], c_pai[:, k * o : (k + 1) * o]]))
         t_pai[:, :o] += t_pij
-        gradients.append(_three_centre_term(shared, run, density, t_pai) + _metric_term(shared, run, t_pij, metric))
+        by_metric = _metric_term(shared.auxiliary, shards, run, t_pij, metric)
+        gradients.append(_three_centre_term(shared, run, density, t_pai) + by_metric)
     return np.array(gradients)
 
 
 def _prepared(
-    workers: Workers,
-    pairs: ShellPairs,
-    auxiliary: gto.Mole,
-    root: Array,
-    shards: list[_Blocks],
-    densities: Sequence[TwoBodyDensity],
-    copies: Array,
+    workers: Workers, pairs: ShellPairs, auxiliary: gto.Mole, densities: Sequence[TwoBodyDensity], copies: Array
 ) -> _Pass:
     derivatives = list(workers.local_map(Shape.derivative, pairs.shapes))
-    blocks = sorted((block for shard in shards for block in shard), key=lambda block: block[0].start)
     by_function = np.repeat(copies[auxiliary._bas[:, gto.ATOM_OF]], np.diff(auxiliary.ao_loc_nr()))
-    return _Pass(pairs, derivatives, auxiliary, root, blocks, densities, by_function)
+    return _Pass(pairs, derivatives, auxiliary, densities, by_function)
+
+
+def _coefficients(shard: InOrbitals, functions: slice, copies: Array) -> Array:
+    """A shard's part of c_Pai = Rᵀ B, for some fitting `functions` and their copies."""
+    root = shard.root[:, functions] * copies[functions]
+    used = _used_rows(root)  # R is triangular as a rule
+    return np.tensordot(root[used].T, shard.b_pai[used], 1)
 
 
 def _forward(density: TwoBodyDensity, c_pij: Array) -> Array:
@@ -117,7 +113,7 @@ def _backward(density: TwoBodyDensity, c_pai: Array) -> Array:
 
 
 def _used_rows(left: Array) -> slice:
-    """Often a factor has no part in C."""
+    """From the first that is not zero. Often a factor has no part in C."""
     return slice(int(left.any(axis=1).argmax()), None)
 
 
@@ -132,15 +128,13 @@ def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: 
     return np.sum([three_centre_gradient(shape, slopes, run, rows, atoms) for shape, slopes, rows in by_shape], axis=0)
 
 
-def _metric_term(shared: _Pass, run: Run, t_pij: Array, integrals: Array) -> Array:
+def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOrbitals], run: Run, t_pij: Array, integrals: Array) -> Array:
     """`integrals` (3, P, Q) are (∇P|Q)."""
-    flat, o = t_pij.reshape(len(t_pij), -1), t_pij.shape[1]
-    weights = (
-        np.hstack([matrix_product(flat, b_aip[:o].reshape(o * o, -1)) for _, b_aip in shared.blocks]) @ shared.root
-    )
+    flat = t_pij.reshape(len(t_pij), -1)
+    weights = sum(flat @ each.b_pai.reshape(len(each.root), -1)[:, : flat.shape[1]].T @ each.root for each in shards)
     by_function = -np.einsum("xpq,pq->xq", integrals, weights)
     by_function[:, run.columns] += np.einsum("xpq,pq->xp", integrals, weights)
-    return sum_by_atom(shared.auxiliary, by_function)
+    return sum_by_atom(auxiliary, by_function)
 
 
 @kernel

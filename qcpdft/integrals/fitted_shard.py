@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 from pyscf import gto
@@ -18,7 +20,7 @@ from qcpdft.integrals.fitting_functions import runs
 from qcpdft.integrals.shell_pairs import ShellPairs
 from qcpdft.integrals.store import Store
 from qcpdft.integrals.three_centre import three_centre_integrals
-from qcpdft.runtime.small_products import aligned, matrix_product, row_products
+from qcpdft.runtime.small_products import aligned_copy, matrix_product, row_products
 from qcpdft.runtime.workers import Sized, Workers
 
 BLOCK_WIDTH, BUILD_ROWS = 64, 512
@@ -31,12 +33,20 @@ _Half = tuple[Array, Array]  # one block of B_μiP and of B_ijP
 @dataclass(frozen=True)
 class Shard(Sized):
     pairs: ShellPairs
-    columns: list[slice]  # the P of each block
+    root: Array  # (its own P, all Q): its rows of R
     blocks: list[Block]
+    coarse_count: int  # so many of the blocks are the coarse fit
 
-    def leading(self, functions: int) -> range:
-        """The blocks that lie mostly among the first `functions`."""
-        return range(sum(each.start + each.stop <= 2 * functions for each in self.columns))
+    @property
+    def columns(self) -> list[slice]:
+        """Each block's among the shard's own P."""
+        return [slice(*ends) for ends in pairwise(accumulate((each.width for each in self.blocks), initial=0))]
+
+
+@dataclass(frozen=True)
+class InOrbitals(Sized):
+    root: Array  # as the shard's
+    b_pai: Array
 
 
 @dataclass(frozen=True)
@@ -48,13 +58,21 @@ class Halves(Sized):
     blocks: list[_Half]
 
 
+class Share(NamedTuple):
+    """Every `step`-th block from the `first` on, so that all shares cost the same."""
+
+    first: int
+    step: int
+    coarse: int  # the fitting functions of the coarse set
+
+
 def build_shard(
-    workers: Workers, pairs: ShellPairs, auxiliary: gto.Mole, root: Array, share: tuple[int, int], store: Store | None
+    workers: Workers, pairs: ShellPairs, auxiliary: gto.Mole, root: Array, share: Share, store: Store | None
 ) -> Shard:
-    """B = (μν|Q) Rᵀ. `share` is (k, count): every count-th block from the k-th on, so that all shares cost the same."""
+    """B = (μν|Q) Rᵀ."""
     store = store or Store(2**62)
-    columns = _block_columns(len(root), share[1])[share[0] :: share[1]]
-    roots = [_without_zeros(root[each].T) for each in columns]
+    coarse, fine = _block_columns(len(root), share)
+    roots = [_without_zeros(root[each].T) for each in coarse + fine]
     # The high parts are read far more often, so they have the first claim on memory.
     blocks = list(
         map(Block, *([store.empty((pairs.count, each.shape[1]), np.float32) for each in roots] for _ in "hl"))
@@ -69,7 +87,8 @@ def build_shard(
             block.fill(slice(start, start + len(raw)), matrix_product(raw[:, : len(part)], part))
 
     workers.local_each(fit, pairs.batches(BUILD_ROWS))
-    return Shard(pairs, columns, blocks)
+    own = root if share.step == 1 else np.vstack([root[each] for each in coarse + fine])
+    return Shard(pairs, own, blocks, len(coarse))
 
 
 def most_shards(functions: int) -> int:
@@ -95,54 +114,57 @@ def spin_fields(workers: Workers, shard: Shard, closed: Array, open_: Array, pre
 
 
 def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[Halves, tuple[Array, Array, Array]]:
-    """The halves; and the shares of the core's mean field, and of (μν|tu) and (μt|νu) for t ≥ u."""
-    nao, n = len(occupied), occupied.shape[1] - c
-    edges = np.cumsum([0, *(each.stop - each.start for each in shard.columns)])
-    b_tmp, halves = np.empty((n, nao, edges[-1])), {}
+    """The halves; and the shares of the core's mean field, and for t ≥ u of (rows|tu) and of (μt|νu)."""
+    nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
+    b_tmp, halves = np.empty((n, nao, width)), {}
     # The core's density, then each active pair's: in the fitting functions, and its potential on the rows.
-    densities, packed = (np.empty((1 + pair_count(n), size)) for size in (edges[-1], shard.pairs.count))
+    densities, packed = (np.empty((1 + pair_count(n), size)) for size in (width, shard.pairs.count))
 
     def share(k: int) -> Array:
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, occupied)
-        single = aligned(b_mip.shape, np.float32)
-        single[:] = b_mip
-        halves[k], own = _completed(single, occupied), slice(edges[k], edges[k + 1])
+        halves[k], own = _completed(aligned_copy(b_mip, np.float32), occupied), columns[k]
         b_tmp[:, :, own] = b_mip[:, c:].transpose(1, 0, 2)
         densities[0, own] = (occupied[:, None, :c] @ b_mip[:, :c]).sum(axis=(0, 1))
         densities[1:, own] = matrix_product(occupied[:, c:].T, b_mip[:, c:])[pairs(n)]
         return _exchange(b_mip[:, :c])
 
     def potentials(rows: slice) -> None:
-        b_rp = np.empty((rows.stop - rows.start, edges[-1]))
-        for block, start in zip(shard.blocks, edges):
-            block.copy_rows(rows, b_rp, start)
+        b_rp = np.empty((rows.stop - rows.start, width))
+        for block, own in zip(shard.blocks, columns):
+            block.copy_rows(rows, b_rp, own.start)
         packed[:, rows] = row_products(densities, b_rp)
 
-    def operators(pair: int) -> None:
+    def operator(pair: int) -> None:
         t, u = (each[pair] for each in pairs(n))
         np.matmul(b_tmp[t], b_tmp[u].T, out=k_pair_mn[pair])
-        j_pair_mn[pair] = shard.pairs.unfolded(packed[1 + pair])
 
     exchange = workers.local_sum(share, range(len(shard.blocks)))
     workers.local_each(potentials, slices(shard.pairs.count, BUILD_ROWS))
-    j_pair_mn, k_pair_mn = (np.empty((pair_count(n), nao, nao)) for _ in range(2))
-    workers.local_each(operators, range(pair_count(n)))
-    sums = (2 * shard.pairs.unfolded(packed[0]) - exchange, j_pair_mn, k_pair_mn)
+    k_pair_mn = np.empty((pair_count(n), nao, nao))
+    workers.local_each(operator, range(pair_count(n)))
+    sums = (2 * shard.pairs.unfolded(packed[0]) - exchange, packed[1:], k_pair_mn)
     return Halves(occupied, c, [halves[k] for k in sorted(halves)]), sums
 
 
-def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, functions: int) -> Array:
-    blocks = shard.leading(functions)
+def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, coarse: bool) -> Array:
+    blocks = range(shard.coarse_count if coarse else len(shard.blocks))
     return workers.local_sum(partial(_field_response, shard, halves, x_mi), blocks) if blocks else np.zeros(x_mi.shape)
 
 
-def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> list[tuple[slice, Array]]:
-    """B_aiP by blocks, with a over `left` and i over `right`, in their precision."""
+def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Array:
+    """B_Pai, with a over `left` and i over `right`, in their precision."""
+    b_pai = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype)
 
-    def share(block: Block) -> Array:
-        return matrix_product(left.T, block.half_transformed(shard.pairs.neighbours, right))
+    def fill(share: tuple[Block, slice]) -> None:
+        b_aip = matrix_product(left.T, share[0].half_transformed(shard.pairs.neighbours, right))
+        b_pai[share[1]] = b_aip.transpose(2, 0, 1)
 
-    return list(zip(shard.columns, workers.local_map(share, shard.blocks)))
+    workers.local_each(fill, list(zip(shard.blocks, shard.columns)))
+    return b_pai
+
+
+def with_root(workers: Workers, shard: Shard, left: Array, right: Array) -> InOrbitals:
+    return InOrbitals(shard.root, in_orbitals(workers, shard, left, right))
 
 
 def _field_response(shard: Shard, halves: Halves, x_mi: Array, k: int) -> Array:
@@ -165,9 +187,7 @@ def _field_response(shard: Shard, halves: Halves, x_mi: Array, k: int) -> Array:
 
 def _without_zeros(r_qp: Array) -> Array:
     """Without the rows at its end that the triangle leaves empty."""
-    kept = aligned((np.flatnonzero(r_qp.any(axis=1))[-1] + 1, r_qp.shape[1]), float)
-    kept[:] = r_qp[: len(kept)]
-    return kept
+    return aligned_copy(r_qp[: np.flatnonzero(r_qp.any(axis=1))[-1] + 1], float)
 
 
 def _completed(b_mip: Array, occupied: Array) -> _Half:
@@ -179,8 +199,18 @@ def _exchange(b_mip: Array) -> Array:
     return (flat @ flat.T).astype(float, copy=False)
 
 
-def _block_columns(functions: int, shards: int) -> list[slice]:
-    """As many blocks for each shard, or for each of two threads."""
+def _block_columns(functions: int, share: Share) -> tuple[list[slice], list[slice]]:
+    """Of the coarse set and of the rest. Each shard, or each of two threads, gets as many blocks of both."""
     units = -(-functions // _LANES)
-    parts = slices(units, min(BLOCK_WIDTH // _LANES, -(-units // shards)), multiple=max(2, shards))
-    return [slice(_LANES * part.start, min(_LANES * part.stop, functions)) for part in parts if part.stop > part.start]
+    coarse = min(units, 2 * max(1, round(share.coarse / (2 * _LANES))))
+    widths = [_block_widths(count, max(2, share.step)) for count in (coarse, units - coarse)]
+    edges = accumulate(_LANES * width for width in [0, *widths[0], *widths[1]])
+    every = [slice(start, min(stop, functions)) for start, stop in pairwise(edges)]
+    own = range(share.first, len(every), share.step)
+    return [every[k] for k in own if k < len(widths[0])], [every[k] for k in own if k >= len(widths[0])]
+
+
+def _block_widths(units: int, multiple: int) -> list[int]:
+    """Descending, so that blocks which are dealt out in turn make equal shares."""
+    count = multiple * -(-units // (multiple * BLOCK_WIDTH // _LANES))
+    return [width for k in range(count) if (width := (units + count - 1 - k) // count)]

@@ -71,8 +71,12 @@ class ShellPairs(Sized):
         return np.bincount(self.index.ravel(), density.ravel(), self.count + 1)[:-1]
 
     def unfolded(self, packed: Array) -> Array:
-        """(…, rows) → (…, N, N)."""
-        return np.concatenate([packed, np.zeros((*packed.shape[:-1], 1))], axis=-1).take(self.index, axis=-1)
+        return unfolded(packed, self.index)
+
+
+def unfolded(packed: Array, index: Array) -> Array:
+    """(…, rows) → (…, N, N), by the `index` of some shell pairs."""
+    return np.concatenate([packed, np.zeros((*packed.shape[:-1], 1))], axis=-1).take(index, axis=-1)
 
 
 def shell_pairs(workers: Workers, mol: gto.Mole) -> ShellPairs:

@@ -11,7 +11,7 @@ import os
 import platform
 from functools import cache
 
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 _LARGEST_REUSED = 2**25  # bytes; where the library's own threshold ends up when it is left to adapt
 
 
@@ -21,3 +21,4 @@ def reuse_freed_memory() -> None:
         library = ctypes.CDLL(None)
         library.mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED)
         library.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
+        library.mallopt(_M_TOP_PAD, _LARGEST_REUSED)  # or a thread drops each of its heaps as soon as it is empty

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -14,22 +14,33 @@ from qcpdft.algebra import slices
 from qcpdft.runtime.threads import single_threaded_libraries
 
 FAN_IN = 8  # results added by one task
+_TASKS_FOR_A_THREAD = 12  # with fewer, the others wait too long for the last
 
 Graph = tuple[dict[str, Any], list[str]]  # the tasks, and the keys of the results
 
 
-def block_graph(function: Callable[..., Any], shared: Any, blocks: Iterable[Any]) -> Graph:
-    """`shared` is a value, or a future of one."""
-    graph = {}
-    if not isinstance(shared, TaskRef):
+def block_graph(function: Callable[..., Any], shared: Any, runs: Iterable[Sequence[Any]], kept: list[Any]) -> Graph:
+    """One task for each run of blocks: Σ function(shared, block, *kept). `shared` and `kept` are values or futures."""
+    nodes: dict[str, Any] = {}
+
+    def reference(value: Any) -> TaskRef:
+        if isinstance(value, TaskRef):
+            return value
         # A node, not scattered data: it reaches each worker once, and outlives the death of any of them.
-        node = DataNode(new_key("shared"), _Opaque(shared))
-        graph, shared = {node.key: node}, TaskRef(node.key)
-    tasks = [Task(new_key(function.__name__), _run, function, shared, _Opaque(block)) for block in blocks]
-    return graph | {task.key: task for task in tasks}, [task.key for task in tasks]
+        node = DataNode(new_key("shared"), _Opaque(value))
+        nodes[node.key] = node
+        return TaskRef(node.key)
+
+    inputs = [reference(value) for value in (shared, *kept)]
+    tasks = [Task(new_key(function.__name__), _run, function, _Opaque(run), *inputs) for run in runs]
+    return nodes | {task.key: task for task in tasks}, [task.key for task in tasks]
 
 
-def summed(graph: dict[str, Any], keys: list[str]) -> Graph:
+def sum_graph(function: Callable[..., Any], shared: Any, blocks: Sequence[Any], kept: list[Any], threads: int) -> Graph:
+    """Where blocks abound, a task makes all the terms of its sum. That spares the scheduler, and changes no digit."""
+    abound = len(blocks) >= FAN_IN * _TASKS_FOR_A_THREAD * threads
+    runs = [blocks[run] for run in slices(len(blocks), FAN_IN if abound else 1)]
+    graph, keys = block_graph(function, shared, runs, kept)
     while len(keys) > 1:
         sums = [Task(new_key("sum"), added, *map(TaskRef, keys[part])) for part in slices(len(keys), FAN_IN)]
         graph, keys = graph | {task.key: task for task in sums}, [task.key for task in sums]
@@ -54,6 +65,7 @@ class _Opaque:
     value: Any
 
 
-def _run(function: Callable[[Any, Any], Any], shared: Any, block: _Opaque) -> Any:
+def _run(function: Callable[..., Any], run: _Opaque, *inputs: Any) -> Any:
+    shared, *kept = (each.value if isinstance(each, _Opaque) else each for each in inputs)
     with single_threaded_libraries():
-        return function(shared.value if isinstance(shared, _Opaque) else shared, block.value)
+        return reduce(added, (function(shared, block, *kept) for block in run.value))

@@ -64,6 +64,12 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     return room[-room.ctypes.data % LINE :][:size].view(dtype).reshape(shape)
 
 
+def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
+    copy = aligned(array.shape, dtype)
+    copy[:] = array
+    return copy
+
+
 def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array:
     """left @ right, outside kernels. Further axes of `right` are kept."""
     dtype = np.result_type(left, right)

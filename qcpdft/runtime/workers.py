@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
-from operator import getitem
+from functools import partial
 from typing import Any, TypeVar
 from weakref import WeakSet
 
@@ -21,7 +21,7 @@ from pyscf import lib
 
 from qcpdft.algebra import slices
 from qcpdft.runtime.cluster import Place, cluster_client, cluster_places
-from qcpdft.runtime.graph import FAN_IN, added, block_graph, new_key, summed
+from qcpdft.runtime.graph import FAN_IN, added, block_graph, new_key, sum_graph
 from qcpdft.runtime.pool import Pool
 from qcpdft.runtime.threads import single_threaded_libraries
 
@@ -38,14 +38,15 @@ class Workers(Pool):
     futures: WeakSet[Any] = field(default_factory=WeakSet, compare=False)
 
     def map(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> list[Result]:
-        return list(self._get(*block_graph(function, shared, blocks)))
+        return list(self._get(*block_graph(function, shared, ([block] for block in blocks), [])))
 
-    def map_sum(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> Result:
-        """Σ function(shared, block). Results are arrays, numbers, or tuples of them. `shared` may be kept."""
-        return self._get(*summed(*block_graph(function, shared, blocks)))[0]
+    def map_sum(self, function: Callable[..., Result], shared: Kept, blocks: Sequence[Any], *kept: Kept) -> Result:
+        """Σ function(shared, block, *kept). Results are arrays, numbers, or tuples of them."""
+        threads = self.ncores if self.client is None else len(self.places)
+        return self._get(*sum_graph(function, shared, blocks, list(kept), threads))[0]
 
     def keep(self, function: Callable[..., Any], *arguments: Any, place: Place | None = None) -> Kept:
-        """function(the threads of that place, *arguments). Kept values among the arguments, or in lists, are opened."""
+        """function(the threads of that place, *arguments). Kept values among the arguments are opened."""
         if self.client is None:
             return function(self, *arguments)
         return self._submit(function.__name__, place, _on_worker, function, *arguments)
@@ -56,8 +57,20 @@ class Workers(Pool):
             return list(self.local_map(lambda call: Workers().keep(*call), calls))
         return [self.keep(*call) for call in calls]
 
-    def item(self, kept: Kept, index: int, place: Place | None) -> Kept:
-        return kept[index] if self.client is None else self._submit("item", place, getitem, kept, index)
+    def keep_beside(self, function: Callable[..., Any], calls: Iterable[Sequence[Any]]) -> list[Kept]:
+        """`keep` for each call's arguments, in the place where the kept ones among them are."""
+        if self.client is None:
+            return [function(self, *arguments) for arguments in calls]
+        columns = list(zip(*calls))
+        # Naming workers keeps Dask from queueing these as tasks that may run anywhere.
+        anywhere = {"workers": [place.address for place in self.places if place], "allow_other_workers": True}
+        keys = [new_key(function.__name__) for _ in columns[0]]
+        futures = self.client.map(partial(_on_worker, function), *columns, key=keys, **anywhere)
+        self.futures.update(futures)
+        return futures
+
+    def items(self, kept: list[Kept], index: int) -> list[Kept]:
+        return self.keep_beside(_item, ((each, index) for each in kept))
 
     def fetch(self, kept: list[Kept]) -> list[Any]:
         return kept if self.client is None else self.client.gather(kept)
@@ -118,3 +131,7 @@ def open_workers(ncores: int) -> Iterator[Workers]:
 def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
     with single_threaded_libraries():
         return function(Workers(), *arguments)
+
+
+def _item(workers: Workers, values: Sequence[Any], index: int) -> Any:
+    return values[index]
