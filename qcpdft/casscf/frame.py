@@ -6,9 +6,10 @@ F = ½ Cᵀ ∂E/∂C, and the gradient is 2 (F − Fᵀ). Only the o occupied c
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy.linalg
 
 from qcpdft.algebra import Array
 from qcpdft.ci.densities import Densities
@@ -96,10 +97,19 @@ class Frame:
         return (kind[:, None] > kind[:o]) & (irreps[:, None] == irreps[:o])
 
     def generator(self, rotation: Array) -> Array:
-        """K, (M, M), from its free elements."""
-        lower = np.zeros((len(self.orbitals),) * 2)
-        lower[:, : self.occupied_count][self.rotations] = rotation
-        return lower - lower.T
+        """The occupied columns of K, (M, o), from its free elements. Among the virtual orbitals K is zero."""
+        k, o = np.zeros(self.rotations.shape), self.occupied_count
+        k[self.rotations] = rotation
+        k[:o] -= k[:o].T.copy()
+        return k
+
+    def turned(self, k: Array) -> Frame:
+        """With the orbitals C exp(K)."""
+        o = self.occupied_count
+        whole = np.pad(k, ((0, 0), (0, len(k) - o)))
+        whole[:o, o:] = -k[o:].T
+        coefficients = self.orbitals.coefficients @ scipy.linalg.expm(whole)
+        return replace(self, orbitals=replace(self.orbitals, coefficients=coefficients))
 
     def orbital_gradient(self, fock: Array) -> Array:
         """The free elements of 2 (F − Fᵀ), for F of shape (M, o) or (M, M)."""

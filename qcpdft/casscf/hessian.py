@@ -25,7 +25,7 @@ from qcpdft.runtime.strips import product_in_strips
 class Change:
     """All that changes, to first order, along one step."""
 
-    generator: Array  # K, (M, M)
+    generator: Array  # K, (M, o)
     orbitals: Array  # Ċ, (N, o)
     densities: Densities  # averaged over the states
     fock: Array  # Ḟ, (M, o), with the orbitals on its left held still
@@ -51,8 +51,9 @@ class Hessian:
         psi = self.wavefunction
         o, k = psi.frame.occupied_count, change.generator
         # Of F Kᵀ only the occupied rows and columns are read. Its rows count as columns with the other sign.
-        second_order = change.fock + 0.5 * (k.T @ psi.fock + psi.fock @ k[:o, :o].T)
-        second_order[o:] -= 0.5 * k[o:, :o] @ psi.fock[:o].T
+        second_order = change.fock + 0.5 * psi.fock @ k[:o].T
+        second_order[:o] += 0.5 * k.T @ psi.fock
+        second_order[o:] -= k[o:] @ symmetrized(psi.fock[:o])
         if restrained:
             self.restraint.add_to(second_order, k)
         return psi.joined(psi.frame.orbital_gradient(second_order), 2 * psi.weights[:, None] * change.residuals)
@@ -60,7 +61,7 @@ class Hessian:
     def change(self, step: Array, precision: type = np.float64) -> Change:
         psi, frame = self.wavefunction, self.wavefunction.frame
         k, x = psi.split(step)
-        dot_c = frame.orbitals.coefficients @ k[:, : frame.occupied_count]
+        dot_c = frame.orbitals.coefficients @ k
         dot_core, dot_active = dot_c[:, frame.core], dot_c[:, frame.active]
 
         dot_field = self.field_change(k, dot_c, precision)

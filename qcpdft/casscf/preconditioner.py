@@ -28,7 +28,7 @@ class Preconditioner:
         psi = self._psi = hessian.wavefunction
         frame = psi.frame
         c_virtual = frame.orbitals.coefficients[:, frame.occupied_count :]
-        occupations, self._natural = np.linalg.eigh(psi.densities.one)
+        occupations, self._natural = psi.natural
         virtual_field, core_field = _fields(hessian, occupations, self._natural)
         own = np.diag(self._natural.T @ psi.fock[frame.active, frame.active] @ self._natural)
         c_natural = frame.c_active @ self._natural
@@ -40,7 +40,7 @@ class Preconditioner:
         self._virtual_blocks = _blocks(virtual_field, c_virtual, empty - 2 * own, occupations, workers)
         self._core_blocks = _blocks(core_field, frame.c_core, full + 4 * energies - 2 * own, 2 - occupations, workers)
 
-        core_energies, self._core = np.linalg.eigh(frame.c_core.T @ psi.mean_field_fock @ frame.c_core)
+        core_energies, self._core = psi.canonical_core
         virtual_energies, self._virtual = np.linalg.eigh(c_virtual.T @ psi.mean_field_fock @ c_virtual)
         self._gaps = np.maximum(4 * (virtual_energies[:, None] - core_energies), _CORE_VIRTUAL_FLOOR)
         excitations = frame.ci_diagonal - psi.active_energies[:, None]
@@ -51,16 +51,17 @@ class Preconditioner:
         core, active, virtual = frame.core, frame.active, slice(frame.occupied_count, None)
         r, ci = self._psi.split(residual)
         x = np.zeros(frame.rotations.shape)
-        canonical = self._virtual.T @ r[virtual, core] @ self._core / (self._gaps + shift)
-        x[virtual, core] = self._virtual @ canonical @ self._core.T
+        if r[virtual, core].any():  # not so within the active block
+            canonical = self._virtual.T @ r[virtual, core] @ self._core / (self._gaps + shift)
+            x[virtual, core] = self._virtual @ canonical @ self._core.T
         x[virtual, active] = self._solve(self._virtual_blocks, r[virtual, active].T, shift).T
         x[active, core] = self._solve(self._core_blocks, r[active, core], shift)
         return self._psi.joined(x[frame.rotations], ci / (self._ci + shift))
 
     def _solve(self, blocks: _Blocks, r_tp: Array, shift: float) -> Array:
         values, vectors = blocks
-        scaled = np.einsum("tp,tpk->tk", self._natural.T @ r_tp, vectors) / (values + shift)
-        return self._natural @ np.einsum("tk,tpk->tp", scaled, vectors)
+        scaled = (self._natural.T @ r_tp)[:, None] @ vectors / (values[:, None] + shift)
+        return self._natural @ (scaled @ vectors.swapaxes(1, 2))[:, 0]
 
 
 def _fields(hessian: Hessian, occupations: Array, natural: Array) -> tuple[Array, Array]:

@@ -7,8 +7,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from qcpdft.algebra import Array, norm
 from qcpdft.casscf.wavefunction import Wavefunction
 
@@ -35,9 +33,9 @@ def restraint(psi: Wavefunction) -> Restraint:
     That is of fourth order, so an undamped step overshoots, and the next one does the same. The damping vanishes with
     the gradient. The rotations of idle orbitals change nothing at all, and would let rounding errors grow.
     """
-    energies, canonical = np.linalg.eigh(psi.frame.c_core.T @ psi.mean_field_fock @ psi.frame.c_core)
+    energies, canonical = psi.canonical_core
     depths = _DAMPING * norm(psi.gradient) * (canonical * (energies[-1:] - energies)) @ canonical.T
-    natural, (first, *others) = np.linalg.eigh(psi.densities.one)[1], psi.groups
+    natural, (first, *others) = psi.natural[1], psi.groups
     full, empty = (0, 0) if others else idle_counts(len(natural), *first.space.electrons, first.count)
     return Restraint(depths, *(_IDLE_CURVATURE * x @ x.T for x in (natural[:, ::-1][:, :full], natural[:, :empty])))
 

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
 from qcengine.exceptions import ConvergenceError
 
 from qcpdft.algebra import Array, norm
@@ -113,11 +112,9 @@ class Point:
     def moved(self, step: Array, relax: bool) -> Point:
         psi = self.wavefunction
         generator, ci_change = psi.split(step)
-        orbitals = psi.frame.orbitals
-        turned = replace(orbitals, coefficients=orbitals.coefficients @ scipy.linalg.expm(generator))
         # A long step leaves the CI vectors behind; a few Davidson steps cost far less than a Newton step.
         tolerance = max(0.02 * norm(step) ** 2, 0.05 * norm(self.gradient)) if relax else np.inf
-        return Point(solve_ci(replace(psi.frame, orbitals=turned), psi.weights, psi.ci + ci_change, tolerance))
+        return Point(solve_ci(psi.frame.turned(generator), psi.weights, psi.ci + ci_change, tolerance))
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,16 @@ class Wavefunction:
         return self.frame.core_fock + self.frame.active_field(self.densities.one)
 
     @lazy
+    def natural(self) -> tuple[Array, Array]:
+        """Ascending occupations, and the natural orbitals as columns over the active ones, whatever their irreps."""
+        return np.linalg.eigh(self.densities.one)
+
+    @lazy
+    def canonical_core(self) -> tuple[Array, Array]:
+        """Ascending energies in the mean field, and their orbitals as columns over the core."""
+        return np.linalg.eigh(self.frame.c_core.T @ self.mean_field_fock @ self.frame.c_core)
+
+    @lazy
     def fock(self) -> Array:
         return self.frame.fock(self.densities)
 
@@ -83,7 +93,7 @@ class Wavefunction:
         return result
 
     def split(self, step: Array) -> tuple[Array, Array]:
-        """One vector of all parameters → K (M, M) and the CI changes (states, functions)."""
+        """One vector of all parameters → K (M, o) and the CI changes (states, functions)."""
         count = len(step) - self.ci.size
         return self.frame.generator(step[:count]), self.external(step[count:].reshape(self.ci.shape))
 

@@ -65,13 +65,14 @@ class CISpace:
         c_kab = self._determinants([vector for _, vector in terms])
         g_kpq = np.array([operator.mixed for operator, _ in terms], c_kab.dtype)
         result, ordered = np.empty_like(c_kab[0]), self._by_irrep(c_kab)
+        betas = [None if self._singlet else operator.beta.astype(c_kab.dtype, copy=False) for operator, _ in terms]
 
         def fill(strings: Array) -> None:
             rows = opposite_spin.product(self._layout, g_kpq, ordered, strings)
-            for (operator, _), c_ab in zip(terms, c_kab):
+            for (operator, _), beta, c_ab in zip(terms, betas, c_kab):
                 same_spin = matrix_product(operator.alpha[strings].astype(c_ab.dtype, copy=False), c_ab)
                 rows += same_spin
-                rows += same_spin if self._singlet else matrix_product(c_ab[strings], operator.beta.astype(c_ab.dtype))
+                rows += same_spin if beta is None else matrix_product(c_ab[strings], beta)
             result[strings] = rows
 
         self.workers.local_each(fill, self._tasks)

@@ -19,8 +19,8 @@ _SYMPTOM = "The Lagrange multipliers are nearly singular, so forces and dipole m
 
 
 def check_conditioning(psi: Wavefunction, z: Multipliers, journal: Journal) -> None:
-    frame, generator = psi.frame, z.change.generator
-    by_orbitals = generator[:, : frame.occupied_count] @ occupied_density(frame.core_count, psi.densities.one)
+    frame = psi.frame
+    by_orbitals = z.change.generator @ occupied_density(frame.core_count, psi.densities.one)
     by_orbitals[: frame.occupied_count] += by_orbitals[: frame.occupied_count].T.copy()
     by_mixing, by_ci = _largest(z.mixing.one), _largest(z.change.densities.one)
     if max(by_mixing, by_ci, _largest(by_orbitals)) < _UNPHYSICAL:

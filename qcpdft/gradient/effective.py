@@ -48,7 +48,7 @@ def effective_densities(psi: Wavefunction, target: Target, multipliers: Multipli
     )
     one_body = np.vstack([occupied_density(c, target.one_body + response.one, target.overlap), 2 * averaged])
 
-    fock = psi.fock @ change.generator[:, :o].T
+    fock = psi.fock @ change.generator.T
     fock[:, :o] += target.fock + change.fock + frame.fock(multipliers.mixing, overlap=0.0)
     coefficients = frame.orbitals.coefficients
     return EffectiveDensities(

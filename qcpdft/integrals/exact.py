@@ -49,14 +49,13 @@ class ExactIntegrals:
         return self._apply(self._coulomb, density[None])[0]
 
     def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
-        field = 2 * self._field_of(closed)
-        if not open_.size:
-            return field, np.zeros_like(field)
         of_open = self._field_of(open_)
-        return field + of_open, self.coulomb(open_ @ open_.T) - of_open
+        exchange = self.coulomb(open_ @ open_.T) - of_open if open_.size else of_open
+        return 2 * self._field_of(closed) + of_open, exchange
 
     def _field_of(self, factor: Array) -> Array:
-        return self._apply(self._mean_field, (factor @ factor.T)[None])[0]
+        density = factor @ factor.T
+        return self._apply(self._mean_field, density[None])[0] if factor.size else density
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
         nao, n = active.shape

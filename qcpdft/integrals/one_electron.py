@@ -7,9 +7,11 @@ from collections.abc import Mapping
 import numpy as np
 from pyscf import gto
 
-from qcpdft.algebra import Array
+from qcpdft.algebra import Array, slices
 from qcpdft.runtime.workers import Workers
 from qcpdft.system.molecule import function_atoms
+
+_NUCLEI_IN_A_TASK = 4
 
 
 def core_hamiltonian(mol: gto.Mole) -> Array:
@@ -19,11 +21,12 @@ def core_hamiltonian(mol: gto.Mole) -> Array:
 
 def core_hamiltonian_gradient(mol: gto.Mole, density: Array, workers: Workers) -> Array:
     """(…, atoms, 3): Σ D_μν dh_μν, for a symmetric D (…, N, N)."""
-    return kinetic_gradient(mol, density) + workers.map_sum(_attraction_block, (mol, density), range(mol.natm))
+    runs = [range(mol.natm)[run] for run in slices(mol.natm, _NUCLEI_IN_A_TASK, multiple=2)]
+    return kinetic_gradient(mol, density) + workers.map_sum(_attraction_block, (mol, density), runs)
 
 
-def _attraction_block(shared: tuple[gto.Mole, Array], atom: int) -> Array:
-    return attraction_gradient(shared[0], {"int1e_iprinv": shared[1]}, atom)
+def _attraction_block(shared: tuple[gto.Mole, Array], atoms: range) -> Array:
+    return np.sum([attraction_gradient(shared[0], {"int1e_iprinv": shared[1]}, atom) for atom in atoms], axis=0)
 
 
 def kinetic_gradient(mol: gto.Mole, density: Array) -> Array:

@@ -25,6 +25,7 @@ from qcpdft.system.orbitals import Orbitals
 from qcpdft.terms.hamiltonian import Hamiltonian
 
 TOLERANCE = 1e-4  # the orbitals are only a start
+_NEWTON_TOLERANCE = 2**0.5 * TOLERANCE  # the same, as Newton's method measures the gradient
 _DIIS_ITERATIONS = 30
 _STALLED = 30 * TOLERANCE
 _ONE_LEVEL = 0.02  # hartree
@@ -70,8 +71,10 @@ def hartree_fock(
         journal.write("  DIIS did not converge; minimizing from its lowest point")
     if insist_on_minimum or not converged:
         determinant = minimized(hamiltonian, determinant, max_iterations, journal)
+    else:
+        determinant = _canonical(hamiltonian, determinant)
     journal.write(f"  SCF energy {determinant.energy:.10f}")
-    return _canonical(hamiltonian, determinant)
+    return determinant
 
 
 def _canonical(hamiltonian: Hamiltonian, determinant: Determinant) -> Determinant:
@@ -111,14 +114,12 @@ def _diis(
         determinant = occupied(hamiltonian, orbitals, closed, unpaired, rough)
         lowest = min(lowest or determinant, determinant, key=lambda each: each.energy)
         journal.iterations["scf"] += 1
-        effective, gradient = _roothaan(determinant)
+        effective, gradient = _roothaan(hamiltonian, determinant)
         residuals.append(norm(gradient))
         journal.progress(f"  SCF {len(residuals) - 2:3d}  E = {determinant.energy:.6f}  |g| = {residuals[-1]:.1e}")
         if residuals[-1] < TOLERANCE:
             return determinant, determinant.energy < lowest.energy + 1e-6 + 3e-8 * abs(lowest.energy)
-        to_basis = hamiltonian.basis.coefficients.T @ hamiltonian.overlap @ orbitals.coefficients
-        extrapolated = diis.update(to_basis @ effective @ to_basis.T, to_basis @ gradient @ to_basis.T)
-        orbitals = hamiltonian.basis.diagonalizing(extrapolated)[1]
+        orbitals = hamiltonian.basis.diagonalizing(diis.update(effective, gradient))[1]
     assert lowest is not None
     return lowest, False
 
@@ -142,15 +143,17 @@ def occupied(
     return Determinant(doubly, singly, virtual, fock, exchange, hamiltonian.nuclear_repulsion + float(electronic))
 
 
-def _roothaan(determinant: Determinant) -> tuple[Array, Array]:
-    """The effective Fock matrix in the determinant's orbitals, and its commutator with the density."""
-    orbitals = determinant.orbitals
-    sizes = [len(determinant.closed), len(determinant.open), len(determinant.virtual)]
-    occupations = np.repeat([2, 1, 0], sizes)
-    total = occupations[:, None] + occupations
-    spin = (total == 3).astype(float) - (total == 1)  # β between closed and open, α between open and virtual
-    effective = orbitals.matrix(determinant.fock) + spin * orbitals.matrix(determinant.exchange)
-    return effective, effective * (occupations[:, None] - occupations)
+def _roothaan(hamiltonian: Hamiltonian, determinant: Determinant) -> tuple[Array, Array]:
+    """The effective Fock matrix in the orthonormal basis, and its commutator with the density."""
+    basis, c = hamiltonian.basis.coefficients, len(determinant.closed)
+    filled = basis.T @ (hamiltonian.overlap @ (determinant.closed + determinant.open).coefficients)
+    weighted = filled * np.repeat([2, 1], [c, len(determinant.open)])
+    # D − 1 gives the exchange its signs: β between closed and open shells, and α between open and virtual ones.
+    exchange = basis.T @ (determinant.exchange @ determinant.open.coefficients)
+    coupling = (weighted @ (filled.T @ exchange) - exchange) @ filled[:, c:].T
+    effective = hamiltonian.basis.matrix(determinant.fock) + coupling + coupling.T
+    half = weighted @ (filled.T @ effective)
+    return effective, half - half.T
 
 
 def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int, journal: Journal) -> Determinant:
@@ -161,5 +164,8 @@ def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int,
     space = CISpace(tuple(active.irreps.tolist()), electrons, start.irrep, hamiltonian.workers)
     point = Point(solve_ci(Frame(hamiltonian, start.orbitals, core_count, space), np.ones(1), None, np.inf))
     advice = "Raise 'scf_max_iterations', check the charge and multiplicity, or give 'initial_orbitals'."
-    point = converge(point, "minimum", Convergence("scf", TOLERANCE, max_iterations, advice), journal)
-    return _canonical(hamiltonian, occupied(hamiltonian, point.wavefunction.frame.orbitals, closed, unpaired))
+    point = converge(point, "minimum", Convergence("scf", _NEWTON_TOLERANCE, max_iterations, advice), journal)
+    psi = point.wavefunction
+    orbitals, k_tumn = psi.frame.orbitals, psi.frame.integrals.k_tumn[:unpaired, :unpaired]
+    classes = orbitals[:closed], orbitals[closed : closed + unpaired], orbitals[closed + unpaired :]
+    return _canonical(hamiltonian, Determinant(*classes, psi.mean_field_fock, 0.5 * np.trace(k_tumn), point.energy))

@@ -42,6 +42,9 @@ class Orbitals:
 
     def diagonalizing(self, matrix: Array) -> tuple[Array, Orbitals]:
         """Ascending eigenvalues of a matrix (k, k) over these orbitals, and its eigenvectors, irreps unmixed."""
+        if not self.irreps.any():
+            values, vectors = np.linalg.eigh(matrix)
+            return values, Orbitals(self.coefficients @ vectors, self.irreps)
         values, coefficients = np.empty(len(self)), np.empty_like(self.coefficients)
         for irrep in set(self.irreps.tolist()):
             members = np.flatnonzero(self.irreps == irrep)
