@@ -104,11 +104,12 @@ class Frame:
         return k
 
     def turned(self, k: Array) -> Frame:
-        """With the orbitals C exp(K)."""
-        o = self.occupied_count
-        whole = np.pad(k, ((0, 0), (0, len(k) - o)))
-        whole[:o, o:] = -k[o:].T
-        coefficients = self.orbitals.coefficients @ scipy.linalg.expm(whole)
+        """With the orbitals C exp(K). K reaches only o of the virtual orbitals, so its exponential is small."""
+        o, old = self.occupied_count, self.orbitals.coefficients
+        reached, k_vo = np.linalg.qr(k[o:])
+        small = np.block([[k[:o], -k_vo.T], [k_vo, np.zeros((len(k_vo),) * 2)]])
+        change = np.hstack([old[:, :o], old[:, o:] @ reached]) @ (scipy.linalg.expm(small) - np.eye(len(small)))
+        coefficients = old + np.hstack([change[:, :o], change[:, o:] @ reached.T])
         return replace(self, orbitals=replace(self.orbitals, coefficients=coefficients))
 
     def orbital_gradient(self, fock: Array) -> Array:

@@ -12,7 +12,7 @@ from operator import add
 
 import numpy as np
 
-from qcpdft.algebra import Array, eightfold, slices, symmetrized
+from qcpdft.algebra import Array, eightfold, pairs, slices, symmetric_product, symmetrized
 from qcpdft.casscf.polarization import density_change, reaction
 from qcpdft.casscf.restraint import Restraint, restraint
 from qcpdft.casscf.wavefunction import Wavefunction
@@ -71,7 +71,7 @@ class Hessian:
         core = psi.mean_field_fock @ dot_core + dot_field[:, frame.core]
         core += np.tensordot(dot_densities.one, self.f_tumi, 2)
         active = dot_core_fock @ psi.densities.one + frame.active_columns(dot_densities)
-        active += (self.w_tumn @ dot_active.T[:, :, None]).sum(axis=(1, 3)).T
+        active += symmetric_product(self.w_tmun, dot_active.T).T
         dot_fock = frame.orbitals.coefficients.T @ np.hstack([2 * core, active])
         if self.has_reaction:
             dot_d = density_change(frame, psi.densities.one, dot_c, dot_densities.one)
@@ -111,27 +111,26 @@ class Hessian:
         return restraint(self.wavefunction)
 
     @lazy
-    def w_tumn(self) -> Array:
-        """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw: how the active orbitals' two-body field follows them."""
+    def w_tmun(self) -> Array:
+        """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw, for t ≤ u: how the active orbitals' two-body field follows them."""
         frame, two = self.wavefunction.frame, self.wavefunction.densities.two
-        n, nao = len(two), len(frame.c_active)
+        (nao, n), (u, t) = frame.c_active.shape, pairs(len(two))
         j_vw, k_vw = (g.reshape(n * n, -1) for g in (frame.integrals.j_tumn, frame.integrals.k_tumn))
-        by_j, by_k = two.reshape(n * n, -1), 2 * two.transpose(0, 2, 1, 3).reshape(n * n, -1)
-        w_tumn = np.empty_like(j_vw)
+        by_j, by_k = two[t, u].reshape(len(t), -1), 2 * two[t, :, u].reshape(len(t), -1)
+        w_tmun = np.empty((n, nao, n, nao))
 
-        def fill(columns: slice) -> None:
-            np.add(by_j @ j_vw[:, columns], by_k @ k_vw[:, columns], out=w_tumn[:, columns])
+        def fill(rows: slice) -> None:
+            own = slice(rows.start * nao, rows.stop * nao)
+            w_tmun[t, rows, u] = (by_j @ j_vw[:, own] + by_k @ k_vw[:, own]).reshape(len(t), -1, nao)
 
-        frame.hamiltonian.workers.local_each(fill, slices(nao**2, 2**17 // n**2))
-        return w_tumn.reshape(n, n, nao, nao)
+        frame.hamiltonian.workers.local_each(fill, slices(nao, 2**17 // (n**2 * nao)))
+        return w_tmun
 
     @lazy
     def f_tumi(self) -> Array:
         """(μi|tu) − ½ (μt|iu): the field of an active density, on the core orbitals."""
-        frame, product = (
-            self.wavefunction.frame,
-            partial(product_in_strips, self.wavefunction.frame.hamiltonian.workers),
-        )
+        frame = self.wavefunction.frame
+        product = partial(product_in_strips, frame.hamiltonian.workers)
         return product(frame.integrals.j_tumn, frame.c_core) - 0.5 * product(frame.integrals.k_tumn, frame.c_core)
 
     def _mixing(self, products: Array) -> Array | float:

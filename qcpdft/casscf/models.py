@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcpdft.algebra import Array, symmetrized
+from qcpdft.algebra import Array, symmetric_product, symmetrized
 from qcpdft.casscf.hessian import Hessian
 from qcpdft.casscf.restraint import Restraint
 from qcpdft.ci.densities import Densities
@@ -36,8 +36,8 @@ class _Model(Hessian):
         return self.whole.restraint
 
     @lazy
-    def w_tumn(self) -> Array:
-        return self.whole.w_tumn
+    def w_tmun(self) -> Array:
+        return self.whole.w_tmun
 
     @lazy
     def f_tumi(self) -> Array:
@@ -60,8 +60,8 @@ class ActiveBlock(_Model):
         """Right in all but the virtual rows of the core columns. Both densities change as X Cᵀ + C Xᵀ, C active."""
         psi, frame = self.wavefunction, self.wavefunction.frame
         of_core = 2 * frame.c_core @ k[frame.active, frame.core].T
-        x_kun = np.array([of_core.T, (of_core + dot_c[:, frame.active] @ psi.densities.one).T], np.float32)
-        core_field, whole_field = (self._g_tmun @ x_kun.reshape(2, -1).T).transpose(2, 0, 1)
+        of_all = of_core + dot_c[:, frame.active] @ psi.densities.one
+        core_field, whole_field = (symmetric_product(self._g_tmun, x.T) for x in (of_core, of_all))
         on_core = self.duals @ (whole_field @ frame.c_core)
         return np.hstack([on_core, core_field.T])
 
@@ -78,16 +78,16 @@ class ActiveBlock(_Model):
 
     @lazy
     def _g_tmun(self) -> Array:
-        """(n, N, n N): 2 (μt|νu) − ½ (μu|νt) − ½ (μν|tu)."""
+        """2 (μt|νu) − ½ (μu|νt) − ½ (μν|tu), for t ≤ u."""
         j, k = self.wavefunction.frame.integrals.j_tumn, self.wavefunction.frame.integrals.k_tumn
         g_tmun = np.empty((len(j), j.shape[2], len(j), j.shape[2]), np.float32)
 
         def fill(t: int) -> None:
-            for u in range(len(j)):
+            for u in range(t, len(j)):
                 g_tmun[t, :, u] = 2 * k[t, u] - 0.5 * (k[u, t] + j[t, u])
 
         self.wavefunction.frame.hamiltonian.workers.local_each(fill, range(len(j)))
-        return g_tmun.reshape(len(j), j.shape[2], -1)
+        return g_tmun
 
 
 @dataclass(frozen=True)

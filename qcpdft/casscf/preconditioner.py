@@ -7,10 +7,13 @@ orbital energies, and the CI part its diagonal.
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from qcpdft.algebra import Array, slices
 from qcpdft.casscf.hessian import Hessian
+from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.runtime.strips import product_in_strips
 from qcpdft.runtime.workers import Workers
 
@@ -29,7 +32,7 @@ class Preconditioner:
         frame = psi.frame
         c_virtual = frame.orbitals.coefficients[:, frame.occupied_count :]
         occupations, self._natural = psi.natural
-        virtual_field, core_field = _fields(hessian, occupations, self._natural)
+        virtual_field, core_field = _fields(psi)
         own = np.diag(self._natural.T @ psi.fock[frame.active, frame.active] @ self._natural)
         c_natural = frame.c_active @ self._natural
         energies = np.diag(c_natural.T @ psi.mean_field_fock @ c_natural)
@@ -37,11 +40,11 @@ class Preconditioner:
         full, empty = (np.diag(self._natural.T @ each @ self._natural) for each in (restraint.full, restraint.empty))
         duals = frame.hamiltonian.overlap @ frame.c_core
         core_field += duals @ restraint.depths @ duals.T
+        virtual_energies, self._virtual = np.linalg.eigh(c_virtual.T @ psi.mean_field_fock @ c_virtual)
+        core_energies, self._core = psi.canonical_core
         self._virtual_blocks = _blocks(virtual_field, c_virtual, empty - 2 * own, occupations, workers)
         self._core_blocks = _blocks(core_field, frame.c_core, full + 4 * energies - 2 * own, 2 - occupations, workers)
 
-        core_energies, self._core = psi.canonical_core
-        virtual_energies, self._virtual = np.linalg.eigh(c_virtual.T @ psi.mean_field_fock @ c_virtual)
         self._gaps = np.maximum(4 * (virtual_energies[:, None] - core_energies), _CORE_VIRTUAL_FLOOR)
         excitations = frame.ci_diagonal - psi.active_energies[:, None]
         self._ci = 2 * psi.weights[:, None] * np.maximum(excitations, _CI_FLOOR)
@@ -64,15 +67,18 @@ class Preconditioner:
         return self._natural @ (scaled @ vectors.swapaxes(1, 2))[:, 0]
 
 
-def _fields(hessian: Hessian, occupations: Array, natural: Array) -> tuple[Array, Array]:
+def _fields(psi: Wavefunction) -> tuple[Array, Array]:
     """Two arrays (n, N, N): the curvature of each natural orbital towards virtual and towards core orbitals."""
-    psi, integrals = hessian.wavefunction, hessian.wavefunction.frame.integrals
-    projectors = natural.T[:, :, None] * natural.T[:, None, :]
-    operators, workers = (integrals.j_tumn, integrals.k_tumn, hessian.w_tumn), psi.frame.hamiltonian.workers
-    coulomb, exchange, w = (product_in_strips(workers, projectors, g, 2) for g in operators)
-    occupations = occupations[:, None, None]
-    virtual = 2 * (occupations * psi.frame.core_fock + w)
-    return virtual, virtual - 4 * psi.mean_field_fock + 4 * (1 - occupations) * (3 * exchange - coulomb)
+    (occupations, natural), two, frame = psi.natural, psi.densities.two, psi.frame
+    projectors, occupations = natural.T[:, :, None] * natural.T[:, None, :], occupations[:, None, None]
+    by_j, by_k = 2 * np.tensordot(projectors, two, 2), 4 * np.tensordot(projectors, two, ((1, 2), (0, 2)))
+    as_hole = 4 * (1 - occupations) * projectors
+    product = partial(product_in_strips, frame.hamiltonian.workers, axes=2)
+    fields = product(np.concatenate([by_j, by_j - as_hole]), frame.integrals.j_tumn)
+    fields += product(np.concatenate([by_k, by_k + 3 * as_hole]), frame.integrals.k_tumn)
+    virtual, core = fields.reshape(2, len(two), *fields.shape[1:])
+    one_body = 2 * occupations * frame.core_fock
+    return virtual + one_body, core + one_body - 4 * psi.mean_field_fock
 
 
 def _blocks(fields: Array, orbitals: Array, offsets: Array, differences: Array, workers: Workers) -> _Blocks:

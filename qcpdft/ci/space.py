@@ -30,6 +30,7 @@ from qcpdft.runtime.small_products import matrix_product
 from qcpdft.runtime.strips import product_in_strips
 from qcpdft.runtime.workers import Workers
 
+_WORTH_THREADS = 50_000  # spin functions
 _TASK_LINKS = 2**18  # pairs of an α string and a β link
 
 
@@ -135,7 +136,8 @@ class CISpace:
 
     @property
     def _threads(self) -> Workers:
-        return self.workers if len(self._tasks) > 2 else Workers()
+        """For the change between spin functions and determinants, which is cheap."""
+        return self.workers if len(self.functions) > _WORTH_THREADS else Workers()
 
     @lazy
     def _tasks(self) -> list[Array]:
