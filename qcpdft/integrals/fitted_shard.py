@@ -20,7 +20,15 @@ from qcpdft.integrals.fitting_functions import runs
 from qcpdft.integrals.shell_pairs import ShellPairs
 from qcpdft.integrals.store import Store
 from qcpdft.integrals.three_centre import three_centre_integrals
-from qcpdft.runtime.small_products import aligned_copy, matrix_product, row_products
+from qcpdft.runtime.compiled import kernel
+from qcpdft.runtime.small_products import (
+    add_row_products,
+    aligned,
+    aligned_copy,
+    matrix_product,
+    row_products,
+    small_product,
+)
 from qcpdft.runtime.workers import Sized, Workers
 
 BLOCK_WIDTH, BUILD_ROWS = 64, 512
@@ -148,7 +156,8 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
 
 def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, coarse: bool) -> Array:
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))
-    return workers.local_sum(partial(_field_response, shard, halves, x_mi), blocks) if blocks else np.zeros(x_mi.shape)
+    share = partial(_field_response, shard, halves, np.ascontiguousarray(x_mi))
+    return -0.5 * workers.local_sum(share, blocks) if blocks else np.zeros(x_mi.shape)
 
 
 def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Array:
@@ -168,21 +177,38 @@ def with_root(workers: Workers, shard: Shard, left: Array, right: Array) -> InOr
 
 
 def _field_response(shard: Shard, halves: Halves, x_mi: Array, k: int) -> Array:
-    """K[X Cᵀ + C Xᵀ] C is Y_μkP B_jkP + B_μkP Y_jkP, where Y is B with X for one of its indices."""
-    o, c, half = x_mi.shape[1], halves.core_count, partial(shard.blocks[k].half_transformed, shard.pairs.neighbours)
+    half = partial(shard.blocks[k].half_transformed, shard.pairs.neighbours)
     if x_mi.dtype == np.float32:
         b_mkp, b_jkp = halves.blocks[k]
     else:  # rarely needed, and twice as large
         b_mkp, b_jkp = _completed(half(halves.occupied), halves.occupied)
-    y_mkp, y_jkp = _completed(half(x_mi), halves.occupied)
-    diagonal = np.arange(o)
-    densities = y_jkp[diagonal, diagonal]
+    c_jm = np.ascontiguousarray(halves.occupied.T, x_mi.dtype)
+    return _answer(b_mkp, b_jkp, half(x_mi), aligned(b_jkp.shape, x_mi.dtype), c_jm, halves.core_count)
+
+
+@kernel
+def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, y_jkp: Array, c_jm: Array, c: int) -> Array:
+    """K[X Cᵀ + C Xᵀ] C is Y_μkP B_jkP + B_μkP Y_jkP, where Y is B with X for one of its indices.
+
+    `y_jkp` is room. In one kernel, threads do not wait for each other between the steps.
+    """
+    nao, o, width = y_mkp.shape
+    b_m, b_j, y_m, y_j = b_mkp.reshape(nao, -1), b_jkp.reshape(o, -1), y_mkp.reshape(nao, -1), y_jkp.reshape(o, -1)
+    small_product(y_j, c_jm, y_m, None)
+    of_core, of_all = np.zeros(width), np.zeros(width)
+    for j in range(o):
+        for p in range(width):
+            of_core[p] += y_jkp[j, j, p] * (j < c)
+            of_all[p] += y_jkp[j, j, p]
     y_jkp[c:, c:] = 0.0  # the active columns feel the change of the core alone
-    y_jkp[diagonal[:c], diagonal[:c]] -= 4 * densities.sum(axis=0)  # the Coulomb part
-    y_jkp[diagonal[c:], diagonal[c:]] -= 4 * densities[:c].sum(axis=0)
-    field = row_products(b_mkp, y_jkp) + row_products(y_mkp, b_jkp)
-    field[:, c:] -= row_products(y_mkp[:, c:], b_jkp[c:, c:])
-    return -0.5 * field
+    for j in range(o):
+        for p in range(width):
+            y_jkp[j, j, p] -= 4 * (of_all[p] if j < c else of_core[p])  # the Coulomb part
+    field = np.zeros((nao, o))
+    for columns, felt in ((slice(0, c), o * width), (slice(c, o), c * width)):
+        add_row_products(field[:, columns], b_m[:, : o * width], y_j[columns, : o * width], None)
+        add_row_products(field[:, columns], y_m[:, :felt], b_j[columns, :felt], None)
+    return field
 
 
 def _without_zeros(r_qp: Array) -> Array:
