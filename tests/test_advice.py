@@ -28,6 +28,15 @@ def test_warnings_about_the_active_space(mol, basis, words, first, advised):
     assert extras(mol, advised, basis=basis)["warnings"] == []
 
 
+def test_idle_orbitals_drift_without_a_warning_since_the_result_is_the_same():
+    silylene = molecule("Si 0 0 0; H 0 1.27 0.76; H 0 -1.27 0.76", 0, 3)
+    drifted, plain = (compute(silylene, cas(*size, **FRONTIER), basis="STO-3G") for size in ((6, 4), (2, 2)))
+    found = drifted.extras["qcpdft"]
+    assert (found["active_overlap"] < 0.7, found["warnings"]) == (True, [])
+    assert drifted.properties.return_energy == pytest.approx(plain.properties.return_energy, abs=1e-4)
+    assert drifted.return_result == pytest.approx(plain.return_result, abs=1e-4)
+
+
 def test_exact_integrals_that_do_not_fit(tmp_path):
     config = CONFIG | {"memory": 0.45, "scratch_directory": str(tmp_path / "missing")}
     job = {"method": "casscf", "basis": "cc-pVTZ", "driver": "energy", "config": config}

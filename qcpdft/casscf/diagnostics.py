@@ -9,11 +9,20 @@ from qcpdft.casscf.frame import Frame
 from qcpdft.ci.densities import Densities
 from qcpdft.system.orbitals import Orbitals
 
+_IDLE = 1e-4  # an orbital this near to full or empty might be any other
+
 
 def natural_orbitals(frame: Frame, densities: Densities) -> tuple[Array, Orbitals]:
     """The active ones, by descending occupation."""
     negated, orbitals = frame.orbitals[frame.active].diagonalizing(-densities.one)
     return np.clip(-negated, 0.0, 2.0), orbitals
+
+
+def working_orbitals(frame: Frame, densities: Densities) -> tuple[Array, Orbitals]:
+    """The natural orbitals that are not idle, and n (2 − n) of their occupations."""
+    occupations, natural = natural_orbitals(frame, densities)
+    openness = occupations * (2 - occupations)
+    return openness[openness > _IDLE], natural[openness > _IDLE]
 
 
 def m_diagnostic(occupations: Array, alpha: int, beta: int) -> float:
@@ -28,4 +37,4 @@ def m_diagnostic(occupations: Array, alpha: int, beta: int) -> float:
 
 def space_overlap(first: Array, overlap: Array, second: Array) -> float:
     """The smallest singular value between two orthonormal sets: 1 for the same space, 0 if one orbital left."""
-    return min(1.0, float(np.linalg.svd(first.T @ overlap @ second, compute_uv=False).min()))
+    return float(np.linalg.svd(first.T @ overlap @ second, compute_uv=False).min(initial=1.0))

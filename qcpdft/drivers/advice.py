@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from qcpdft.casscf.diagnostics import space_overlap, working_orbitals
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
 from qcpdft.start.candidates import Candidate, Flaw
 from qcpdft.start.request import Request
@@ -14,7 +15,7 @@ def about_selection(reference: Reference, candidate: Candidate, flaw: Flaw, requ
     frame = reference.point.wavefunction.frame
     is_automatic = request.active_selection == "auto"
     more_room = f"Raise 'max_active_orbitals' above {request.max_active_orbitals}"
-    if not is_automatic and reference.active_overlap < CHANGED_CHARACTER:
+    if not is_automatic and _works_in_other_orbitals(reference, candidate):
         yield change_of_character(reference)
     if flaw == Flaw.INCOMPLETE:
         lacking = " and ".join(candidate.expected.unmet(frame.orbitals[frame.active], frame.hamiltonian.basis))
@@ -49,3 +50,10 @@ def change_of_character(reference: Reference) -> str:
         f"{reference.active_overlap:.2f}.{jump} Look at the active orbitals. One that is nearly full or nearly empty "
         "drifts unless it has a partner: take it out of the space, or add an orbital to correlate it with."
     )
+
+
+def _works_in_other_orbitals(reference: Reference, candidate: Candidate) -> bool:
+    """Where only idle orbitals have drifted, the selected ones would give all but the same wave function."""
+    psi, selected = reference.point.wavefunction, candidate.partition.active
+    working, overlap = working_orbitals(psi.frame, psi.densities)[1], psi.frame.hamiltonian.overlap
+    return space_overlap(working.coefficients, overlap, selected.coefficients) < CHANGED_CHARACTER

@@ -71,8 +71,9 @@ def _solved(
     previous: Solution | None,
     state_irrep: int | None,
     partition: Partition,
-    on_ridge: bool = False,
+    if_new: Goal = "minimum",
 ) -> Reference:
+    """`if_new` is the goal where there is no earlier solution."""
     electrons = hamiltonian.mol.nelectron - 2 * len(partition.core)
     admit(electrons, len(partition.active))
     journal.write(f"Active space: {electrons} electrons in {len(partition.active)} orbitals ({start.source})")
@@ -80,7 +81,7 @@ def _solved(
     with journal.stage("casscf"):
         frame = first_frame(hamiltonian, partition, request, state_irrep)
         guesses = ci_guesses(previous, frame.space)
-        origin, goal = _origin_and_goal(start, frame, on_ridge)
+        origin, goal = _origin_and_goal(start, frame, if_new)
         tolerance = _COLD_CI if guesses is None else _WARM_CI if goal == "downhill" else np.inf
         point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
         del frame  # its integrals are large
@@ -90,11 +91,11 @@ def _solved(
     return Reference(point, start.source, overlap, previous if guesses is not None else None, origin)
 
 
-def _origin_and_goal(start: Start, frame: Frame, on_ridge: bool) -> tuple[Origin, Goal]:
+def _origin_and_goal(start: Start, frame: Frame, if_new: Goal) -> tuple[Origin, Goal]:
     group = start.symmetry.group
     here = Origin(group.name, group.irreps[frame.space.state_irrep])
     if start.solution is None:
-        return replace(here, on_ridge=on_ridge), "ridge" if on_ridge else "minimum"
+        return replace(here, on_ridge=if_new == "ridge"), if_new
     if start.source == "displaced":
         return start.solution.origin, "nearest"
     if start.solution.origin.point_group in ("C1", group.name) and not start.solution.origin.on_ridge:

@@ -10,6 +10,7 @@ from qcengine.exceptions import ConvergenceError, InputError
 from qcpdft.casscf.diagnostics import space_overlap
 from qcpdft.casscf.frame import Frame
 from qcpdft.casscf.reference import Reference
+from qcpdft.casscf.solver import Goal
 from qcpdft.runtime.journal import Journal
 from qcpdft.start.candidates import Candidate, Flaw
 from qcpdft.start.selection import Partition
@@ -22,7 +23,7 @@ _IN_THE_LOG = {
     Flaw.INCOMPLETE: "lacks orbitals that it needs",
 }
 
-_Solve = Callable[[Partition, bool], Reference]  # the second argument: stay on the ridge of symmetry
+_Solve = Callable[[Partition, Goal], Reference]
 
 
 def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journal) -> tuple[Reference, Candidate, Flaw]:
@@ -35,7 +36,7 @@ def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journa
             continue
         latest = None  # its integrals are large
         try:
-            latest = solve(candidate.partition, False)
+            latest = solve(candidate.partition, "minimum")
         except InputError as too_few_states:
             refusals.append(too_few_states)
             continue
@@ -54,7 +55,7 @@ def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journa
     if best is None:
         raise refusals[0]
     flaw, candidate, converged = best
-    reference = latest or solve(converged, False)
+    reference = latest or solve(converged, "minimum")
     frame = reference.point.wavefunction.frame
     overlap = space_overlap(candidate.partition.active.coefficients, frame.hamiltonian.overlap, frame.c_active)
     return replace(reference, active_overlap=overlap), candidate, flaw
@@ -64,7 +65,7 @@ def _on_ridge(candidate: Candidate, solve: _Solve, journal: Journal) -> Referenc
     """The symmetric saddle point between the lopsided minima, if it can be found and has no flaw."""
     journal.write("  Trying its symmetric solution")
     try:
-        reference = solve(candidate.partition, True)
+        reference = solve(candidate.partition, "ridge")
     except ConvergenceError:
         return None
     return reference if candidate.flaw(reference.point.wavefunction) == Flaw.NONE else None

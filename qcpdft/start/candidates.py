@@ -8,7 +8,7 @@ from enum import IntEnum
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.diagnostics import natural_orbitals, space_overlap
+from qcpdft.casscf.diagnostics import space_overlap, working_orbitals
 from qcpdft.casscf.reference import CHANGED_CHARACTER
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.start.excitations import CIS_ERROR, Ladder
@@ -19,7 +19,6 @@ from qcpdft.system.point_group import asymmetry, operations
 
 _HELD = 0.65  # of an occupation; an excitation that has lost its hole or its particle has a half at most
 _SYMMETRIC = 0.2  # electrons moved by an operation. Rough geometries give hundredths, and one favoured atom nearly 1.
-_IDLE = 1e-4  # an orbital this near to full or empty might be any other
 _RELATED = 0.2  # the least weight of the low single excitations in a state that is one of them
 _ANOTHER_COMPONENT = 0.5  # electrons; an operation that moves more turns a degenerate state into its partner
 
@@ -106,9 +105,8 @@ def _is_lopsided(expected: Expectation, psi: Wavefunction) -> bool:
         return False
     hamiltonian, determinant = psi.frame.hamiltonian, expected.determinant
     overlap = hamiltonian.overlap
-    occupations, natural = natural_orbitals(psi.frame, psi.densities)
-    openness = occupations * (2 - occupations)  # the CI may choose other open shells than the SCF
-    active, open_shells = natural[openness > _IDLE].coefficients, np.diag(openness[openness > _IDLE])
+    openness, working = working_orbitals(psi.frame, psi.densities)  # the CI may choose other open shells than the SCF
+    active, open_shells = working.coefficients, np.diag(openness)
     every = determinant.orbitals
     filling = np.repeat([2.0, 1.0, 0.0], [len(determinant.closed), len(determinant.open), len(determinant.virtual)])
     density = np.diag(filling) + every.matrix(expected.excited)
