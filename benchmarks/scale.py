@@ -29,6 +29,7 @@ from common import STRUCTURES, load, save, timed
 LARGE = Path(__file__).resolve().parent / "structures"
 MEMORY = 16  # GiB
 BANDWIDTH = 1.25e9  # bytes a second, for the projection: 10 Gbit
+ROUNDS = 5  # on the cluster, in turn with one core, so that a drift of the machine meets both
 
 Record = dict[str, Any]
 
@@ -66,7 +67,9 @@ BESIDE_RELEASE = {
 }
 ALONE = {"triple-zeta": replace(NICKEL, basis="def2-TZVP"), "anthracene": Case(LARGE / "anthracene.xyz", "cc-pVDZ", PI)}
 CASES = BESIDE_RELEASE | ALONE
-WARM_UP = Case(STRUCTURES / "formaldehyde.xyz", "cc-pVTZ", _size(4, 4))
+WARM_UP = replace(PYRIDINE, repeats=1)  # large enough to need the kernels in both precisions
+EXACT_WARM_UP = Case(STRUCTURES / "formaldehyde.xyz", "6-31G*", _size(4, 4), fitted=False)
+ON_THREADS = ["naphthalene", "ferrocene", "azobenzene", "Cu(acac)2", "pyridine, fitted"]
 
 
 def run(case: Case, ncores: int) -> Record:
@@ -96,7 +99,7 @@ def run(case: Case, ncores: int) -> Record:
 
 
 def measure(case: Case, ncores: int) -> Record:
-    run(replace(WARM_UP, fitted=case.fitted, basis=WARM_UP.basis if case.fitted else "6-31G*"), ncores)
+    run(WARM_UP if case.fitted else EXACT_WARM_UP, ncores)
     runs = [timed(run, case, ncores) for _ in range(case.repeats)]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # Linux reports KiB
     return runs[-1][1] | {"seconds": round(statistics.median(s for s, _ in runs), 2), "peak_gib": round(peak, 2)}
@@ -152,10 +155,16 @@ def on_threads(name: str) -> Record:
     return compared(*(in_process_of(sys.executable, "threads", name, n) for n in (1, 2)), ("1 core", "2 cores"))
 
 
+def median_of(records: tuple[Record, ...]) -> Record:
+    middle = sorted(records, key=lambda record: record["seconds"])[len(records) // 2]
+    return middle | {"all_seconds": [record["seconds"] for record in records]}
+
+
 def on_cluster(name: str) -> Record:
     """The projection keeps the client's time, divides the workers', and lets the traffic grow with their number."""
-    one = in_process_of(sys.executable, "threads", name, 1)
-    two = in_process_of(sys.executable, "cluster", name, 2)
+    both = ("threads", 1), ("cluster", 2)
+    rounds = [[in_process_of(sys.executable, how, name, count) for how, count in both] for _ in range(ROUNDS)]
+    one, two = map(median_of, zip(*rounds))
     projected = {n: two["client_cpu"] + two["worker_cpu"] / n + two["bytes"] * n / 2 / BANDWIDTH for n in (8, 64)}
     return compared(one, two, ("1 core", "2 workers")) | {
         "workers_share": round(two["worker_cpu"] / (two["worker_cpu"] + two["client_cpu"]), 3),
@@ -173,7 +182,7 @@ def main(arguments: list[str]) -> None:
         case ["alone", *words]:
             names, benchmark = [*ALONE], alone
         case ["threads", *words]:
-            names, benchmark = ["pyridine, fitted", "pyridine, exact", "Cu(acac)2"], on_threads
+            names, benchmark = ON_THREADS, on_threads
         case ["cluster", *words]:
             names, benchmark = ["Cu(acac)2"], on_cluster
         case _:

@@ -48,6 +48,13 @@ def test_both_workers_run_blocks(cluster, mol, method, keywords):
         assert len({worker for name, worker in ran if name == stage}) == 2
 
 
+def test_relativity_solvent_and_charges_on_a_cluster(cluster):
+    for terms in ({"relativity": "x2c", "solvent": "water"}, {"point_charges": [[4.0, 3.0, 5.0, 0.5]]}):
+        expected = compute(MOL, FITTED | terms).return_result
+        with Client(cluster):
+            assert compute(MOL, FITTED | terms).return_result == pytest.approx(expected, abs=1e-9)
+
+
 def held(dask_worker):
     return dask_worker.state.nbytes
 

@@ -10,7 +10,7 @@ from test_terms import MOL, wavefunction
 
 from qcpdft.casscf import models, solver
 from qcpdft.casscf.hessian import Hessian
-from qcpdft.integrals import fitted
+from qcpdft.integrals import fitted, fitted_shard
 from qcpdft.integrals.fitting_functions import in_order, runs
 from qcpdft.integrals.shell_pairs import estimated_rows, shell_pairs
 from qcpdft.integrals.three_centre import three_centre_gradient, three_centre_integrals
@@ -62,6 +62,21 @@ def test_distant_pairs_have_no_rows():
     mol = read_molecule(molecule("O 0 0 0; H 0 0 0.96; H 0.93 0 -0.24; Ne 0 0 9"), "6-31G")[0]
     count = shell_pairs(Workers(), mol).count
     assert count <= estimated_rows(mol) < 0.7 * mol.nao_nr() ** 2 / 2
+
+
+@given(functions=st.integers(1, 6000), coarse=st.floats(0.1, 0.9), shards=st.integers(1, 64))
+def test_shards_divide_the_fitting_functions_evenly_and_agree_on_the_coarse_set(functions, coarse, shards):
+    def dealt(count):
+        shares = (fitted_shard.Share(k, count, int(coarse * functions)) for k in range(count))
+        parts = [fitted_shard._block_columns(functions, share) for share in shares]
+        return [[[p for block in part for p in range(functions)[block]] for part in shard] for shard in parts]
+
+    found = dealt(min(shards, fitted_shard.most_shards(functions)))
+    in_coarse, in_rest = (sorted(p for shard in found for p in shard[k]) for k in range(2))
+    assert (in_coarse, in_coarse + in_rest) == (dealt(1)[0][0], list(range(functions)))
+    sizes = [len(first + second) for first, second in found]
+    assert min(sizes) > 0
+    assert max(sizes) - min(sizes) < 48
 
 
 def test_the_models_are_the_hessian_where_they_claim_to_be():

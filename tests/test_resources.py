@@ -106,6 +106,7 @@ def scaled(factor, block):
 
 
 def test_sums_have_a_fixed_order():
+    """For one thread these blocks abound, and share their tasks; for two they do not."""
     with open_workers(1) as serial, open_workers(2) as threaded:
         sums = [workers.map_sum(scaled, 3.0, range(100)) for workers in (serial, threaded)]
     assert sums[0][0].tobytes() == sums[1][0].tobytes()

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from helpers import AMINO, distorted, pyscf_mol, random_direction, slope
 from hypothesis import given
 from hypothesis import strategies as st
@@ -207,3 +208,11 @@ def test_a_closed_shell_is_kohn_sham():
     mol = pyscf_like(MOL)
     grids = dft.Grids(mol).set(atom_grid=(30, 110)).build()
     assert ours == pytest.approx(dft.numint.NumInt().nr_rks(mol, grids, "PBE", 2 * occupied @ occupied.T)[1], abs=1e-9)
+
+
+def test_turning_the_orbitals_is_the_whole_exponential():
+    frame = wavefunction().frame
+    k, o = frame.generator(random_direction(frame.rotations.sum())), frame.occupied_count
+    whole = np.hstack([k, np.vstack([-k[o:].T, np.zeros((len(k) - o,) * 2)])])
+    expected = frame.orbitals.coefficients @ scipy.linalg.expm(whole)
+    assert frame.turned(k).orbitals.coefficients == pytest.approx(expected, abs=1e-12)

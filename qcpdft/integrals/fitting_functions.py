@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from math import factorial
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 from pyscf import gto
 from pyscf.data import elements
+from scipy.linalg import lapack
 
 from qcpdft.algebra import Array, slices
 from qcpdft.integrals.hermite import hermite_orders
@@ -82,14 +82,11 @@ def runs(auxiliary: gto.Mole, functions: int, wanted: Array | None = None) -> li
 
 def inverse_metric_root(workers: Workers, auxiliary: gto.Mole) -> Array:
     """R with RᵀR = (P|Q)⁻¹: lower triangular, unless near linear dependence forces a pseudo-inverse."""
-    metric = auxiliary.intor("int2c2e", hermi=1)
-    try:
-        lower = scipy.linalg.cholesky(metric, lower=True, check_finite=False)
-        if lower.diagonal().min() ** 2 > _LINEAR_DEPENDENCE:
-            return np.ascontiguousarray(scipy.linalg.lapack.dtrtri(lower, lower=True)[0])
-    except scipy.linalg.LinAlgError:
-        pass
-    values, vectors = np.linalg.eigh(metric)
+    metric = partial(auxiliary.intor, "int2c2e", hermi=1)
+    upper, failed = lapack.dpotrf(metric(), overwrite_a=True)  # in place, for fresh memory costs as much as the work
+    if not failed and upper.diagonal().min() ** 2 > _LINEAR_DEPENDENCE:
+        return np.ascontiguousarray(lapack.dtrtri(upper, overwrite_c=True)[0].T)
+    values, vectors = np.linalg.eigh(metric())
     kept = values > _LINEAR_DEPENDENCE
     return np.ascontiguousarray((vectors[:, kept] / np.sqrt(values[kept])).T[::-1])  # the coarse ones first
 

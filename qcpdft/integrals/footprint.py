@@ -37,7 +37,7 @@ def fitted_footprint(
     nao, naux, rows, o, n = mol.nao_nr(), auxiliary.nao_nr(), estimated_rows(mol), occupied, active
     own, tables = int(share * naux), naux**2 + 50 * rows
     halves, block = own * o * (nao + o) // 2, BLOCK_WIDTH * o * (nao + o)
-    operators = n * nao * own + pair_count(n) * (2 * nao**2 + rows)
+    operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = (1 + densities) * o**2
     return Footprint(
         stored=rows * own,

@@ -63,6 +63,13 @@ def cluster_places(client: Any) -> tuple[Place, ...]:
     )
 
 
+def reaches_workers(client: Any) -> bool:
+    """Then results need no detour. A scheduler in this process, as dask-jobqueue's is, proves it."""
+    from distributed import Scheduler
+
+    return bool(client.direct_to_workers) or isinstance(getattr(client.cluster, "scheduler", None), Scheduler)
+
+
 def _active_client(distributed: Any) -> Any:
     try:
         return distributed.default_client()

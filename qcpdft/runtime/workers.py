@@ -20,7 +20,7 @@ from dask.sizeof import sizeof
 from pyscf import lib
 
 from qcpdft.algebra import slices
-from qcpdft.runtime.cluster import Place, cluster_client, cluster_places
+from qcpdft.runtime.cluster import Place, cluster_client, cluster_places, reaches_workers
 from qcpdft.runtime.graph import FAN_IN, added, block_graph, new_key, sum_graph
 from qcpdft.runtime.pool import Pool
 from qcpdft.runtime.threads import single_threaded_libraries
@@ -73,7 +73,7 @@ class Workers(Pool):
         return self.keep_beside(_item, ((each, index) for each in kept))
 
     def fetch(self, kept: list[Kept]) -> list[Any]:
-        return kept if self.client is None else self.client.gather(kept)
+        return kept if self.client is None else self.client.gather(kept, direct=reaches_workers(self.client))
 
     def wait(self, kept: list[Kept]) -> None:
         """Until the values are made. Their errors are raised."""
