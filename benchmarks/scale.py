@@ -19,7 +19,9 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +31,8 @@ from common import STRUCTURES, load, save, timed
 LARGE = Path(__file__).resolve().parent / "structures"
 MEMORY = 16  # GiB
 BANDWIDTH = 1.25e9  # bytes a second, for the projection: 10 Gbit
-ROUNDS = 5  # on the cluster, in turn with one core, so that a drift of the machine meets both
+ROUNDS = 5  # on the cluster, in turn with one core, so that a drift of the machine meets all
+LITTLE_MONITORING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 Record = dict[str, Any]
 
@@ -105,11 +108,13 @@ def measure(case: Case, ncores: int) -> Record:
     return runs[-1][1] | {"seconds": round(statistics.median(s for s, _ in runs), 2), "peak_gib": round(peak, 2)}
 
 
-def measure_on_cluster(case: Case, workers: int) -> Record:
+def measure_on_cluster(settings: Record, case: Case, workers: int) -> Record:
     """The scheduler lives in this process, so its time counts as the client's."""
+    import dask
     import psutil
     from distributed import Client, LocalCluster
 
+    dask.config.set(settings)
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
 
@@ -122,6 +127,10 @@ def measure_on_cluster(case: Case, workers: int) -> Record:
         seconds, record = timed(run, case, 1)
         used = dict(zip(("client_cpu", "worker_cpu", "bytes"), (counters() - before).round(1).tolist()))
     return record | used | {"seconds": round(seconds, 2)}
+
+
+CLUSTERS = {"Dask's defaults": {}, "little monitoring": LITTLE_MONITORING}
+MEASURES = {"threads": measure} | {name: partial(measure_on_cluster, each) for name, each in CLUSTERS.items()}
 
 
 def in_process_of(python: str, how: str, name: str, count: int) -> Record:
@@ -152,7 +161,13 @@ def alone(name: str) -> Record:
 
 
 def on_threads(name: str) -> Record:
-    return compared(*(in_process_of(sys.executable, "threads", name, n) for n in (1, 2)), ("1 core", "2 cores"))
+    """Two separate one-core jobs at once show what the machine allows."""
+    one, two = (in_process_of(sys.executable, "threads", name, n) for n in (1, 2))
+    with ThreadPoolExecutor(2) as pool:
+        both = pool.map(lambda _: in_process_of(sys.executable, "threads", name, 1)["seconds"], range(2))
+    return compared(one, two, ("1 core", "2 cores")) | {
+        "separate_jobs": round(sum(one["seconds"] / s for s in both), 2)
+    }
 
 
 def median_of(records: tuple[Record, ...]) -> Record:
@@ -161,10 +176,14 @@ def median_of(records: tuple[Record, ...]) -> Record:
 
 
 def on_cluster(name: str) -> Record:
-    """The projection keeps the client's time, divides the workers', and lets the traffic grow with their number."""
-    both = ("threads", 1), ("cluster", 2)
-    rounds = [[in_process_of(sys.executable, how, name, count) for how, count in both] for _ in range(ROUNDS)]
-    one, two = map(median_of, zip(*rounds))
+    turns = [("threads", 1), *((how, 2) for how in CLUSTERS)]
+    rounds = [[in_process_of(sys.executable, how, name, count) for how, count in turns] for _ in range(ROUNDS)]
+    one, *clusters = map(median_of, zip(*rounds))
+    return {how: with_projection(dict(one), two) for how, two in zip(CLUSTERS, clusters)}
+
+
+def with_projection(one: Record, two: Record) -> Record:
+    """It keeps the client's time, divides the workers', and lets the traffic grow with their number."""
     projected = {n: two["client_cpu"] + two["worker_cpu"] / n + two["bytes"] * n / 2 / BANDWIDTH for n in (8, 64)}
     return compared(one, two, ("1 core", "2 workers")) | {
         "workers_share": round(two["worker_cpu"] / (two["worker_cpu"] + two["client_cpu"]), 3),
@@ -175,7 +194,7 @@ def on_cluster(name: str) -> Record:
 def main(arguments: list[str]) -> None:
     match arguments:
         case ["--one", how, name, count]:
-            print(json.dumps({"threads": measure, "cluster": measure_on_cluster}[how](CASES[name], int(count))))
+            print(json.dumps(MEASURES[how](CASES[name], int(count))))
             return
         case ["release", python, *words]:
             names, benchmark = [*BESIDE_RELEASE], lambda name: beside_release(python, name)

@@ -68,8 +68,12 @@ class Frame:
         return self.hamiltonian.nuclear_repulsion + float(electronic)
 
     @lazy
+    def h_mt(self) -> Array:
+        return self.core_fock @ self.c_active
+
+    @lazy
     def h_tu(self) -> Array:
-        return self.c_active.T @ self.core_fock @ self.c_active
+        return self.c_active.T @ self.h_mt
 
     @lazy
     def g_mtuv(self) -> Array:
@@ -131,5 +135,5 @@ class Frame:
 
     def active_columns(self, densities: Densities) -> Array:
         """(N, n): ½ ∂E/∂C for the active orbitals."""
-        two_body = np.tensordot(self.g_mtuv, densities.two, ((1, 2, 3), (1, 2, 3)))
-        return self.core_fock @ self.c_active @ densities.one + two_body
+        two_body = self.g_mtuv.reshape(len(self.h_mt), -1) @ densities.two.reshape(len(densities.one), -1).T
+        return self.h_mt @ densities.one + two_body

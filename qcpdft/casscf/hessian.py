@@ -61,23 +61,30 @@ class Hessian:
     def change(self, step: Array, precision: type = np.float64) -> Change:
         psi, frame = self.wavefunction, self.wavefunction.frame
         k, x = psi.split(step)
-        dot_c = frame.orbitals.coefficients @ k
-        dot_core, dot_active = dot_c[:, frame.core], dot_c[:, frame.active]
+        rows, c_all = self.reach, frame.orbitals.coefficients
+        dot_active = c_all @ k[:, frame.active]
+        dot_c = np.hstack([c_all[:, rows] @ k[rows, frame.core], dot_active])
 
         dot_field = self.field_change(k, dot_c, precision)
         dot_core_fock = dot_field[:, frame.active] + frame.core_fock @ dot_active
         dot_densities, products = self.ci_response(x, dot_active, dot_core_fock, precision)
 
-        core = psi.mean_field_fock @ dot_core + dot_field[:, frame.core]
-        core += np.tensordot(dot_densities.one, self.f_tumi, 2)
+        core = dot_field[:, frame.core] + np.tensordot(dot_densities.one, self.f_tumi, 2)
         active = dot_core_fock @ psi.densities.one + frame.active_columns(dot_densities)
         active += symmetric_product(self.w_tmun, dot_active.T).T
-        dot_fock = frame.orbitals.coefficients.T @ np.hstack([2 * core, active])
+        dot_fock = np.zeros(k.shape)
+        dot_fock[rows, frame.core] = 2 * (c_all[:, rows].T @ core + psi.f_pq[rows, rows] @ k[rows, frame.core])
+        dot_fock[:, frame.active] = c_all.T @ active
         if self.has_reaction:
             dot_d = density_change(frame, psi.densities.one, dot_c, dot_densities.one)
             fock, moved = reaction(frame, psi.densities.one, psi.ci.astype(precision), dot_d)
             dot_fock, products = dot_fock + fock, products + moved
         return Change(k, dot_c, dot_densities, dot_fock, products - psi.active_energies[:, None] * x)
+
+    @property
+    def reach(self) -> slice:
+        """The orbitals that the core may turn into."""
+        return slice(None)
 
     @property
     def has_reaction(self) -> bool:
@@ -95,10 +102,8 @@ class Hessian:
         """The change of the averaged densities, and H x + Ḣ c for each state."""
         psi, frame = self.wavefunction, self.wavefunction.frame
         terms = [(frame.operator, x)] if x.any() else []
-        if (
-            dot_active.any() or dot_core_fock.any() or not terms
-        ):  # a step may be in the orbitals alone, or in the CI vectors alone
-            dot_h = symmetrized(frame.c_active.T @ (dot_core_fock + frame.core_fock @ dot_active))
+        if dot_active.any() or dot_core_fock.any() or not terms:  # a step may be in the CI vectors alone
+            dot_h = symmetrized(frame.c_active.T @ dot_core_fock + frame.h_mt.T @ dot_active)
             dot_g = 4 * eightfold(np.tensordot(dot_active.T, frame.g_mtuv, 1))
             terms.append((frame.space.operator(dot_h, dot_g), psi.ci))
         by_state = ([(operator, vectors[k].astype(precision)) for operator, vectors in terms] for k in range(len(x)))

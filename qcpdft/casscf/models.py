@@ -56,6 +56,10 @@ class ActiveBlock(_Model):
         active = (rows < frame.occupied_count) | (columns >= frame.core_count)
         return np.flatnonzero(np.r_[active, np.full(psi.ci.size, self.with_ci)])
 
+    @property
+    def reach(self) -> slice:
+        return self.wavefunction.frame.active
+
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
         """Right in all but the virtual rows of the core columns. Both densities change as X Cᵀ + C Xᵀ, C active."""
         psi, frame = self.wavefunction, self.wavefunction.frame

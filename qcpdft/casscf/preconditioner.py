@@ -30,17 +30,17 @@ class Preconditioner:
     def __init__(self, hessian: Hessian) -> None:
         psi = self._psi = hessian.wavefunction
         frame = psi.frame
-        c_virtual = frame.orbitals.coefficients[:, frame.occupied_count :]
+        virtual = slice(frame.occupied_count, None)
+        c_virtual = frame.orbitals.coefficients[:, virtual]
         occupations, self._natural = psi.natural
         virtual_field, core_field = _fields(psi)
         own = np.diag(self._natural.T @ psi.fock[frame.active, frame.active] @ self._natural)
-        c_natural = frame.c_active @ self._natural
-        energies = np.diag(c_natural.T @ psi.mean_field_fock @ c_natural)
+        energies = np.diag(self._natural.T @ psi.f_pq[frame.active, frame.active] @ self._natural)
         restraint, workers = hessian.restraint, frame.hamiltonian.workers
         full, empty = (np.diag(self._natural.T @ each @ self._natural) for each in (restraint.full, restraint.empty))
         duals = frame.hamiltonian.overlap @ frame.c_core
         core_field += duals @ restraint.depths @ duals.T
-        virtual_energies, self._virtual = np.linalg.eigh(c_virtual.T @ psi.mean_field_fock @ c_virtual)
+        virtual_energies, self._virtual = np.linalg.eigh(psi.f_pq[virtual, virtual])
         core_energies, self._core = psi.canonical_core
         self._virtual_blocks = _blocks(virtual_field, c_virtual, empty - 2 * own, occupations, workers)
         self._core_blocks = _blocks(core_field, frame.c_core, full + 4 * energies - 2 * own, 2 - occupations, workers)
@@ -62,6 +62,8 @@ class Preconditioner:
         return self._psi.joined(x[frame.rotations], ci / (self._ci + shift))
 
     def _solve(self, blocks: _Blocks, r_tp: Array, shift: float) -> Array:
+        if not r_tp.any():  # as outside the active block
+            return r_tp
         values, vectors = blocks
         scaled = (self._natural.T @ r_tp)[:, None] @ vectors / (values[:, None] + shift)
         return self._natural @ (scaled @ vectors.swapaxes(1, 2))[:, 0]

@@ -54,6 +54,11 @@ class Wavefunction:
         return self.frame.core_fock + self.frame.active_field(self.densities.one)
 
     @lazy
+    def f_pq(self) -> Array:
+        """(M, M): the same in the orbitals."""
+        return self.frame.orbitals.matrix(self.mean_field_fock)
+
+    @lazy
     def natural(self) -> tuple[Array, Array]:
         """Ascending occupations, and the natural orbitals as columns over the active ones, whatever their irreps."""
         return np.linalg.eigh(self.densities.one)
@@ -61,7 +66,7 @@ class Wavefunction:
     @lazy
     def canonical_core(self) -> tuple[Array, Array]:
         """Ascending energies in the mean field, and their orbitals as columns over the core."""
-        return np.linalg.eigh(self.frame.c_core.T @ self.mean_field_fock @ self.frame.c_core)
+        return np.linalg.eigh(self.f_pq[self.frame.core, self.frame.core])
 
     @lazy
     def fock(self) -> Array:

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from qcpdft.algebra import Array, pair_count
+from qcpdft.algebra import Array, pair_count, slices
 from qcpdft.integrals import fitted_shard
 from qcpdft.integrals.fitted_gradient import fitted_gradients
 from qcpdft.integrals.fitting_functions import in_order, inverse_metric_root
@@ -23,6 +23,7 @@ from qcpdft.integrals.store import Store
 from qcpdft.runtime.workers import Kept, Workers
 
 _WORTH_ROUNDING = 100  # basis functions; with fewer, starting orbitals gain nothing from single precision
+_COPIED_AT_ONCE = 128  # fitting functions
 
 
 class FittedIntegrals:
@@ -71,9 +72,10 @@ class FittedIntegrals:
         precision: type = self._rough if bears_rounding(particles) else np.float64
         orbitals: tuple[Array, Array] = particles.astype(precision), holes.astype(precision)
         shards = self._workers.fetch(self._on_shards(fitted_shard.in_orbitals, *orbitals))
-        parts = [b_pai if by_particle else b_pai.swapaxes(1, 2) for b_pai in shards]
-        joined = np.empty((sum(map(len, parts)), *parts[0].shape[1:]), precision)
-        return partial(_lower_pairs, np.concatenate(parts, out=joined))
+        rows = [b_ai if by_particle else b_ai.T for b_pai in shards for b_ai in b_pai]
+        joined = np.empty((len(rows), *rows[0].shape), precision)
+        self._workers.local_each(lambda run: np.stack(rows[run], out=joined[run]), slices(len(rows), _COPIED_AT_ONCE))
+        return partial(_lower_pairs, joined)
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
         occupied, self._latest = densities[0].occupied, None
