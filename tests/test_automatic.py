@@ -6,10 +6,13 @@ from helpers import AMINO, FORMALDEHYDE, WATER, at, cas, compute, diatomic, ethe
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyscf import scf, tdscf
+from scipy.stats import ortho_group
 
 from qcpdft.start import automatic, first_orbitals
 from qcpdft.start import scf as our_scf
 from qcpdft.start.atomic_orbitals import Shell, projector
+from qcpdft.start.candidates import WholeShell
+from qcpdft.system.orbitals import Orbitals
 from qcpdft.system.point_group import operations
 
 AUTO = {"active_selection": "auto", "follow_orbitals": False}
@@ -126,6 +129,23 @@ def test_a_metal_keeps_its_space_on_the_symmetric_saddle_point_and_is_followed_t
     step, given = 1e-3 * np.random.default_rng(0).standard_normal((3, 3)), {"initial_orbitals": found["orbitals"]}
     up, down = (compute(at(mol, mol.geometry + s), keywords | given, "ftPBE", "3-21G", "energy") for s in (step, -step))
     assert (up.return_result - down.return_result) / 2 == pytest.approx(np.vdot(step, result.return_result), abs=1e-8)
+
+
+def test_a_lopsided_minimum_that_has_lost_a_d_orbital_also_gives_way_to_the_symmetric_solution():
+    atoms = "Cr 0 0 0; F .985 .985 .985; F .985 -.985 -.985; F -.985 .985 -.985; F -.985 -.985 .985"
+    keywords = AUTO | {"density_fitting": True, "return_orbitals": True}
+    result = compute(turned(molecule(atoms, 0, 3)), keywords, "casscf", "def2-SVP")
+    found = result.extras["qcpdft"]
+    assert "lacks orbitals that it needs" in result.stdout
+    assert (size(found), found["warnings"], found["orbitals"]["on_ridge"]) == ((10, 9), [], True)
+    assert np.ptp(np.linalg.norm(result.return_result[1:], axis=1)) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_lost_d_orbital_is_missed_in_no_mixture_of_the_shell(seed):
+    basis = Orbitals(np.eye(6), np.zeros(6, int))
+    shell = WholeShell(np.eye(6, 5) @ ortho_group.rvs(5, random_state=seed), "")
+    assert shell.is_met(basis[:5], basis) and not shell.is_met(basis[1:], basis)
 
 
 def test_an_idle_orbital_beside_inner_shells_does_not_slow_the_convergence():

@@ -44,11 +44,12 @@ def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journa
         if flaw == Flaw.NONE:
             return latest, candidate, flaw
         journal.write(f"  This space {_IN_THE_LOG[flaw]}")
+        tries_ridge = candidate.calls_for_ridge(latest.point.wavefunction)
         if best is None or flaw < best[0]:
             best = flaw, candidate, _partition(latest.point.wavefunction.frame)
         else:
             latest = None
-        if flaw == Flaw.LOPSIDED and candidate.expected.may_keep_to_ridge:
+        if tries_ridge:
             latest = None
             if symmetric := _on_ridge(candidate, solve, journal):
                 return symmetric, candidate, Flaw.NONE

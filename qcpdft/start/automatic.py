@@ -13,7 +13,7 @@ import numpy as np
 from qcengine.exceptions import InputError
 
 from qcpdft.runtime.journal import Journal
-from qcpdft.start.candidates import Candidate, Expectation, Flaw, Need
+from qcpdft.start.candidates import Candidate, Expectation, Flaw, Need, WholeShell
 from qcpdft.start.d_shells import Metals, metal_d_shells
 from qcpdft.start.excitations import Ladder, low_excitations
 from qcpdft.start.excited_spaces import excited_spaces
@@ -90,10 +90,9 @@ def _for_excited_states(
 
 def _for_d_shells(hamiltonian: Hamiltonian, determinant: Determinant, request: Request, metals: Metals) -> _Offers:
     """What correlation alone would choose is kept if it holds the d shell."""
-    shell = metals.shell
-    orbitals = tuple(shell[[k]].operator(np.eye(1), hamiltonian.overlap) for k in range(len(shell)))
+    shell = WholeShell(hamiltonian.overlap @ metals.shell.coefficients, "the metal's d shell")
     excited = np.zeros_like(hamiltonian.overlap) if is_ground_state(request) else None
-    expected = Expectation(determinant, excited, (Need(orbitals, len(shell), "the metal's d shell"),))
+    expected = Expectation(determinant, excited, (shell,))
     correlation, limits = Correlation(hamiltonian, determinant), (len(determinant.open), request.max_active_orbitals)
     grown = next(grown_spaces(correlation, *limits), None)
     if grown and not expected.unmet(grown.chosen(), hamiltonian.basis):

@@ -48,11 +48,23 @@ class Need:
 
 
 @dataclass(frozen=True)
+class WholeShell:
+    """The active space must hold every combination of these orbitals, since degenerate ones come in any mixture."""
+
+    duals: Array  # (N, orbitals): S C
+    of_what: str
+
+    def is_met(self, active: Orbitals, basis: Orbitals) -> bool:
+        shared = active.coefficients.T @ self.duals
+        return bool(np.all(np.linalg.eigvalsh(shared.T @ shared) >= _HELD))
+
+
+@dataclass(frozen=True)
 class Expectation:
     determinant: Determinant
     # (N, N): how the averaged states' occupations differ from the determinant's; None if their symmetry is not known.
     excited: Array | None
-    needs: tuple[Need, ...] = ()
+    needs: tuple[Need | WholeShell, ...] = ()
     singles: Ladder | None = None  # what the states above the lowest should be
     may_drift: bool = True
     at_best: Flaw = Flaw.NONE
@@ -72,6 +84,10 @@ class Candidate:
         if (len(mine.core), len(mine.active)) != (len(theirs.core), len(theirs.active)):
             return False
         return space_overlap(mine.active.coefficients, overlap, theirs.active.coefficients) > least
+
+    def calls_for_ridge(self, psi: Wavefunction) -> bool:
+        """A minimum that favours one ligand may also have given up a d orbital for it."""
+        return self.expected.may_keep_to_ridge and _is_lopsided(self.expected, psi)
 
     def flaw(self, psi: Wavefunction) -> Flaw:
         """Of a solution that was found from here."""
