@@ -31,7 +31,7 @@ from common import STRUCTURES, load, save, timed
 LARGE = Path(__file__).resolve().parent / "structures"
 MEMORY = 16  # GiB
 BANDWIDTH = 1.25e9  # bytes a second, for the projection: 10 Gbit
-ROUNDS = 5  # on the cluster, in turn with one core, so that a drift of the machine meets all
+ROUNDS = 5  # on threads and on the cluster, in turn with one core, so that a drift of the machine meets all
 LITTLE_MONITORING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 Record = dict[str, Any]
@@ -160,14 +160,19 @@ def alone(name: str) -> Record:
     return record | {"gradient": float(f"{np.abs(record['gradient']).max():.1e}")}
 
 
-def on_threads(name: str) -> Record:
-    """Two separate one-core jobs at once show what the machine allows."""
-    one, two = (in_process_of(sys.executable, "threads", name, n) for n in (1, 2))
+def side_by_side(name: str) -> Record:
+    """The time of each of two one-core jobs that run at once."""
     with ThreadPoolExecutor(2) as pool:
         both = pool.map(lambda _: in_process_of(sys.executable, "threads", name, 1)["seconds"], range(2))
-    return compared(one, two, ("1 core", "2 cores")) | {
-        "separate_jobs": round(sum(one["seconds"] / s for s in both), 2)
-    }
+    return {"seconds": statistics.harmonic_mean(both)}
+
+
+def on_threads(name: str) -> Record:
+    """Two separate jobs show what the machine allows."""
+    on_cores = partial(in_process_of, sys.executable, "threads", name)
+    rounds = [(on_cores(1), on_cores(2), side_by_side(name)) for _ in range(ROUNDS)]
+    one, two, both = map(median_of, zip(*rounds))
+    return compared(one, two, ("1 core", "2 cores")) | {"separate_jobs": round(2 * one["seconds"] / both["seconds"], 2)}
 
 
 def median_of(records: tuple[Record, ...]) -> Record:
