@@ -20,6 +20,7 @@ from qcpdft.integrals.fitting_functions import in_order, inverse_metric_root
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity, bears_rounding
 from qcpdft.integrals.shell_pairs import ShellPairs, shell_pairs, unfolded
 from qcpdft.integrals.store import Store
+from qcpdft.runtime.small_products import in_whole_lines, matrix_product
 from qcpdft.runtime.workers import Kept, Workers
 
 _WORTH_ROUNDING = 100  # basis functions; with fewer, starting orbitals gain nothing from single precision
@@ -72,9 +73,12 @@ class FittedIntegrals:
         precision: type = self._rough if bears_rounding(particles) else np.float64
         orbitals: tuple[Array, Array] = particles.astype(precision), holes.astype(precision)
         shards = self._workers.fetch(self._on_shards(fitted_shard.in_orbitals, *orbitals))
-        rows = [b_ai if by_particle else b_ai.T for b_pai in shards for b_ai in b_pai]
-        joined = np.empty((len(rows), *rows[0].shape), precision)
-        self._workers.local_each(lambda run: np.stack(rows[run], out=joined[run]), slices(len(rows), _COPIED_AT_ONCE))
+        runs = [b_pai[run] for b_pai in shards for run in slices(len(b_pai), _COPIED_AT_ONCE)]
+        views = [b_pai.transpose((1, 2, 0) if by_particle else (2, 1, 0)) for b_pai in runs]
+        ends = np.cumsum([len(b_pai) for b_pai in runs])
+        joined = np.empty((*views[0].shape[:2], ends[-1]), precision)
+        targets = np.split(joined, ends, axis=2)
+        self._workers.local_each(lambda k: np.copyto(targets[k], views[k]), range(len(views)))
         return partial(_lower_pairs, joined)
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
@@ -104,7 +108,8 @@ def _rows_of_pairs(workers: Workers, pairs: ShellPairs) -> Array:
     return pairs.index
 
 
-def _lower_pairs(b_pia: Array, i: int) -> Array:
+def _lower_pairs(b_iap: Array, i: int) -> Array:
     """(ia|jb) for j ≤ i, as [j, b, a]."""
-    b_pk, size = b_pia.reshape(len(b_pia), -1), b_pia.shape[2]
-    return (b_pk[:, : (i + 1) * size].T @ b_pia[:, i]).reshape(i + 1, size, size)
+    _, size, functions = b_iap.shape
+    g_ka = matrix_product(b_iap[: i + 1].reshape(-1, functions), in_whole_lines(b_iap[i].T))
+    return g_ka[:, :size].reshape(i + 1, size, size)

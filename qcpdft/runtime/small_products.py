@@ -70,6 +70,14 @@ def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
     return copy
 
 
+def in_whole_lines(matrix: Array) -> Array:
+    """A copy whose every row is aligned, by columns of zeros at its end."""
+    rows, width = matrix.shape
+    copy = aligned((rows, width + -width % (LINE // matrix.itemsize)), matrix.dtype)
+    copy[:, :width], copy[:, width:] = matrix, 0
+    return copy
+
+
 def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array:
     """left @ right, outside kernels. Further axes of `right` are kept."""
     dtype = np.result_type(left, right)
