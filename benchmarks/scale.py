@@ -26,12 +26,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import psutil
 from common import STRUCTURES, load, save, timed
 
 LARGE = Path(__file__).resolve().parent / "structures"
 MEMORY = 16  # GiB
 BANDWIDTH = 1.25e9  # bytes a second, for the projection: 10 Gbit
-ROUNDS = 5  # on threads and on the cluster, in turn with one core, so that a drift of the machine meets all
+THREAD_ROUNDS, CLUSTER_ROUNDS = 3, 5  # in turn with one core, so that a drift of the machine meets all
 LITTLE_MONITORING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 Record = dict[str, Any]
@@ -103,15 +104,17 @@ def run(case: Case, ncores: int) -> Record:
 
 def measure(case: Case, ncores: int) -> Record:
     run(WARM_UP if case.fitted else EXACT_WARM_UP, ncores)
+    psutil.cpu_times_percent()
     runs = [timed(run, case, ncores) for _ in range(case.repeats)]
+    stolen = {"stolen_percent": psutil.cpu_times_percent().steal}  # of the cores' time, by other guests
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # Linux reports KiB
-    return runs[-1][1] | {"seconds": round(statistics.median(s for s, _ in runs), 2), "peak_gib": round(peak, 2)}
+    seconds = statistics.median(s for s, _ in runs)
+    return runs[-1][1] | stolen | {"seconds": round(seconds, 2), "peak_gib": round(peak, 2)}
 
 
 def measure_on_cluster(settings: Record, case: Case, workers: int) -> Record:
     """The scheduler lives in this process, so its time counts as the client's."""
     import dask
-    import psutil
     from distributed import Client, LocalCluster
 
     dask.config.set(settings)
@@ -170,7 +173,7 @@ def side_by_side(name: str) -> Record:
 def on_threads(name: str) -> Record:
     """Two separate jobs show what the machine allows."""
     on_cores = partial(in_process_of, sys.executable, "threads", name)
-    rounds = [(on_cores(1), on_cores(2), side_by_side(name)) for _ in range(ROUNDS)]
+    rounds = [(on_cores(1), on_cores(2), side_by_side(name)) for _ in range(THREAD_ROUNDS)]
     one, two, both = map(median_of, zip(*rounds))
     return compared(one, two, ("1 core", "2 cores")) | {"separate_jobs": round(2 * one["seconds"] / both["seconds"], 2)}
 
@@ -182,7 +185,7 @@ def median_of(records: tuple[Record, ...]) -> Record:
 
 def on_cluster(name: str) -> Record:
     turns = [("threads", 1), *((how, 2) for how in CLUSTERS)]
-    rounds = [[in_process_of(sys.executable, how, name, count) for how, count in turns] for _ in range(ROUNDS)]
+    rounds = [[in_process_of(sys.executable, how, name, count) for how, count in turns] for _ in range(CLUSTER_ROUNDS)]
     one, *clusters = map(median_of, zip(*rounds))
     return {how: with_projection(dict(one), two) for how, two in zip(CLUSTERS, clusters)}
 
