@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -135,6 +136,18 @@ def test_an_interrupted_optimization_goes_on(qcpdft):
     output = qcpdft(f"optimize water.xyz {MODEL} --json --resume")
     assert json.loads(output.out)["energies"] == pytest.approx(whole, abs=1e-7)
     assert output.err.count("step ") == len(whole) - kept
+
+
+@pytest.mark.parametrize("replacement", [None, ValueError("another error")])
+def test_an_interruption_that_a_library_catches_still_ends_the_run(qcpdft, monkeypatch, replacement):
+    def careless(*_):
+        with suppress(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+        if replacement:
+            raise replacement
+
+    monkeypatch.setattr(progress.Progress, "_finished", careless)
+    assert "interrupted" in qcpdft(f"optimize water.xyz {MODEL}", status=130).err
 
 
 def test_a_checkpoint_of_format_version_1_still_opens(qcpdft):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import signal
 from argparse import Namespace
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,11 +13,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = parser().parse_args(arguments)
     from qcengine.exceptions import QCEngineException
 
+    from qcpdft.cli.interruption import interruptible
     from qcpdft.cli.output import complain, deliver, failure
 
-    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a batch system's notice is a Ctrl-C
     try:
-        return _dispatch(options)
+        with interruptible():
+            return _dispatch(options)
     except KeyboardInterrupt:
         complain("interrupted")
         return 130
@@ -30,8 +30,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if options.verbose:
             raise
         kind, message = "unknown_error", f"{error!r}. This is a bug; --verbose shows where."
-    finally:
-        signal.signal(signal.SIGTERM, previous)
     complain(f"{kind}: {message}")
     if getattr(options, "json", True) and options.output in (None, "-"):  # an earlier result file is left alone
         deliver(options, failure(kind, message))
