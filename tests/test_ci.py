@@ -1,5 +1,8 @@
 """The CI kernels against PySCF's, for any small active space and spin."""
 
+from dataclasses import replace
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -21,6 +24,13 @@ def spaces(draw):
 
 
 def check_against_pyscf(space):
+    """By both algorithms, whichever the size calls for."""
+    for small in (0, np.inf):
+        with mock.patch("qcpdft.ci.space._SMALL", small):
+            check_one_algorithm(replace(space))
+
+
+def check_one_algorithm(space):
     random, n = np.random.default_rng(0), len(space.irreps)
     h, g = symmetrized(random.standard_normal((n, n))), eightfold(random.standard_normal((n,) * 4))
     irreps = np.bitwise_xor.outer(space.irreps, space.irreps)
@@ -49,7 +59,7 @@ def test_products_and_densities_within_an_irrep(electrons, state_irrep):
 @pytest.mark.parametrize("electrons", [(5, 5), (5, 4)])
 def test_a_space_large_enough_for_several_threads(electrons):
     with open_workers(2) as workers:
-        check_against_pyscf(CISpace((0,) * 10, electrons, 0, workers))
+        check_one_algorithm(CISpace((0,) * 10, electrons, 0, workers))
 
 
 @given(spaces())

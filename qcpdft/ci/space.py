@@ -1,44 +1,39 @@
 """Hamiltonian products and density matrices in one active space.
 
-Any operator Σ h_tu E_tu + ½ Σ g_tuvw e_tuvw is written as ½ Σ g̃_PQ e_P e_Q. Its same-spin part is a matrix over
-strings; its opposite-spin part is in `opposite_spin.py`.
+Any operator Σ h_tu E_tu + ½ Σ g_tuvw e_tuvw is written as ½ Σ g̃_PQ e_P e_Q, and the densities follow from ⟨e_P e_Q⟩.
 """
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 from pyscf.fci import direct_spin1, spin_op
 
-from qcpdft.algebra import (
-    Array,
-    eightfold,
-    pack_both,
-    pair_multiplicity,
-    pairs,
-    slices,
-    symmetrized,
-    unpack_both,
-)
+from qcpdft.algebra import Array, eightfold, pack_both, pair_count, pair_multiplicity, pairs, symmetrized, unpack_both
 from qcpdft.ci import opposite_spin
+from qcpdft.ci.by_matrices import by_matrices
+from qcpdft.ci.by_strings import ByStrings
 from qcpdft.ci.densities import Densities
 from qcpdft.ci.spin import SpinFunctions, spin_functions
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.small_products import matrix_product
-from qcpdft.runtime.strips import product_in_strips
 from qcpdft.runtime.workers import Workers
 
-_WORTH_THREADS = 50_000  # spin functions
-_TASK_LINKS = 2**18  # pairs of an α string and a β link
+_SMALL = 2**16  # pairs of orbitals times determinants
+
+Operator = Any  # only the space that made it can read it
 
 
-@dataclass(frozen=True)
-class Operator:
-    mixed: Array  # g̃, as `opposite_spin` reads it
-    alpha: Array  # (α strings, α strings)
-    beta: Array
+class _Algorithm(Protocol):
+    def operator(self, g_pq: Array) -> Operator:
+        """½ Σ g_PQ e_P e_Q."""
+
+    def apply(self, terms: Sequence[tuple[Operator, Array]]) -> Array: ...
+
+    def pair_products(self, bra: Array, ket: Array) -> Array:
+        """(pairs, pairs), whose symmetric part is that of ⟨bra| e_P e_Q |ket⟩."""
 
 
 @dataclass(frozen=True)
@@ -55,45 +50,17 @@ class CISpace:
     def operator(self, h_tu: Array, g_tuvw: Array) -> Operator:
         t, u = pairs(len(h_tu))
         one_body = np.outer((h_tu - 0.5 * np.einsum("tvvu->tu", g_tuvw))[t, u], t == u) / sum(self.electrons)
-        packed = pack_both(g_tuvw) + one_body + one_body.T
-        alpha = self.functions.alpha.two_body_matrix(0.5 * packed)
-        beta = alpha if self._singlet else self.functions.beta.two_body_matrix(0.5 * packed)
-        order = self._layout.pair_order
-        return Operator(self._layout.weights * packed[order][:, order], alpha, beta)
+        return self._algorithm.operator(pack_both(g_tuvw) + one_body + one_body.T)
 
     def apply(self, *terms: tuple[Operator, Array]) -> Array:
-        """Σ operator × vector, in the precision of the vectors. Several terms cost less together than apart."""
-        c_kab = self._determinants([vector for _, vector in terms])
-        g_kpq = np.array([operator.mixed for operator, _ in terms], c_kab.dtype)
-        result, ordered = np.empty_like(c_kab[0]), self._by_irrep(c_kab)
-        betas = [None if self._singlet else operator.beta.astype(c_kab.dtype, copy=False) for operator, _ in terms]
-
-        def fill(strings: Array) -> None:
-            rows = opposite_spin.product(self._layout, g_kpq, ordered, strings)
-            for (operator, _), beta, c_ab in zip(terms, betas, c_kab):
-                same_spin = matrix_product(operator.alpha[strings].astype(c_ab.dtype, copy=False), c_ab)
-                rows += same_spin
-                rows += same_spin if beta is None else matrix_product(c_ab[strings], beta)
-            result[strings] = rows
-
-        self.workers.local_each(fill, self._tasks)
-        return self.functions.from_determinants(result, self._threads)
+        """Σ operator × vector, to the precision of the vectors. Several terms cost less together than apart."""
+        return self._algorithm.apply(terms)
 
     def densities(self, bra: Array, ket: Array) -> Densities:
-        """The symmetric part of the transition densities ⟨bra|…|ket⟩, in the precision of `bra`."""
-        n, functions = len(self.irreps), self.functions
-        left, right = self._determinants([bra, ket])
-        alpha = functions.alpha.two_body_density(
-            product_in_strips(self.workers, left, right if self._singlet else right.T)
-        )
-        beta = (
-            alpha if self._singlet else functions.beta.two_body_density(product_in_strips(self.workers, left.T, right))
-        )
-        share = partial(opposite_spin.density, self._layout, self._by_irrep(left), self._by_irrep(right))
-        rank = np.argsort(self._layout.pair_order)
-        mixed = (self._layout.weights * self.workers.local_sum(share, self._tasks))[rank][:, rank]
-        multiplicity = pair_multiplicity(n)
-        products = unpack_both(symmetrized(alpha + beta + 2 * mixed) / np.outer(multiplicity, multiplicity), n)
+        """The symmetric part of the transition densities ⟨bra|…|ket⟩, to the precision of `bra`."""
+        n, multiplicity = len(self.irreps), pair_multiplicity(len(self.irreps))
+        packed = symmetrized(self._algorithm.pair_products(bra, ket))
+        products = unpack_both(packed / np.outer(multiplicity, multiplicity), n)
         one = np.einsum("tuvv->tu", products) / sum(self.electrons)
         return Densities(one, products - eightfold(np.einsum("uv,tw->tuvw", np.eye(n), one)))
 
@@ -114,33 +81,9 @@ class CISpace:
         determinants = self.functions.to_determinants(vector)
         return np.subtract(*direct_spin1.make_rdm1s(determinants, len(self.irreps), self.electrons))
 
-    @property
-    def _singlet(self) -> bool:
-        """Then a vector over determinants is a symmetric matrix, and α stands for β."""
-        return self.electrons[0] == self.electrons[1]
-
     @lazy
-    def _layout(self) -> opposite_spin.Layout:
-        return opposite_spin.layout(self.irreps, self.electrons, self.state_irrep)
-
-    def _by_irrep(self, c_ab: Array) -> Array:
-        return c_ab.take(self._layout.beta_order, axis=-1) if any(self.irreps) else c_ab
-
-    def _determinants(self, vectors: list[Array]) -> Array:
-        """(vectors, α strings, β strings), in the precision of the first."""
-        functions, dtype = self.functions, vectors[0].dtype
-        c_kab = np.zeros((len(vectors), len(functions.alpha), len(functions.beta)), dtype)
-        for c_ab, vector in zip(c_kab, vectors):
-            functions.fill(c_ab, vector, self._threads)
-        return c_kab
-
-    @property
-    def _threads(self) -> Workers:
-        """For the change between spin functions and determinants, which is cheap."""
-        return self.workers if len(self.functions) > _WORTH_THREADS else Workers()
-
-    @lazy
-    def _tasks(self) -> list[Array]:
-        """Runs of α strings, long enough for an efficient matrix product."""
-        count, links = len(self.functions.alpha), max(1, self.functions.beta.target.size)
-        return [np.arange(count)[run] for run in slices(count, max(_TASK_LINKS // links, count // 8), multiple=2)]
+    def _algorithm(self) -> _Algorithm:
+        if pair_count(len(self.irreps)) * len(self.functions.alpha) * len(self.functions.beta) <= _SMALL:
+            return by_matrices(self.functions)
+        layout = opposite_spin.layout(self.irreps, self.electrons, self.state_irrep)
+        return ByStrings(self.functions, layout, any(self.irreps), self.workers)

@@ -10,6 +10,7 @@ from functools import cache, lru_cache
 from math import comb
 
 import numpy as np
+from scipy import sparse
 
 from qcpdft.algebra import Array, slices
 from qcpdft.ci.strings import Strings, strings
@@ -66,6 +67,16 @@ class SpinFunctions:
 
         pool.local_each(share, self.families)
         return result
+
+    def expansion(self) -> sparse.csc_array:
+        """(determinants, functions): `to_determinants` as a matrix."""
+        entries = []
+        for family in self.families:
+            own = np.arange(len(self))[family.functions].reshape(len(family.signs), 1, -1)
+            values = family.signs[:, :, None] * family.coupling
+            entries.append(map(np.ravel, np.broadcast_arrays(values, family.determinants[:, :, None], own)))
+        values, rows, columns = map(np.concatenate, zip(*entries))
+        return sparse.csc_array((values, (rows, columns)), (len(self.alpha) * len(self.beta), len(self)))
 
     def averaged(self, matrix: Array) -> Array:
         """A value for each determinant, averaged with their weights in each function."""

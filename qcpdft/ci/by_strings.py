@@ -1,0 +1,94 @@
+"""The operators e_P e_Q of a large active space, a run of α strings at a time.
+
+Their same-spin part is a matrix over strings; their opposite-spin part is in `opposite_spin.py`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from qcpdft.algebra import Array, slices
+from qcpdft.ci import opposite_spin
+from qcpdft.ci.spin import SpinFunctions
+from qcpdft.runtime.lazy import lazy
+from qcpdft.runtime.pool import Pool
+from qcpdft.runtime.small_products import matrix_product
+from qcpdft.runtime.strips import product_in_strips
+
+_WORTH_THREADS = 50_000  # spin functions
+_TASK_LINKS = 2**18  # pairs of an α string and a β link
+
+
+@dataclass(frozen=True)
+class SpinParts:
+    mixed: Array  # g̃, as `opposite_spin` reads it
+    alpha: Array  # (α strings, α strings)
+    beta: Array
+
+
+@dataclass(frozen=True)
+class ByStrings:
+    """In the precision of the first vector. In a singlet that is a symmetric matrix, and α stands for β."""
+
+    functions: SpinFunctions
+    layout: opposite_spin.Layout
+    has_symmetry: bool
+    pool: Pool
+
+    def operator(self, g_pq: Array) -> SpinParts:
+        alpha = self.functions.alpha.two_body_matrix(0.5 * g_pq)
+        beta = alpha if self.layout.singlet else self.functions.beta.two_body_matrix(0.5 * g_pq)
+        order = self.layout.pair_order
+        return SpinParts(self.layout.weights * g_pq[order][:, order], alpha, beta)
+
+    def apply(self, terms: Sequence[tuple[SpinParts, Array]]) -> Array:
+        c_kab = self._determinants([vector for _, vector in terms])
+        g_kpq = np.array([operator.mixed for operator, _ in terms], c_kab.dtype)
+        result, ordered, singlet = np.empty_like(c_kab[0]), self._by_irrep(c_kab), self.layout.singlet
+        betas = [None if singlet else operator.beta.astype(c_kab.dtype, copy=False) for operator, _ in terms]
+
+        def fill(strings: Array) -> None:
+            rows = opposite_spin.product(self.layout, g_kpq, ordered, strings)
+            for (operator, _), beta, c_ab in zip(terms, betas, c_kab):
+                same_spin = matrix_product(operator.alpha[strings].astype(c_ab.dtype, copy=False), c_ab)
+                rows += same_spin
+                rows += same_spin if beta is None else matrix_product(c_ab[strings], beta)
+            result[strings] = rows
+
+        self.pool.local_each(fill, self._tasks)
+        return self.functions.from_determinants(result, self._threads)
+
+    def pair_products(self, bra: Array, ket: Array) -> Array:
+        functions, layout, product = self.functions, self.layout, partial(product_in_strips, self.pool)
+        left, right = self._determinants([bra, ket])
+        alpha = functions.alpha.two_body_density(product(left, right if layout.singlet else right.T))
+        beta = alpha if layout.singlet else functions.beta.two_body_density(product(left.T, right))
+        share = partial(opposite_spin.density, layout, self._by_irrep(left), self._by_irrep(right))
+        rank = np.argsort(layout.pair_order)
+        return alpha + beta + 2 * (layout.weights * self.pool.local_sum(share, self._tasks))[rank][:, rank]
+
+    def _by_irrep(self, c_ab: Array) -> Array:
+        return c_ab.take(self.layout.beta_order, axis=-1) if self.has_symmetry else c_ab
+
+    def _determinants(self, vectors: list[Array]) -> Array:
+        """(vectors, α strings, β strings)."""
+        functions, dtype = self.functions, vectors[0].dtype
+        c_kab = np.zeros((len(vectors), len(functions.alpha), len(functions.beta)), dtype)
+        for c_ab, vector in zip(c_kab, vectors):
+            functions.fill(c_ab, vector, self._threads)
+        return c_kab
+
+    @property
+    def _threads(self) -> Pool:
+        """For the change between spin functions and determinants, which is cheap."""
+        return self.pool if len(self.functions) > _WORTH_THREADS else Pool()
+
+    @lazy
+    def _tasks(self) -> list[Array]:
+        """Runs of α strings, long enough for an efficient matrix product."""
+        count, links = len(self.functions.alpha), max(1, self.functions.beta.target.size)
+        return [np.arange(count)[run] for run in slices(count, max(_TASK_LINKS // links, count // 8), multiple=2)]
