@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import get_blas_funcs
 
 Array = NDArray[Any]
 
@@ -60,12 +59,6 @@ def eightfold(tensor: Array) -> Array:
     """The part of an (n, n, n, n) tensor that has the symmetry of real two-electron integrals."""
     half = symmetrized(symmetrized(tensor).transpose(2, 3, 0, 1))
     return 0.5 * (half + half.transpose(2, 3, 0, 1))
-
-
-def symmetric_product(upper: Array, x: Array) -> Array:
-    """Of a symmetric matrix, whose upper triangle alone is read, and a vector. Both may have twice the axes."""
-    matrix = upper.reshape(x.size, x.size).T
-    return get_blas_funcs("symv", [matrix])(1.0, matrix, x.ravel(), lower=True).reshape(x.shape)
 
 
 def inverse_root(matrix: Array) -> Array:

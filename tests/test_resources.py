@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -12,9 +13,11 @@ from helpers import CONFIG, FORMALDEHYDE, WATER, atomic_input, attempt, cas, com
 from pyscf import lib
 from threadpoolctl import threadpool_info, threadpool_limits
 
+from qcpdft.algebra import symmetrized
 from qcpdft.drivers import integrals, single_point
 from qcpdft.drivers.memory import Plan
 from qcpdft.ontop import sweep
+from qcpdft.runtime.slabs import symmetric_product
 from qcpdft.runtime.strips import product_in_strips
 from qcpdft.runtime.workers import open_workers
 
@@ -141,6 +144,46 @@ def test_a_product_in_strips_is_the_whole_product(left, right, axes):
         np.testing.assert_allclose(
             product_in_strips(workers, left, right, axes), np.tensordot(left, right, axes), atol=1e-11
         )
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_product_with_slabs_is_that_with_the_symmetric_matrix(dtype):
+    random = np.random.default_rng(0)
+    matrix, vectors = symmetrized(random.standard_normal((1001, 1001))), random.standard_normal((2, 1001))
+    ends = [0, 1, 7, 600, 1001]
+    slabs = [matrix[start:stop, :stop].astype(dtype) for start, stop in pairwise(ends)]
+    for slab, start in zip(slabs, ends):
+        slab[:, start:] *= 0.5
+    with open_workers(2) as workers:
+        product = symmetric_product(workers, slabs, vectors.astype(dtype))
+    np.testing.assert_allclose(product, vectors @ matrix, atol=3000 * np.finfo(dtype).eps)
+
+
+def test_a_spare_call_runs_beside_the_blocks_and_is_helped_after_them():
+    """Each barrier opens only to two threads at once."""
+    beside, within = threading.Barrier(2, timeout=30), threading.Barrier(2, timeout=30)
+
+    def spare():
+        beside.wait()
+        return workers.local_sum(lambda _: within.wait(), range(2))
+
+    with open_workers(2) as workers:
+        result = workers.meanwhile(spare)
+        workers.local_each(lambda k: k or beside.wait(), range(2))
+        assert result() == 1
+
+
+@pytest.mark.parametrize("ncores", [1, 2])
+def test_a_spare_call_is_made_once_and_its_error_is_raised(ncores):
+    calls = []
+    with open_workers(ncores) as workers:
+        result = workers.meanwhile(calls.append, "made")
+        assert (result(), result(), calls) == (None, None, ["made"])
+        failure = workers.meanwhile(lambda: 1 / 0)
+        with pytest.raises(ZeroDivisionError):
+            workers.local_each(abs, range(4))
+        with pytest.raises(ZeroDivisionError):
+            failure()
 
 
 @pytest.mark.parametrize("failing", range(3))

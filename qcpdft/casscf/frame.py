@@ -7,6 +7,7 @@ F = ½ Cᵀ ∂E/∂C, and the gradient is 2 (F − Fᵀ). Only the o occupied c
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -16,6 +17,7 @@ from qcpdft.ci.densities import Densities
 from qcpdft.ci.space import CISpace, Operator
 from qcpdft.integrals.interface import OrbitalIntegrals
 from qcpdft.runtime.lazy import lazy
+from qcpdft.runtime.strips import product_in_strips
 from qcpdft.system.orbitals import Orbitals
 from qcpdft.terms.hamiltonian import Hamiltonian
 
@@ -125,13 +127,16 @@ class Frame:
 
     def active_field(self, one_body: Array) -> Array:
         """G of an active density, (N, N)."""
-        coulomb, exchange = (np.tensordot(one_body, g, 2) for g in (self.integrals.j_tumn, self.integrals.k_tumn))
-        return coulomb - 0.5 * exchange
+        product = partial(product_in_strips, self.hamiltonian.workers, axes=2)
+        return product(one_body, self.integrals.j_tumn) - product(0.5 * one_body, self.integrals.k_tumn)
 
     def fock(self, densities: Densities, overlap: float = 1.0) -> Array:
         """(M, o): F of ⟨bra|H|ket⟩, given their active densities and their overlap."""
-        core = 2 * (overlap * self.core_fock + self.active_field(densities.one)) @ self.c_core
-        return self.orbitals.coefficients.T @ np.hstack([core, self.active_columns(densities)])
+        return self.fock_in(overlap * self.core_fock + self.active_field(densities.one), densities)
+
+    def fock_in(self, mean_field: Array, densities: Densities) -> Array:
+        """The same, given the `mean_field` (N, N) that the core feels."""
+        return self.orbitals.coefficients.T @ np.hstack([2 * mean_field @ self.c_core, self.active_columns(densities)])
 
     def active_columns(self, densities: Densities) -> Array:
         """(N, n): ½ ∂E/∂C for the active orbitals."""

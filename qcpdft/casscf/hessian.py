@@ -7,18 +7,18 @@ A dot marks the first-order change along a step (K, x). The orbital part of the 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
 from operator import add
 
 import numpy as np
 
-from qcpdft.algebra import Array, eightfold, pairs, slices, symmetric_product, symmetrized
+from qcpdft.algebra import Array, eightfold, pair_count, pair_index, pair_multiplicity, pairs, slices, symmetrized
 from qcpdft.casscf.polarization import density_change, reaction
 from qcpdft.casscf.restraint import Restraint, restraint
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.ci.densities import Densities
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.strips import product_in_strips
+from qcpdft.runtime.slabs import symmetric_product
+from qcpdft.runtime.small_products import matrix_product
 
 
 @dataclass(frozen=True)
@@ -65,16 +65,18 @@ class Hessian:
         dot_active = c_all @ k[:, frame.active]
         dot_c = np.hstack([c_all[:, rows] @ k[rows, frame.core], dot_active])
 
+        workers = frame.hamiltonian.workers
+        of_ci = workers.meanwhile(self.ci_response, k, x, dot_active, precision)
+        of_two_body = workers.meanwhile(symmetric_product, workers, self.w_tmun, dot_active.T[None])
         dot_field = self.field_change(k, dot_c, precision)
-        dot_core_fock = dot_field[:, frame.active] + frame.core_fock @ dot_active
-        dot_densities, products = self.ci_response(x, dot_active, dot_core_fock, precision)
+        dot_densities, products = of_ci()
 
-        core = dot_field[:, frame.core] + np.tensordot(dot_densities.one, self.f_tumi, 2)
-        active = dot_core_fock @ psi.densities.one + frame.active_columns(dot_densities)
-        active += symmetric_product(self.w_tmun, dot_active.T).T
+        core = c_all[:, rows].T @ dot_field[:, frame.core] + psi.f_pq[rows, rows] @ k[rows, frame.core]
+        dot_one = dot_densities.one[pairs(len(dot_densities.one))] * pair_multiplicity(len(dot_densities.one))
+        active = (dot_field[:, frame.active] + frame.core_fock @ dot_active) @ psi.densities.one
         dot_fock = np.zeros(k.shape)
-        dot_fock[rows, frame.core] = 2 * (c_all[:, rows].T @ core + psi.f_pq[rows, rows] @ k[rows, frame.core])
-        dot_fock[:, frame.active] = c_all.T @ active
+        dot_fock[rows, frame.core] = 2 * (core + np.tensordot(dot_one, self.f_tupi[:, rows], 1))
+        dot_fock[:, frame.active] = c_all.T @ (active + frame.active_columns(dot_densities) + of_two_body()[0].T)
         if self.has_reaction:
             dot_d = density_change(frame, psi.densities.one, dot_c, dot_densities.one)
             fock, moved = reaction(frame, psi.densities.one, psi.ci.astype(precision), dot_d)
@@ -96,17 +98,16 @@ class Hessian:
         x_mi = np.hstack([2 * dot_c[:, frame.core], dot_c[:, frame.active] @ psi.densities.one])
         return frame.integrals.field_response(x_mi.astype(precision), False)
 
-    def ci_response(
-        self, x: Array, dot_active: Array, dot_core_fock: Array, precision: type
-    ) -> tuple[Densities, Array]:
+    def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[Densities, Array]:
         """The change of the averaged densities, and H x + Ḣ c for each state."""
         psi, frame = self.wavefunction, self.wavefunction.frame
         terms = [(frame.operator, x)] if x.any() else []
-        if dot_active.any() or dot_core_fock.any() or not terms:  # a step may be in the CI vectors alone
-            dot_h = symmetrized(frame.c_active.T @ dot_core_fock + frame.h_mt.T @ dot_active)
+        if k.any() or not terms:  # a step may be in the CI vectors alone
+            of_core = 4 * np.tensordot(self.f_tupi[:, self.reach], k[self.reach, frame.core], 2)
+            dot_h = 2 * symmetrized(frame.h_mt.T @ dot_active) + of_core[pair_index(dot_active.shape[1])]
             dot_g = 4 * eightfold(np.tensordot(dot_active.T, frame.g_mtuv, 1))
             terms.append((frame.space.operator(dot_h, dot_g), psi.ci))
-        by_state = ([(operator, vectors[k].astype(precision)) for operator, vectors in terms] for k in range(len(x)))
+        by_state = ([(operator, vectors[i].astype(precision)) for operator, vectors in terms] for i in range(len(x)))
         products = np.array([frame.space.apply(*each) for each in by_state])
         ci_change = psi.weights[:, None] * (x + self._mixing(products))
         return psi.density_change(ci_change.astype(precision)) if ci_change.any() else 0.0 * psi.densities, products
@@ -116,27 +117,36 @@ class Hessian:
         return restraint(self.wavefunction)
 
     @lazy
-    def w_tmun(self) -> Array:
-        """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw, for t ≤ u: how the active orbitals' two-body field follows them."""
+    def w_tmun(self) -> list[Array]:
+        """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw, a slab for each t: how the two-body field follows the orbitals."""
         frame, two = self.wavefunction.frame, self.wavefunction.densities.two
-        (nao, n), (u, t) = frame.c_active.shape, pairs(len(two))
+        (nao, n), (t, u) = frame.c_active.shape, pairs(len(two))
         j_vw, k_vw = (g.reshape(n * n, -1) for g in (frame.integrals.j_tumn, frame.integrals.k_tumn))
-        by_j, by_k = two[t, u].reshape(len(t), -1), 2 * two[t, :, u].reshape(len(t), -1)
-        w_tmun = np.empty((n, nao, n, nao))
+        by_j, by_k = (pair_multiplicity(n)[:, None] * d.reshape(len(t), -1) for d in (0.5 * two[t, u], two[t, :, u]))
+        slabs = [np.empty((nao, count, nao)) for count in range(1, n + 1)]
 
         def fill(rows: slice) -> None:
             own = slice(rows.start * nao, rows.stop * nao)
-            w_tmun[t, rows, u] = (by_j @ j_vw[:, own] + by_k @ k_vw[:, own]).reshape(len(t), -1, nao)
+            w_mpn = (by_j @ j_vw[:, own] + by_k @ k_vw[:, own]).reshape(len(t), -1, nao).swapaxes(0, 1)
+            for k, slab in enumerate(slabs):
+                slab[rows] = w_mpn[:, pair_count(k) : pair_count(k + 1)]
 
-        frame.hamiltonian.workers.local_each(fill, slices(nao, 2**17 // (n**2 * nao)))
-        return w_tmun
+        frame.hamiltonian.workers.local_each(fill, slices(nao, 2**18 // (n**2 * nao)))
+        return [slab.reshape(nao, -1) for slab in slabs]
 
     @lazy
-    def f_tumi(self) -> Array:
-        """(μi|tu) − ½ (μt|iu): the field of an active density, on the core orbitals."""
+    def f_tupi(self) -> Array:
+        """(pi|tu) − ¼ (pt|iu) − ¼ (pu|it), for packed tu: the field of an active density, on the core orbitals."""
         frame = self.wavefunction.frame
-        product = partial(product_in_strips, frame.hamiltonian.workers)
-        return product(frame.integrals.j_tumn, frame.c_core) - 0.5 * product(frame.integrals.k_tumn, frame.c_core)
+        j, k, c_all = frame.integrals.j_tumn, frame.integrals.k_tumn, frame.orbitals.coefficients
+        f_tupi = np.empty((pair_count(len(j)), c_all.shape[1], frame.core_count))
+
+        def fill(run: slice) -> None:
+            for t, u, f_pi in zip(*(each[run] for each in (*pairs(len(j)), f_tupi))):
+                matrix_product(c_all.T, matrix_product(j[t, u] - 0.25 * (k[t, u] + k[u, t]), frame.c_core), f_pi)
+
+        frame.hamiltonian.workers.local_each(fill, slices(len(f_tupi), 2**17 // c_all.size))
+        return f_tupi
 
     def _mixing(self, products: Array) -> Array | float:
         """How the states mix to stay eigenvectors. Between equal weights it changes no density."""

@@ -12,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcpdft.algebra import Array, symmetric_product, symmetrized
+from qcpdft.algebra import Array
 from qcpdft.casscf.hessian import Hessian
 from qcpdft.casscf.restraint import Restraint
 from qcpdft.ci.densities import Densities
 from qcpdft.integrals.interface import bears_rounding
 from qcpdft.runtime.lazy import lazy
+from qcpdft.runtime.slabs import symmetric_product
 
 # Costs, as multiplications in a large matrix product.
 _CALL, _STORED_NUMBER, _CI_CALL, _CI_LINK = 2 * 10**7, 12, 3 * 10**7, 12
@@ -36,12 +37,12 @@ class _Model(Hessian):
         return self.whole.restraint
 
     @lazy
-    def w_tmun(self) -> Array:
+    def w_tmun(self) -> list[Array]:
         return self.whole.w_tmun
 
     @lazy
-    def f_tumi(self) -> Array:
-        return self.whole.f_tumi
+    def f_tupi(self) -> Array:
+        return self.whole.f_tupi
 
 
 @dataclass(frozen=True)
@@ -65,15 +66,14 @@ class ActiveBlock(_Model):
         psi, frame = self.wavefunction, self.wavefunction.frame
         of_core = 2 * frame.c_core @ k[frame.active, frame.core].T
         of_all = of_core + dot_c[:, frame.active] @ psi.densities.one
-        core_field, whole_field = (symmetric_product(self._g_tmun, x.T) for x in (of_core, of_all))
+        both = np.array([of_core.T, of_all.T], np.float32)
+        core_field, whole_field = symmetric_product(frame.hamiltonian.workers, self._g_tmun, both)
         on_core = self.duals @ (whole_field @ frame.c_core)
         return np.hstack([on_core, core_field.T])
 
-    def ci_response(
-        self, x: Array, dot_active: Array, dot_core_fock: Array, precision: type
-    ) -> tuple[Densities, Array]:
+    def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[Densities, Array]:
         if self.with_ci:
-            return super().ci_response(x, dot_active, dot_core_fock, precision)
+            return super().ci_response(k, x, dot_active, precision)
         return 0.0 * self.wavefunction.densities, x
 
     @lazy
@@ -81,17 +81,19 @@ class ActiveBlock(_Model):
         return self.wavefunction.frame.hamiltonian.overlap @ self.wavefunction.frame.c_active
 
     @lazy
-    def _g_tmun(self) -> Array:
-        """2 (μt|νu) − ½ (μu|νt) − ½ (μν|tu), for t ≤ u."""
+    def _g_tmun(self) -> list[Array]:
+        """2 (μt|νu) − ½ (μu|νt) − ½ (μν|tu), a slab for each t."""
         j, k = self.wavefunction.frame.integrals.j_tumn, self.wavefunction.frame.integrals.k_tumn
-        g_tmun = np.empty((len(j), j.shape[2], len(j), j.shape[2]), np.float32)
+        n, nao = j.shape[1:3]
+        slabs = [np.empty((nao, t + 1, nao), np.float32) for t in range(n)]
 
         def fill(t: int) -> None:
-            for u in range(t, len(j)):
-                g_tmun[t, :, u] = 2 * k[t, u] - 0.5 * (k[u, t] + j[t, u])
+            for u in range(t + 1):
+                slabs[t][:, u] = 2 * k[t, u] - 0.5 * (k[u, t] + j[t, u])
+            slabs[t][:, t] *= 0.5
 
-        self.wavefunction.frame.hamiltonian.workers.local_each(fill, range(len(j)))
-        return g_tmun
+        self.wavefunction.frame.hamiltonian.workers.local_each(fill, range(n)[::-1])
+        return [slab.reshape(nao, -1) for slab in slabs]
 
 
 @dataclass(frozen=True)
@@ -105,14 +107,12 @@ class Coarse(_Model):
         into_active = frame.c_active @ k[frame.active, frame.core]
         of_active = dot_c[:, frame.active] @ psi.densities.one + 2 * frame.c_core @ k[frame.active, frame.core].T
         x_mi = np.hstack([2 * (dot_c[:, frame.core] - into_active), of_active])
+        within = frame.hamiltonian.workers.meanwhile(self.block.field_change, k, dot_c, precision)
         field = frame.integrals.field_response(x_mi.astype(precision), True)
         # The active rows of the core columns are to hold what comes from outside the block alone.
         on_core = field[:, frame.core]
         on_core += self.block.duals @ (field[:, frame.active].T @ frame.c_core - frame.c_active.T @ on_core)
-        # The CI vectors reach the core exactly, so they must feel it exactly, or the model would not be symmetric.
-        on_active, exact = field[:, frame.active], 2 * symmetrized(np.tensordot(self.f_tumi, x_mi[:, frame.core], 2))
-        on_active += self.block.duals @ (exact - frame.c_active.T @ on_active)
-        return field + self.block.field_change(k, dot_c, precision)
+        return field + within()
 
 
 class Models(NamedTuple):

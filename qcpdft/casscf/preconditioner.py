@@ -7,6 +7,7 @@ orbital energies, and the CI part its diagonal.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -23,6 +24,7 @@ _CORE_VIRTUAL_FLOOR = 0.2
 _CI_FLOOR = 0.05
 _TASK_ELEMENTS = 2**15
 
+_Field = Callable[[slice], Array]  # (…, N, N), for a run of the natural orbitals
 _Blocks = tuple[Array, Array]  # eigenvalues (n, k) and eigenvectors (n, k, k), for each natural orbital
 
 
@@ -33,14 +35,13 @@ class Preconditioner:
         virtual = slice(frame.occupied_count, None)
         c_virtual = frame.orbitals.coefficients[:, virtual]
         occupations, self._natural = psi.natural
-        virtual_field, core_field = _fields(psi)
+        restraint, workers = hessian.restraint, frame.hamiltonian.workers
+        canonical_virtual = workers.meanwhile(np.linalg.eigh, psi.f_pq[virtual, virtual])
+        virtual_field, core_field = _fields(psi, restraint.depths)
         own = np.diag(self._natural.T @ psi.fock[frame.active, frame.active] @ self._natural)
         energies = np.diag(self._natural.T @ psi.f_pq[frame.active, frame.active] @ self._natural)
-        restraint, workers = hessian.restraint, frame.hamiltonian.workers
         full, empty = (np.diag(self._natural.T @ each @ self._natural) for each in (restraint.full, restraint.empty))
-        duals = frame.hamiltonian.overlap @ frame.c_core
-        core_field += duals @ restraint.depths @ duals.T
-        virtual_energies, self._virtual = np.linalg.eigh(psi.f_pq[virtual, virtual])
+        virtual_energies, self._virtual = canonical_virtual()
         core_energies, self._core = psi.canonical_core
         self._virtual_blocks = _blocks(virtual_field, c_virtual, empty - 2 * own, occupations, workers)
         self._core_blocks = _blocks(core_field, frame.c_core, full + 4 * energies - 2 * own, 2 - occupations, workers)
@@ -69,24 +70,31 @@ class Preconditioner:
         return self._natural @ (scaled @ vectors.swapaxes(1, 2))[:, 0]
 
 
-def _fields(psi: Wavefunction) -> tuple[Array, Array]:
-    """Two arrays (n, N, N): the curvature of each natural orbital towards virtual and towards core orbitals."""
+def _fields(psi: Wavefunction, depths: Array) -> tuple[_Field, _Field]:
+    """The curvature of the natural orbitals towards virtual and towards core orbitals."""
     (occupations, natural), two, frame = psi.natural, psi.densities.two, psi.frame
     projectors, occupations = natural.T[:, :, None] * natural.T[:, None, :], occupations[:, None, None]
     by_j, by_k = 2 * np.tensordot(projectors, two, 2), 4 * np.tensordot(projectors, two, ((1, 2), (0, 2)))
     as_hole = 4 * (1 - occupations) * projectors
     product = partial(product_in_strips, frame.hamiltonian.workers, axes=2)
-    fields = product(np.concatenate([by_j, by_j - as_hole]), frame.integrals.j_tumn)
-    fields += product(np.concatenate([by_k, by_k + 3 * as_hole]), frame.integrals.k_tumn)
-    virtual, core = fields.reshape(2, len(two), *fields.shape[1:])
-    one_body = 2 * occupations * frame.core_fock
-    return virtual + one_body, core + one_body - 4 * psi.mean_field_fock
+    coulomb = product(np.array([by_j, by_j - as_hole]), frame.integrals.j_tumn)
+    exchange = product(np.array([by_k, by_k + 3 * as_hole]), frame.integrals.k_tumn)
+    duals = frame.hamiltonian.overlap @ frame.c_core
+    for_core = duals @ depths @ duals.T - 4 * psi.mean_field_fock
+
+    def field(side: int, run: slice) -> Array:
+        return coulomb[side, run] + exchange[side, run] + 2 * occupations[run] * frame.core_fock
+
+    return partial(field, 0), lambda run: field(1, run) + for_core
 
 
-def _blocks(fields: Array, orbitals: Array, offsets: Array, differences: Array, workers: Workers) -> _Blocks:
+def _blocks(field: _Field, orbitals: Array, offsets: Array, differences: Array, workers: Workers) -> _Blocks:
     """`differences` are those between each natural orbital's occupation and that of the `orbitals`."""
-    floors = np.where(differences < 1e-9, _IDLE_FLOOR, _ORBITAL_FLOOR)
-    runs = slices(len(fields), _TASK_ELEMENTS // max(1, orbitals.size))
-    parts = workers.local_map(lambda run: np.linalg.eigh(orbitals.T @ fields[run] @ orbitals), runs)
-    values, vectors = map(np.concatenate, zip(*parts))
+    floors, (n, k) = np.where(differences < 1e-9, _IDLE_FLOOR, _ORBITAL_FLOOR), (len(offsets), orbitals.shape[1])
+    values, vectors = np.empty((n, k)), np.empty((n, k, k))
+
+    def fill(run: slice) -> None:
+        values[run], vectors[run] = np.linalg.eigh(orbitals.T @ field(run) @ orbitals)
+
+    workers.local_each(fill, slices(n, _TASK_ELEMENTS // len(orbitals) ** 2))
     return np.maximum(np.abs(values + offsets[:, None]), floors[:, None]), vectors

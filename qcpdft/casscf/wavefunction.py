@@ -70,7 +70,7 @@ class Wavefunction:
 
     @lazy
     def fock(self) -> Array:
-        return self.frame.fock(self.densities)
+        return self.frame.fock_in(self.mean_field_fock, self.densities)
 
     @lazy
     def gradient(self) -> Array:

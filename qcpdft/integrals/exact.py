@@ -13,15 +13,14 @@ from functools import partial
 import numpy as np
 from pyscf import gto, lib
 
-from qcpdft.algebra import Array, grouped, pair_count, pair_multiplicity, slices, symmetrized
+from qcpdft.algebra import Array, pair_count, pair_multiplicity, slices, symmetrized
 from qcpdft.integrals.exact_gradient import exact_gradients
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
 from qcpdft.integrals.shells import ShellIntegrals
 from qcpdft.integrals.store import Store, Stored
-from qcpdft.runtime.compiled import kernel
+from qcpdft.runtime.slabs import slab_tasks, symmetric_product
 from qcpdft.runtime.workers import Workers
 
-_TASK_ELEMENTS = 2**20
 _CACHE_ELEMENTS = 2**17
 
 
@@ -32,7 +31,7 @@ def slab_sizes(nao: int) -> list[int]:
 class ExactIntegrals:
     def __init__(self, mol: gto.Mole, store: Store, workers: Workers) -> None:
         self._mol, self._workers, self._nao = mol, workers, mol.nao_nr()
-        self._tasks = grouped(slab_sizes(self._nao), _TASK_ELEMENTS)
+        self._tasks = slab_tasks(slab_sizes(self._nao))
         # The mean-field slabs are read far more often, so they have the first claim on memory.
         reserve = 0 if store.budget >= 16 * sum(slab_sizes(self._nao)) else store.budget
         build = partial(_shell_slabs, ShellIntegrals(mol, "int2e"), mol.ao_loc_nr(), store, reserve)
@@ -104,7 +103,7 @@ class ExactIntegrals:
     def _apply(self, slabs: tuple[Stored, ...], densities: Array) -> Array:
         """A supermatrix times symmetric densities, (k, N, N) → (k, N, N)."""
         packed = lib.pack_tril(densities) * pair_multiplicity(self._nao)
-        return lib.unpack_tril(self._workers.local_sum(partial(_slab_products, slabs, packed), self._tasks))
+        return lib.unpack_tril(symmetric_product(self._workers, slabs, packed))
 
 
 def _shell_slabs(
@@ -124,37 +123,6 @@ def _shell_slabs(
             slab[:, pair_count(m) :] *= 0.5
         slabs.append((store.put(coulomb, reserve), store.put(mean_field)))
     return slabs
-
-
-def _slab_products(slabs: tuple[Stored, ...], densities: Array, functions: range) -> Array:
-    """Some slabs' share of (L + Lᵀ) d, for packed densities (k, pairs)."""
-    result = np.zeros_like(densities)
-    for m in functions:
-        _add_slab_product(result, slabs[m][:], densities)
-    return result
-
-
-@kernel
-def _add_slab_product(fields: Array, slab: Array, densities: Array) -> None:
-    """The slab and its transpose in one pass through memory, which sets the pace; four rows share each store."""
-    count, stop = slab.shape
-    start, sums, weights = stop - count, np.empty(4), np.empty(4)
-    for row in range(0, count, 4):
-        last = count - 1
-        a, b, c, d = slab[row], slab[min(row + 1, last)], slab[min(row + 2, last)], slab[min(row + 3, last)]
-        for k in range(len(fields)):
-            field, density = fields[k], densities[k]
-            for r in range(4):
-                weights[r] = density[start + row + r] if row + r < count else 0.0
-            w0, w1, w2, w3 = weights[0], weights[1], weights[2], weights[3]
-            s0 = s1 = s2 = s3 = 0.0
-            for j in range(stop):
-                s0, s1 = s0 + a[j] * density[j], s1 + b[j] * density[j]
-                s2, s3 = s2 + c[j] * density[j], s3 + d[j] * density[j]
-                field[j] += w0 * a[j] + w1 * b[j] + w2 * c[j] + w3 * d[j]
-            sums[0], sums[1], sums[2], sums[3] = s0, s1, s2, s3
-            for r in range(min(4, count - row)):
-                field[start + row + r] += sums[r]
 
 
 def _slab_coulomb_and_exchange(slabs: tuple[Stored, ...], c_mt: Array, functions: range) -> tuple[Array, Array]:

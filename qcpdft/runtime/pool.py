@@ -6,8 +6,10 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import chain
 from typing import Any, TypeVar
 
 from qcpdft.runtime.graph import added
@@ -21,7 +23,34 @@ class Pool:
     """The default is the calling thread alone."""
 
     ncores: int = 1
-    pool: ThreadPoolExecutor | None = None
+    pool: ThreadPoolExecutor | None = None  # `ncores` threads, for a caller that waits
+    helpers: ThreadPoolExecutor | None = None  # one fewer, for a caller that works too
+    spare: deque[Callable[[], None]] = field(default_factory=deque, compare=False, kw_only=True)
+
+    def meanwhile(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
+        """A call to be made beside the next blocks, where a thread would else wait. Returns the way to its result.
+
+        Such calls must not need each other. The longest should come first.
+        """
+        future: Future[Result] = Future()
+
+        def settle() -> None:
+            try:
+                future.set_result(function(*arguments))
+            except BaseException as error:
+                future.set_exception(error)
+                raise
+
+        def result() -> Result:
+            self.make_spare_calls()
+            return future.result()
+
+        self.spare.append(settle)
+        return result
+
+    def make_spare_calls(self) -> None:
+        for call in list(_drained(self.spare)):
+            call()
 
     def local_map(self, function: Callable[[Block], Result], blocks: Sequence[Block]) -> Iterator[Result]:
         """Results in the order of `blocks`, with only a few of them in memory at a time."""
@@ -49,18 +78,19 @@ class Pool:
 
     def local_each(self, function: Callable[[Block], object], blocks: Sequence[Block]) -> None:
         """The caller works too, and each thread fetches its own blocks: to wake one can take as long as a block."""
-        left = deque(blocks)
+        spare: list[Callable[[], object]] = list(_drained(self.spare))
+        left = deque([*(partial(function, block) for block in blocks), *spare[1:]])
 
-        def work() -> None:
+        def work(*first: Callable[[], object]) -> None:
             try:
-                while (block := _next_or_none(left)) is not None:
-                    function(block)
+                for call in chain(first, _drained(left)):
+                    call()
             finally:
                 left.clear()  # after an error, the others stop too
 
-        helpers = [self.pool.submit(work) for _ in range(min(self.ncores, len(left)) - 1)] if self.pool else []
+        helpers = [self.helpers.submit(work) for _ in range(min(self.ncores, len(blocks)) - 1)] if self.helpers else []
         try:
-            work()
+            work(*spare[:1])  # the longest, so that the helpers can join in when the blocks run out
         finally:
             started = [helper for helper in helpers if not helper.cancel()]
             wait(started)
@@ -100,8 +130,8 @@ class _OrderedSum:
             self._lock.notify_all()
 
 
-def _next_or_none(blocks: deque[Block]) -> Block | None:
-    try:
-        return blocks.popleft()
-    except IndexError:
-        return None
+def _drained(calls: deque[Block]) -> Iterator[Block]:
+    """Other threads may take some too."""
+    with suppress(IndexError):
+        while True:
+            yield calls.popleft()

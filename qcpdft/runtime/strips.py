@@ -11,6 +11,7 @@ from qcpdft.runtime.pool import Pool
 from qcpdft.runtime.small_products import matrix_product
 
 _STRIP_WIDTH, _STRIP_MULTIPLICATIONS = 128, 2**22  # below these, a matrix product gains nothing from a second thread
+_READING = 8  # multiplications that cost as much as to fetch a number
 
 
 def product_in_strips(pool: Pool, left: Array, right: Array, axes: int = 1) -> Array:
@@ -19,7 +20,7 @@ def product_in_strips(pool: Pool, left: Array, right: Array, axes: int = 1) -> A
     rows, columns = map(prod, outer)
     left, right = left.reshape(rows, inner), right.reshape(inner, columns)
     result = np.empty((rows, columns), np.result_type(left, right))
-    size = max(_STRIP_WIDTH, _STRIP_MULTIPLICATIONS // max(1, inner * min(rows, columns)))
+    size = max(_STRIP_WIDTH, _STRIP_MULTIPLICATIONS // max(1, inner * max(min(rows, columns), _READING)))
     if rows >= columns:
         right = np.ascontiguousarray(right)
         pool.local_each(lambda strip: matrix_product(left[strip], right, result[strip]), slices(rows, size, 2))

@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 Kept = Any  # a value in this process, or the future of one on a cluster
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Workers(Pool):
     client: Any = None  # a distributed.Client
     places: tuple[Place | None, ...] = (None,)  # where values can be kept
@@ -73,6 +73,7 @@ class Workers(Pool):
         return self.keep_beside(_item, ((each, index) for each in kept))
 
     def fetch(self, kept: list[Kept]) -> list[Any]:
+        self.make_spare_calls()
         return kept if self.client is None else self.client.gather(kept, direct=reaches_workers(self.client))
 
     def wait(self, kept: list[Kept]) -> None:
@@ -80,6 +81,7 @@ class Workers(Pool):
         if self.client is not None:
             from distributed import wait
 
+            self.make_spare_calls()
             self.fetch([future for future in wait(kept).done if future.status == "error"])
 
     def total(self, kept: list[Kept]) -> Any:
@@ -117,15 +119,19 @@ def open_workers(ncores: int) -> Iterator[Workers]:
     """`ncores` threads, and the cluster that Dask has been told of, if any."""
     with single_threaded_libraries(), cluster_client() as client:
         places = (None,) if client is None else cluster_places(client)
-        pool = ThreadPoolExecutor(ncores, "qcpdft", initializer=lib.num_threads, initargs=(1,)) if ncores > 1 else None
-        workers = Workers(ncores, pool, client, places)
+        pools = [_threads(ncores), _threads(ncores - 1)] if ncores > 1 else []
+        workers = Workers(ncores, *pools, client=client, places=places)
         try:
             yield workers
         finally:
             for future in list(workers.futures):  # after an error, its traceback would hold on to them
                 future.release()
-            if pool is not None:
+            for pool in pools:
                 pool.shutdown(cancel_futures=True)
+
+
+def _threads(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, "qcpdft", initializer=lib.num_threads, initargs=(1,))
 
 
 def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
