@@ -79,7 +79,7 @@ class Pool:
     def local_each(self, function: Callable[[Block], object], blocks: Sequence[Block]) -> None:
         """The caller works too, and each thread fetches its own blocks: to wake one can take as long as a block."""
         spare: list[Callable[[], object]] = list(_drained(self.spare))
-        left = deque([*(partial(function, block) for block in blocks), *spare[1:]])
+        left: deque[Callable[[], object]] = deque([*(partial(function, block) for block in blocks), *spare[1:]])
 
         def work(*first: Callable[[], object]) -> None:
             try:
