@@ -87,3 +87,44 @@ def test_minimize_rolls_off_a_saddle_where_plain_newton_stays():
 def test_way_down_tells_a_saddle_from_a_minimum():
     assert newton.way_down(DoubleWell(np.zeros(2)))[0].energy < 0.9
     assert newton.way_down(DoubleWell(np.array([1.0, 0.0])))[0] is None
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    matrix: np.ndarray
+    slope: np.ndarray
+    position: np.ndarray
+    model = None
+
+    @property
+    def energy(self):
+        return self.position @ (self.slope + 0.5 * self.matrix @ self.position)
+
+    @property
+    def gradient(self):
+        return self.slope + self.matrix @ self.position
+
+    def hessian(self, step):
+        return self.matrix @ step
+
+    def precondition(self, residual, shift):
+        return residual / (np.abs(self.matrix.diagonal()) + shift)
+
+    def moved(self, step, relax):
+        return Quadratic(self.matrix, self.slope, self.position + step)
+
+
+def step_off_a_ridge(seed):
+    """Its length along a mode of negative curvature and no slope. An exact solve would give zero."""
+    random = np.random.default_rng(seed)
+    coupling = 0.003 * random.standard_normal((30, 30))
+    matrix = np.diag(np.r_[-0.01, np.geomspace(0.03, 2, 29)]) + coupling + coupling.T
+    modes = np.linalg.eigh(matrix)[1]
+    start = Quadratic(matrix, 0.005 * modes[:, 1:] @ random.standard_normal(29), np.zeros(30))
+    return abs(newton.minimize(start, 1e-9, 1, lambda *_: None).position @ modes[:, 0])
+
+
+def test_errors_of_the_solve_push_fewer_steps_off_a_ridge_if_its_slope_is_resolved(monkeypatch):
+    careful = sum(step_off_a_ridge(seed) > 0.1 for seed in range(100))
+    monkeypatch.setattr(newton, "_OFF_THE_RIDGE", np.inf)
+    assert careful < 0.7 * sum(step_off_a_ridge(seed) > 0.1 for seed in range(100))

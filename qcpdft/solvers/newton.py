@@ -23,6 +23,7 @@ _SMALL_GAIN = 1e-4  # hartree
 _MAX_PRODUCTS, _MODEL_PRODUCTS = 120, 25  # for one step
 _CUBIC = 0.01  # hartree: the low end of third derivatives
 _NEGATIVE_CURVATURE = -2e-5
+_OFF_THE_RIDGE = 0.05  # a longer step along negative curvature needs a slope that is known
 _SETTLED, _SETTLED_STEPS = 1e-7, 4  # a curvature that falls no more; rounding can keep the residual of a zero mode up
 
 
@@ -174,7 +175,11 @@ def _constrained_step(
         residual = space.outside(gradient + space.image(coefficients))
         # A long step, or one that the radius holds back, leaves a gradient however well it is solved for.
         left_anyway = max(min(0.1 * norm(gradient), _CUBIC * norm(step) ** 2), 0.1 * (shift - least_shift) * norm(step))
-        done = norm(residual) <= max(accuracy, left_anyway) or space.products >= most_products
+        allowed = max(accuracy, left_anyway)
+        if values[0] < _NEGATIVE_CURVATURE and abs(x_ritz[0]) > _OFF_THE_RIDGE:
+            # A slope below the residual may be only an error of the solve, and rounding would choose the valley.
+            allowed = min(allowed, 0.5 * abs(g_ritz[0]))
+        done = norm(residual) <= allowed or space.products >= most_products
         if not done:
             space.make_room(coefficients)
         if done or not space.add(precondition(residual, shift)):
