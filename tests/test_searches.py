@@ -145,9 +145,11 @@ def test_spoilt_gradients_are_named_in_place_of_more_steps():
         qcpdft.optimize(atomic_input(mol, cas(2, 2, states=2, root=1)), max_steps=1, task_config=CONFIG)
 
 
-def test_a_search_for_a_saddle_point_that_ends_at_a_minimum():
+@pytest.mark.parametrize("distance", [0.73486, 0.7349, 0.735])
+def test_a_search_for_a_saddle_point_that_ends_at_a_minimum(distance):
+    """The softest mode is a translation. Rounding decides whether its slope and curvature are exactly zero."""
     with pytest.raises(ConvergenceError, match="at a minimum"):
-        qcpdft.optimize(task(diatomic("H", "H", 0.73486), cas(2, 2)), saddle=True, task_config=CONFIG)
+        qcpdft.optimize(task(diatomic("H", "H", distance), cas(2, 2)), saddle=True, task_config=CONFIG)
 
 
 def test_a_search_that_ends_at_a_saddle_point_of_second_order():

@@ -20,6 +20,7 @@ from qcpdft.procedures.symmetric_steps import symmetry_to_keep
 from qcpdft.procedures.vibrations import normal_modes
 
 CONVERGENCE_SETS = ("GAU_LOOSE", "GAU", "GAU_TIGHT")
+_BARELY_CURVED = 1e-8
 
 
 @dataclass(frozen=True)
@@ -55,12 +56,22 @@ class _Engine(geometric.engine.Engine):
 
 class _Optimizer(geometric.optimize.Optimizer):
     X: Array
+    H: Array
     IC: Any
 
     def __init__(self, checkpoint: Checkpoint, geometry: Array, molecule: Any, system: Any, *rest: Any) -> None:
         super().__init__(geometry.flatten(), molecule, system, _Engine(molecule, checkpoint), *rest)
         self._checkpoint, self._calculation = checkpoint, checkpoint.calculation
         self._symmetry = symmetry_to_keep(self._calculation.symmetry, geometry, system)
+
+    def step(self) -> None:
+        """geomeTRIC divides by zero if it is to climb a mode without slope. Such a mode counts as climbed."""
+        with np.errstate(all="ignore"):
+            is_stuck = self.params.transition and not np.isfinite(self.get_delta_prime(1.0)[0]).all()
+        if is_stuck:
+            curvatures, modes = np.linalg.eigh(self.H)
+            self.H = self.H - (curvatures[0] + _BARELY_CURVED) * np.outer(modes[:, 0], modes[:, 0])
+        super().step()
 
     def newCartesian(self, dy: Array) -> None:
         """geomeTRIC's coordinates are not symmetric, and its trust radius does not see rigid motion."""
