@@ -71,7 +71,7 @@ BESIDE_RELEASE = {
 }
 ALONE = {"triple-zeta": replace(NICKEL, basis="def2-TZVP"), "anthracene": Case(LARGE / "anthracene.xyz", "cc-pVDZ", PI)}
 CASES = BESIDE_RELEASE | ALONE
-WARM_UP = replace(PYRIDINE, repeats=1)  # large enough to need the kernels in both precisions
+WARM_UP = replace(PYRIDINE, keywords=_size(8, 8))  # large enough to need all the kernels, in both precisions
 EXACT_WARM_UP = Case(STRUCTURES / "formaldehyde.xyz", "6-31G*", _size(4, 4), fitted=False)
 ON_THREADS = ["naphthalene", "ferrocene", "azobenzene", "Cu(acac)2", "pyridine, fitted"]
 
