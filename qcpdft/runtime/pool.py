@@ -13,6 +13,7 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from qcpdft.runtime.graph import added
+from qcpdft.runtime.lazy import lazy
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
@@ -23,8 +24,7 @@ class Pool:
     """The default is the calling thread alone."""
 
     ncores: int = 1
-    pool: ThreadPoolExecutor | None = None  # `ncores` threads, for a caller that waits
-    helpers: ThreadPoolExecutor | None = None  # one fewer, for a caller that works too
+    pool: ThreadPoolExecutor | None = None
     spare: deque[Callable[[], None]] = field(default_factory=deque, compare=False, kw_only=True)
 
     def meanwhile(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
@@ -34,18 +34,11 @@ class Pool:
         """
         future: Future[Result] = Future()
 
-        def settle() -> None:
-            try:
-                future.set_result(function(*arguments))
-            except BaseException as error:
-                future.set_exception(error)
-                raise
-
         def result() -> Result:
             self.make_spare_calls()
             return future.result()
 
-        self.spare.append(settle)
+        self.spare.append(partial(_settle, future, partial(function, *arguments)))
         return result
 
     def make_spare_calls(self) -> None:
@@ -88,7 +81,7 @@ class Pool:
             finally:
                 left.clear()  # after an error, the others stop too
 
-        helpers = [self.helpers.submit(work) for _ in range(min(self.ncores, len(blocks)) - 1)] if self.helpers else []
+        helpers = [self._helper(work) for _ in range(min(self.ncores, len(blocks)) - 1)] if self.pool else []
         try:
             work(*spare[:1])  # the longest, so that the helpers can join in when the blocks run out
         finally:
@@ -96,6 +89,22 @@ class Pool:
             wait(started)
         for helper in started:
             helper.result()
+
+    def _helper(self, work: Callable[[], None]) -> Future[None]:
+        """It starts when a core is free, even within another block, and can be cancelled until then."""
+        future: Future[None] = Future()
+
+        def start() -> None:
+            with self._free_cores:
+                _settle(future, work)
+
+        assert self.pool is not None
+        self.pool.submit(start)
+        return future
+
+    @lazy
+    def _free_cores(self) -> threading.Semaphore:
+        return threading.Semaphore(self.ncores - 1)  # the caller has one
 
 
 class _OrderedSum:
@@ -128,6 +137,15 @@ class _OrderedSum:
                 self.value = added(self.value, term) if self._count else term
                 self._count += 1
             self._lock.notify_all()
+
+
+def _settle(future: Future[Result], call: Callable[[], Result]) -> None:
+    if future.set_running_or_notify_cancel():
+        try:
+            future.set_result(call())
+        except BaseException as error:
+            future.set_exception(error)
+            raise
 
 
 def _drained(calls: deque[Block]) -> Iterator[Block]:

@@ -31,7 +31,7 @@ Result = TypeVar("Result")
 Kept = Any  # a value in this process, or the future of one on a cluster
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Workers(Pool):
     client: Any = None  # a distributed.Client
     places: tuple[Place | None, ...] = (None,)  # where values can be kept
@@ -119,19 +119,15 @@ def open_workers(ncores: int) -> Iterator[Workers]:
     """`ncores` threads, and the cluster that Dask has been told of, if any."""
     with single_threaded_libraries(), cluster_client() as client:
         places = (None,) if client is None else cluster_places(client)
-        pools = [_threads(ncores), _threads(ncores - 1)] if ncores > 1 else []
-        workers = Workers(ncores, *pools, client=client, places=places)
+        pool = ThreadPoolExecutor(ncores, "qcpdft", initializer=lib.num_threads, initargs=(1,)) if ncores > 1 else None
+        workers = Workers(ncores, pool, client, places)
         try:
             yield workers
         finally:
             for future in list(workers.futures):  # after an error, its traceback would hold on to them
                 future.release()
-            for pool in pools:
+            if pool is not None:
                 pool.shutdown(cancel_futures=True)
-
-
-def _threads(count: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(count, "qcpdft", initializer=lib.num_threads, initargs=(1,))
 
 
 def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
