@@ -13,14 +13,15 @@ from functools import partial
 import numpy as np
 from pyscf import gto, lib
 
-from qcpdft.algebra import Array, pair_count, pair_multiplicity, slices, symmetrized
+from qcpdft.algebra import Array, grouped, pair_count, pair_multiplicity, slices, symmetrized
 from qcpdft.integrals.exact_gradient import exact_gradients
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
 from qcpdft.integrals.shells import ShellIntegrals
 from qcpdft.integrals.store import Store, Stored
-from qcpdft.runtime.slabs import slab_tasks, symmetric_product
+from qcpdft.runtime.slabs import symmetric_product
 from qcpdft.runtime.workers import Workers
 
+_TASK_ELEMENTS = 2**20
 _CACHE_ELEMENTS = 2**17
 
 
@@ -31,7 +32,7 @@ def slab_sizes(nao: int) -> list[int]:
 class ExactIntegrals:
     def __init__(self, mol: gto.Mole, store: Store, workers: Workers) -> None:
         self._mol, self._workers, self._nao = mol, workers, mol.nao_nr()
-        self._tasks = slab_tasks(slab_sizes(self._nao))
+        self._tasks = grouped(slab_sizes(self._nao), _TASK_ELEMENTS)
         # The mean-field slabs are read far more often, so they have the first claim on memory.
         reserve = 0 if store.budget >= 16 * sum(slab_sizes(self._nao)) else store.budget
         build = partial(_shell_slabs, ShellIntegrals(mol, "int2e"), mol.ao_loc_nr(), store, reserve)

@@ -17,10 +17,6 @@ from qcpdft.runtime.pool import Pool
 _TASK_ELEMENTS = 2**18
 
 
-def slab_tasks(sizes: list[int]) -> list[range]:
-    return grouped(sizes, _TASK_ELEMENTS)
-
-
 def symmetric_product(pool: Pool, slabs: Sequence[Any], vectors: Array) -> Array:
     """For `vectors` (k, …), in their precision. A slab may be anything that gives its rows by slicing."""
     flat = np.ascontiguousarray(vectors).reshape(len(vectors), -1)
@@ -31,7 +27,8 @@ def symmetric_product(pool: Pool, slabs: Sequence[Any], vectors: Array) -> Array
             _add_slab_product(result, slabs[m][:], flat)
         return result
 
-    return pool.local_sum(share, slab_tasks([slab.shape[0] * slab.shape[1] for slab in slabs])).reshape(vectors.shape)
+    tasks = grouped([slab.shape[0] * slab.shape[1] for slab in slabs], _TASK_ELEMENTS)
+    return pool.local_sum(share, tasks).reshape(vectors.shape)
 
 
 @kernel
