@@ -1,7 +1,8 @@
 """One block of the fitted integrals B, as (rows of function pairs, fitting functions).
 
 B is the sum of two arrays in single precision. The first alone serves where few digits are needed, at half the
-traffic; together they hold 14 digits.
+traffic; together they hold 14 digits. A fitting function that is orthogonal to those before it has a short reach, so
+in each block most rows of a large molecule are small. The fewer digits are needed, the more of them are passed over.
 """
 
 from __future__ import annotations
@@ -14,31 +15,35 @@ from qcpdft.algebra import Array
 from qcpdft.integrals.shell_pairs import Neighbours
 from qcpdft.integrals.store import Stored
 from qcpdft.runtime.compiled import kernel
-from qcpdft.runtime.small_products import LINE, aligned, small_product
-from qcpdft.runtime.tiles import HEIGHT, prefetch
+from qcpdft.runtime.lines import gather, prefetch
+from qcpdft.runtime.small_products import aligned, in_whole_lines, small_product
+from qcpdft.runtime.tiles import HEIGHT
 from qcpdft.runtime.workers import Sized
+
+_ZERO = 1e-11  # the norm of a row that is stored as zeros
+_ROUNDED_AWAY = 1e-7  # to leave out such rows costs no more than single precision does
 
 
 @dataclass(frozen=True)
 class Block(Sized):
     high: Stored
     low: Stored
+    sizes: Array  # (rows,): the norm of each
 
     @property
     def width(self) -> int:
         return self.high.shape[1]
 
     def fill(self, rows: slice, values: Array) -> None:
-        high = self.high[rows] = values.astype(np.float32)
-        self.low[rows] = (values - high).astype(np.float32)
+        self.high[rows], self.low[rows], self.sizes[rows] = _split(values)
 
-    def half_transformed(self, neighbours: Neighbours, c_mi: Array) -> Array:
-        """B_μiP, in the precision of the orbitals."""
-        high = self.high[:]
-        low = high[:0] if c_mi.dtype == np.float32 else self.low[:]
-        b_mip, b_np = (aligned((*shape, high.shape[1]), c_mi.dtype) for shape in (c_mi.shape, c_mi.shape[:1]))
+    def half_transformed(self, neighbours: Neighbours, c_mi: Array, negligible: float = _ROUNDED_AWAY) -> Array:
+        """B_μiP, in the precision of the orbitals. If that is single, `negligible` rows are left out."""
+        b_mip, b_np = (aligned((*shape, self.width), c_mi.dtype) for shape in (c_mi.shape, c_mi.shape[:1]))
         if b_mip.size:
-            _half_transform(b_mip, b_np, high, low, neighbours, np.ascontiguousarray(c_mi))
+            low, least = (None, negligible) if c_mi.dtype == np.float32 else (self.low[:], 0.0)
+            kept = _above(neighbours, self.sizes, least)
+            _half_transform(b_mip, b_np, self.high[:], low, kept, in_whole_lines(c_mi))
         return b_mip
 
     def coulomb(self, density: Array) -> Array:
@@ -50,32 +55,52 @@ class Block(Sized):
 
 
 @kernel
-def _half_transform(b_mip: Array, b_np: Array, high: Array, low: Array, neighbours: Neighbours, c_mi: Array) -> None:
-    """Matrix products for each μ, over just the functions that it overlaps. `b_np` is room for their rows."""
-    c_ni = np.empty_like(c_mi)
-    for m in range(len(c_mi)):
-        start, count = neighbours.starts[m], neighbours.starts[m + 1] - neighbours.starts[m]
-        for n in range(count):
-            row, partner = neighbours.row[start + n], neighbours.partner[start + n]
-            if len(low):
-                for p in range(high.shape[1]):
-                    b_np[n, p] = np.float64(high[row, p]) + np.float64(low[row, p])
-            else:
-                for p in range(high.shape[1]):
-                    b_np[n, p] = high[row, p]
-            for i in range(c_mi.shape[1]):
-                c_ni[n, i] = c_mi[partner, i]
+def _split(values: Array) -> tuple[Array, Array, Array]:
+    high, low = np.zeros(values.shape, np.float32), np.zeros(values.shape, np.float32)
+    sizes = np.zeros(len(values), np.float32)
+    for row in range(len(values)):
+        squares = 0.0
+        for p in range(values.shape[1]):
+            squares += values[row, p] ** 2
+        if squares > _ZERO**2:
+            sizes[row] = np.sqrt(squares)
+            for p in range(values.shape[1]):
+                high[row, p] = values[row, p]
+                low[row, p] = values[row, p] - np.float64(high[row, p])
+    return high, low, sizes
+
+
+@kernel
+def _above(neighbours: Neighbours, sizes: Array, negligible: float) -> Neighbours:
+    starts, partner, row = np.zeros_like(neighbours.starts), neighbours.partner.copy(), neighbours.row.copy()
+    for m in range(len(starts) - 1):
+        count = starts[m]
+        for k in range(neighbours.starts[m], neighbours.starts[m + 1]):
+            partner[count], row[count] = partner[k], row[k]
+            count += sizes[row[k]] > negligible
+        starts[m + 1] = count
+    return Neighbours(starts, partner, row)
+
+
+@kernel
+def _half_transform(
+    b_mip: Array, b_np: Array, high: Array, low: Array | None, neighbours: Neighbours, c_mi: Array
+) -> None:
+    """Matrix products for each μ, over just the functions that it meets. `b_np` is room for their rows."""
+    (nao, o, _), starts, c_ni = b_mip.shape, neighbours.starts, np.empty_like(c_mi)
+    tiles = -(-o // HEIGHT)
+    for m in range(nao):
+        start, stop = starts[m], starts[m + 1]
+        gather(b_np, high, low, neighbours.row[start:stop])
+        gather(c_ni, c_mi, None, neighbours.partner[start:stop])
         # The next function's rows come from memory during the arithmetic, a few with each tile.
-        upcoming = neighbours.row[start + count : neighbours.starts[min(m + 2, len(c_mi))]]
-        tiles = -(-c_mi.shape[1] // HEIGHT)
+        upcoming = neighbours.row[stop : starts[min(m + 2, nao)]]
+        share = len(upcoming) // tiles + 1
         for tile in range(tiles):
-            for n in range(tile * len(upcoming) // tiles, (tile + 1) * len(upcoming) // tiles):
-                for p in range(0, high.shape[1], LINE // high.itemsize):
-                    prefetch(high, upcoming[n], p)
-                    if len(low):
-                        prefetch(low, upcoming[n], p)
-            own = slice(tile * HEIGHT, (tile + 1) * HEIGHT)
-            small_product(b_mip[m, own], c_ni[:count, own].T, b_np, None)
+            prefetch(high, upcoming[tile * share : (tile + 1) * share])
+            prefetch(low, upcoming[tile * share : (tile + 1) * share])
+            own = slice(tile * HEIGHT, min((tile + 1) * HEIGHT, o))
+            small_product(b_mip[m, own], c_ni[: stop - start, own].T, b_np, None)
 
 
 @kernel

@@ -34,6 +34,7 @@ from qcpdft.runtime.workers import Sized, Workers
 BLOCK_WIDTH, BUILD_ROWS = 64, 512
 _LANES = 16  # widths are whole vector registers
 _RUN_FUNCTIONS = 400
+_IN_RESPONSE, _IN_COARSE = 1e-6, 1e-5  # negligible rows; the next exact gradient or residual removes their error
 
 _Half = tuple[Array, Array]  # one block of B_μiP and of B_ijP
 
@@ -82,9 +83,8 @@ def build_shard(
     coarse, fine = _block_columns(len(root), share)
     roots = [_without_zeros(root[each].T) for each in coarse + fine]
     # The high parts are read far more often, so they have the first claim on memory.
-    blocks = list(
-        map(Block, *([store.empty((pairs.count, each.shape[1]), np.float32) for each in roots] for _ in "hl"))
-    )
+    high, low = ([store.empty((pairs.count, each.shape[1]), np.float32) for each in roots] for _ in range(2))
+    blocks = list(map(Block, high, low, np.empty((len(roots), pairs.count), np.float32)))
     kets = runs(auxiliary, _RUN_FUNCTIONS)
 
     def fit(batch: tuple[int, slice]) -> None:
@@ -156,7 +156,7 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
 
 def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, coarse: bool) -> Array:
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))
-    share = partial(_field_response, shard, halves, np.ascontiguousarray(x_mi))
+    share = partial(_field_response, shard, halves, x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
     return -0.5 * workers.local_sum(share, blocks) if blocks else np.zeros(x_mi.shape)
 
 
@@ -176,25 +176,29 @@ def with_root(workers: Workers, shard: Shard, left: Array, right: Array) -> InOr
     return InOrbitals(shard.root, in_orbitals(workers, shard, left, right))
 
 
-def _field_response(shard: Shard, halves: Halves, x_mi: Array, k: int) -> Array:
+def _field_response(shard: Shard, halves: Halves, x_mi: Array, negligible: float, k: int) -> Array:
     half = partial(shard.blocks[k].half_transformed, shard.pairs.neighbours)
     if x_mi.dtype == np.float32:
         b_mkp, b_jkp = halves.blocks[k]
     else:  # rarely needed, and twice as large
         b_mkp, b_jkp = _completed(half(halves.occupied), halves.occupied)
-    c_jm = np.ascontiguousarray(halves.occupied.T, x_mi.dtype)
-    return _answer(b_mkp, b_jkp, half(x_mi), aligned(b_jkp.shape, x_mi.dtype), c_jm, halves.core_count)
+    room = aligned(b_jkp.shape, x_mi.dtype)
+    return _answer(b_mkp, b_jkp, half(x_mi, negligible), room, np.ascontiguousarray(x_mi.T), halves.core_count)
 
 
 @kernel
-def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, y_jkp: Array, c_jm: Array, c: int) -> Array:
+def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, y_jkp: Array, x_km: Array, c: int) -> Array:
     """K[X Cᵀ + C Xᵀ] C is Y_μkP B_jkP + B_μkP Y_jkP, where Y is B with X for one of its indices.
 
     `y_jkp` is room. In one kernel, threads do not wait for each other between the steps.
     """
     nao, o, width = y_mkp.shape
     b_m, b_j, y_m, y_j = b_mkp.reshape(nao, -1), b_jkp.reshape(o, -1), y_mkp.reshape(nao, -1), y_jkp.reshape(o, -1)
-    small_product(y_j, c_jm, y_m, None)
+    small_product(y_j, x_km, b_m, None)  # from B, so that what Y_μkP leaves out keeps the operator symmetric
+    for j in range(o):
+        for k in range(j):
+            for p in range(width):
+                y_jkp[j, k, p], y_jkp[k, j, p] = y_jkp[k, j, p], y_jkp[j, k, p]
     of_core, of_all = np.zeros(width), np.zeros(width)
     for j in range(o):
         for p in range(width):

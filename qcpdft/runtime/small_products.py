@@ -15,9 +15,9 @@ from numpy.typing import DTypeLike
 
 from qcpdft.algebra import Array
 from qcpdft.runtime.compiled import kernel
+from qcpdft.runtime.lines import LINE, NUMBERS
 from qcpdft.runtime.tiles import HEIGHT, add_tile, fill_tile, tile_shape
 
-LINE = 64  # bytes in a line of the cache
 _RUN_REGISTERS = 64  # of each row at a time, so that a tile's rows stay in the nearest cache
 
 
@@ -73,7 +73,7 @@ def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
 def in_whole_lines(matrix: Array) -> Array:
     """A copy whose every row is aligned, by columns of zeros at its end."""
     rows, width = matrix.shape
-    copy = aligned((rows, width + -width % (LINE // matrix.itemsize)), matrix.dtype)
+    copy = aligned((rows, width + -width % NUMBERS), matrix.dtype)
     copy[:, :width], copy[:, width:] = matrix, 0
     return copy
 

@@ -51,25 +51,6 @@ def add_tile(_: Any, out: Any, left: Any, right: Any, rows: Any, i: Any, j: Any,
     return types.void(out, left, right, rows, *[types.intp] * 4), partial(_generate, _add_tile)
 
 
-@instruction
-def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
-    """Ask for the line of memory that holds matrix[row, column], and do not wait for it."""
-    from llvmlite import ir
-    from numba import types
-    from numba.core import cgutils
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        array, number = context.make_array(matrix)(context, builder, values[0]), ir.IntType(32)
-        place = builder.bitcast(
-            cgutils.get_item_pointer(context, builder, matrix, array, values[1:]), cgutils.voidptr_t
-        )
-        kind = ir.FunctionType(ir.VoidType(), [place.type, number, number, number])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [place, number(0), number(2), number(1)])  # to be read, soon, as data
-
-    return types.void(matrix, types.intp, types.intp), generate
-
-
 def _generate(write: Any, context: Any, builder: Any, signature: Any, values: Any) -> None:
     write(_Writer(context, builder, signature.args[:4], values[:4]), builder, *values[4:])
 
