@@ -16,8 +16,9 @@ from numpy.typing import DTypeLike
 from qcpdft.algebra import Array
 from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.lines import LINE, NUMBERS
-from qcpdft.runtime.tiles import HEIGHT, add_tile, fill_tile, tile_shape
+from qcpdft.runtime.tiles import HEIGHT, add_tile, fill_tile, tile_bytes, tile_shape
 
+_IN_CACHE = 2**20  # bytes
 _RUN_REGISTERS = 64  # of each row at a time, so that a tile's rows stay in the nearest cache
 
 
@@ -83,7 +84,7 @@ def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array
     dtype = np.result_type(left, right)
     result = aligned((len(left), *right.shape[1:]), dtype) if out is None else out
     out, right = (each.reshape(len(each), prod(each.shape[1:])) for each in (result, right))
-    if len(out) < HEIGHT // 2 or out.shape[1] * dtype.itemsize < LINE:
+    if len(out) < HEIGHT // 2 or out.shape[1] * dtype.itemsize < LINE or _repacking_pays(left, right):
         np.matmul(left, right, out=out)
     else:
         _for_any_layout(_whole_product, dtype.name, dtype.name)(
@@ -98,6 +99,11 @@ def row_products(left: Array, right: Array) -> Array:
     factors = (_rows(each.reshape(len(each), prod(each.shape[1:])), dtype) for each in (left, right))
     _for_any_layout(_whole_row_products, "float64", dtype.name)(out, *factors)
     return out
+
+
+def _repacking_pays(left: Array, right: Array) -> bool:
+    """Narrow tiles read the factors many times, a line at a time, which is slow once they exceed the cache."""
+    return len(left) >= 8 * HEIGHT and left.nbytes + right.nbytes > _IN_CACHE and tile_bytes() <= LINE
 
 
 def _rows(matrix: Array, dtype: np.dtype) -> Array:

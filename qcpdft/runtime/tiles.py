@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from functools import cache, partial
 from itertools import product
+from math import prod
 from typing import Any
 
 from qcpdft.runtime.compiled import instruction
@@ -22,6 +23,11 @@ def _registers() -> tuple[int, int]:
 
     features = cpu_target.target_context.codegen().magic_tuple()[2]
     return (512, 4) if "+avx512f" in features else (256, 2) if "+avx" in features else (128, 4)
+
+
+def tile_bytes() -> int:
+    """Of one row of a tile."""
+    return prod(_registers()) // 8
 
 
 @instruction
