@@ -11,6 +11,7 @@ from test_terms import MOL, wavefunction
 from qcpdft.casscf import models, solver
 from qcpdft.casscf.hessian import Hessian
 from qcpdft.integrals import fitted, fitted_shard
+from qcpdft.integrals.fitted_block import Block
 from qcpdft.integrals.fitting_functions import in_order, runs
 from qcpdft.integrals.shell_pairs import estimated_rows, shell_pairs
 from qcpdft.integrals.three_centre import three_centre_gradient, three_centre_integrals
@@ -62,6 +63,29 @@ def test_distant_pairs_have_no_rows():
     mol = read_molecule(molecule("O 0 0 0; H 0 0 0.96; H 0.93 0 -0.24; Ne 0 0 9"), "6-31G")[0]
     count = shell_pairs(Workers(), mol).count
     assert count <= estimated_rows(mol) < 0.7 * mol.nao_nr() ** 2 / 2
+
+
+@settings(max_examples=30)
+@given(width=st.integers(1, 64), count=st.integers(0, 20), dtype=st.sampled_from([np.float32, np.float64]))
+def test_a_block_passes_over_its_small_rows_in_single_precision_only(width, count, dtype):
+    pairs, random = shell_pairs(Workers(), MOL), np.random.default_rng(width)
+    rows, norms = random.standard_normal((pairs.count, width)), random.choice([1, 1e-2, 1e-10], (pairs.count, 1))
+    rows *= norms / np.linalg.norm(rows, axis=1, keepdims=True)
+    block = Block(*np.empty((2, *rows.shape), np.float32), np.empty(pairs.count, np.float32))
+    block.fill(slice(None), rows)
+    orbitals = random.standard_normal((MOL.nao_nr(), count)).astype(dtype)
+    kept, tolerance = (rows * (norms == 1), 1e-5) if dtype == np.float32 else (rows, 1e-12)
+    expected = np.einsum("pmn,ni->mip", pairs.unfolded(kept.T), orbitals)
+    assert np.abs(block.half_transformed(pairs.neighbours, orbitals, 0.1) - expected).max(initial=0) < tolerance
+
+
+def test_the_hessian_stays_symmetric_whatever_rows_it_passes_over(monkeypatch):
+    psi = wavefunction(fitted=True)
+    x, y = (psi.joined(random_direction(psi.frame.rotations.sum(), k), np.zeros(psi.ci.shape)) for k in range(2))
+    whole = x @ Hessian(psi)(y, np.float32)
+    monkeypatch.setattr(fitted_shard, "_IN_RESPONSE", 0.1)
+    there, back = x @ Hessian(psi)(y, np.float32), y @ Hessian(psi)(x, np.float32)
+    assert abs(there - back) < 1e-3 * abs(there - whole)
 
 
 @given(functions=st.integers(1, 6000), coarse=st.floats(0.1, 0.9), shards=st.integers(1, 64))

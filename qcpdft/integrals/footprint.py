@@ -35,7 +35,8 @@ def fitted_footprint(
 ) -> Footprint:
     """With that `share` of the blocks, and that many `densities` to differentiate."""
     nao, naux, rows, o, n = mol.nao_nr(), auxiliary.nao_nr(), estimated_rows(mol), occupied, active
-    own, tables = int(share * naux), naux**2 + 50 * rows
+    own = int(share * naux)
+    tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
     halves, block = own * o * (nao + o) // 2, BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = (1 + densities) * o**2
