@@ -6,6 +6,8 @@ written out for LLVM, with vectors as wide as the processor's. `small_products.p
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache, partial
 from itertools import product
 from math import prod
@@ -71,7 +73,7 @@ def _fill_any_tile(w: _Writer, b: Any, i: Any, j: Any, registers: Any) -> None:
 
 def _fill_tile(w: _Writer, b: Any, own: list[Any], columns: list[Any]) -> None:
     sums = [[w.zeros() for _ in columns] for _ in own]
-    with w.loop(w.zero, w.depth, 1) as (k, _):
+    with w.loop(w.zero, w.depth, 1) as k:
         vectors = [b.load(w.vector_at("right", w.picked(k), j), align=1) for j in columns]
         for i, totals in zip(own, sums):
             w.add_products(totals, w.repeated(b.load(w.at("left", i, k))), vectors)
@@ -92,7 +94,7 @@ def _add_tile(w: _Writer, b: Any, i: Any, j: Any, start: Any, stop: Any) -> None
 
     rest, last = b.srem(b.sub(stop, start), i.type(w.lanes)), b.sub(stop, i.type(w.lanes))
     add(last, w.last_lanes(rest))
-    with w.loop(start, b.sub(stop, rest), w.lanes) as (k, _):
+    with w.loop(start, b.sub(stop, rest), w.lanes) as k:
         add(k)
     places = [w.at("out", row, column) for row in own for column in columns]
     # All are read before any is written, for a tile at the edge has its last row or column more than once.
@@ -136,8 +138,16 @@ class _Writer:
         wanted = [b.add(first, first.type(k)) for k in range(count)]
         return [b.select(b.icmp_signed("<", each, last), each, last) for each in wanted]
 
-    def loop(self, start: Any, stop: Any, step: int) -> Any:
-        return self._tools.for_range_slice(self._b, start, stop, start.type(step))
+    @contextmanager
+    def loop(self, start: Any, stop: Any, step: int) -> Iterator[Any]:
+        """Not to be unrolled: two rounds at once need more registers than are left, and a sum would go to memory."""
+        with self._tools.for_range_slice(self._b, start, stop, start.type(step)) as (index, _):
+            yield index
+            body, module = self._b.basic_block, self._b.module
+        hint = module.add_metadata(["llvm.loop.unroll.disable"])
+        name = self._ir.MDValue(module, [], str(len(module.metadata)))
+        name.operands = name, hint  # LLVM tells loops apart by nodes that refer to themselves
+        body.terminator.set_metadata("llvm.loop", name)
 
     def zeros(self) -> Any:
         return self._tools.alloca_once_value(self._b, self.vector(None))

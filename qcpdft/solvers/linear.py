@@ -81,4 +81,4 @@ def _iterate(
             return space.combined(coefficients), residual, space.combined(vectors[:, null] @ b_ritz[null])
         space.make_room(coefficients)
         took_guess, guess = guess is not None and space.add_whole(guess), None
-        is_growing = took_guess or space.add(preconditioner(residual, 0.0)) or space.add(residual)
+        is_growing = took_guess or space.add(preconditioner(space.leading(residual), 0.0)) or space.add(residual)

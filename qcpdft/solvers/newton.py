@@ -164,7 +164,7 @@ def _constrained_step(
     # A shift that vanishes with the gradient keeps steps off zero modes, and convergence quadratic.
     least_shift = 0.05 * norm(gradient)
     if space.products == 0:
-        space.add(precondition(gradient, least_shift))
+        space.add(precondition(space.leading(gradient), least_shift))
     while True:
         values, vectors = space.eigen()
         g_ritz = vectors.T @ space.components(gradient)
@@ -182,7 +182,7 @@ def _constrained_step(
         done = norm(residual) <= allowed or space.products >= most_products
         if not done:
             space.make_room(coefficients)
-        if done or not space.add(precondition(residual, shift)):
+        if done or not space.add(precondition(space.leading(residual), shift)):
             return step, float(g_ritz @ x_ritz + 0.5 * values @ x_ritz**2)
 
 

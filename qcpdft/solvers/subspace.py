@@ -83,6 +83,11 @@ class Subspace:
         """Its part that is orthogonal to the subspace. That frees a residual of the operator's rounding errors too."""
         return np.concatenate([part.outside(vector[part.span]) for part in self._parts])
 
+    def leading(self, residual: Array) -> Array:
+        """The largest of its parts, which is the one to correct next."""
+        span = max((part.span for part in self._parts), key=lambda span: norm(residual[span]))
+        return np.pad(residual[span], (span.start, len(residual) - span.stop)) if len(self._parts) > 1 else residual
+
     def add(self, direction: Array) -> bool:
         """Take in what is new in `direction`; False if nothing is."""
         parts = sorted(self._parts, key=lambda part: norm(direction[part.span]), reverse=True)
