@@ -69,9 +69,9 @@ def test_distant_pairs_have_no_rows():
 @given(width=st.integers(1, 64), count=st.integers(0, 20), dtype=st.sampled_from([np.float32, np.float64]))
 def test_a_block_passes_over_its_small_rows_in_single_precision_only(width, count, dtype):
     pairs, random = shell_pairs(Workers(), MOL), np.random.default_rng(width)
-    rows, norms = random.standard_normal((pairs.count, width)), random.choice([1, 1e-2, 1e-10], (pairs.count, 1))
+    rows, norms = random.standard_normal((pairs.count, width)), random.choice([1, 1e-2, 1e-7, 1e-10], (pairs.count, 1))
     rows *= norms / np.linalg.norm(rows, axis=1, keepdims=True)
-    block = Block(*np.empty((2, *rows.shape), np.float32), np.empty(pairs.count, np.float32))
+    block = Block(*np.empty((2, *rows.shape), np.float32), np.empty(pairs.count, np.float32), 1e-6)
     block.fill(slice(None), rows)
     orbitals = random.standard_normal((MOL.nao_nr(), count)).astype(dtype)
     kept, tolerance = (rows * (norms == 1), 1e-5) if dtype == np.float32 else (rows, 1e-12)

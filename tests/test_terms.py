@@ -48,7 +48,7 @@ def displaced(t):
 
 def hamiltonian(fitted):
     store, auxiliary = Store(2**30), auxiliary_mol(MOL, "6-31G*", None)
-    integrals = FittedIntegrals(MOL, auxiliary, store, SERIAL) if fitted else ExactIntegrals(MOL, store, SERIAL)
+    integrals = FittedIntegrals(MOL, auxiliary, store, SERIAL, 1e-10) if fitted else ExactIntegrals(MOL, store, SERIAL)
     return build_hamiltonian(MOL, (Isolated(),), no_symmetry(MOL), integrals, SERIAL)
 
 

@@ -29,6 +29,7 @@ class Block(Sized):
     high: Stored
     low: Stored
     sizes: Array  # (rows,): the norm of each
+    small: float  # up to this norm, single precision is enough for a row, whatever is asked for
 
     @property
     def width(self) -> int:
@@ -39,11 +40,12 @@ class Block(Sized):
 
     def half_transformed(self, neighbours: Neighbours, c_mi: Array, negligible: float = _ROUNDED_AWAY) -> Array:
         """B_μiP, in the precision of the orbitals. If that is single, `negligible` rows are left out."""
-        b_mip, b_np = (aligned((*shape, self.width), c_mi.dtype) for shape in (c_mi.shape, c_mi.shape[:1]))
-        if b_mip.size:
-            low, least = (None, negligible) if c_mi.dtype == np.float32 else (self.low[:], 0.0)
-            kept = _above(neighbours, self.sizes, least)
-            _half_transform(b_mip, b_np, self.high[:], low, kept, in_whole_lines(c_mi))
+        high = self.high[:]
+        if c_mi.dtype == np.float32:
+            return _half_transformed(high, None, _between(neighbours, self.sizes, negligible, np.inf), c_mi)
+        b_mip = _half_transformed(high, self.low[:], _between(neighbours, self.sizes, self.small, np.inf), c_mi)
+        if len((rest := _between(neighbours, self.sizes, 0.0, self.small)).row):
+            b_mip += _half_transformed(high, None, rest, c_mi.astype(np.float32))
         return b_mip
 
     def coulomb(self, density: Array) -> Array:
@@ -52,6 +54,13 @@ class Block(Sized):
 
     def copy_rows(self, rows: slice, target: Array, first_column: int) -> None:
         _copy_sum(target, first_column, self.high[rows], self.low[rows])
+
+
+def _half_transformed(high: Array, low: Array | None, neighbours: Neighbours, c_mi: Array) -> Array:
+    b_mip, b_np = (aligned((*shape, high.shape[1]), c_mi.dtype) for shape in (c_mi.shape, c_mi.shape[:1]))
+    if b_mip.size:
+        _half_transform(b_mip, b_np, high, low, neighbours, in_whole_lines(c_mi))
+    return b_mip
 
 
 @kernel
@@ -71,15 +80,15 @@ def _split(values: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _above(neighbours: Neighbours, sizes: Array, negligible: float) -> Neighbours:
+def _between(neighbours: Neighbours, sizes: Array, least: float, most: float) -> Neighbours:
     starts, partner, row = np.zeros_like(neighbours.starts), neighbours.partner.copy(), neighbours.row.copy()
     for m in range(len(starts) - 1):
         count = starts[m]
         for k in range(neighbours.starts[m], neighbours.starts[m + 1]):
             partner[count], row[count] = partner[k], row[k]
-            count += sizes[row[k]] > negligible
+            count += (least < sizes[row[k]]) & (sizes[row[k]] <= most)
         starts[m + 1] = count
-    return Neighbours(starts, partner, row)
+    return Neighbours(starts, partner[: starts[-1]], row[: starts[-1]])
 
 
 @kernel

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcpdft.algebra import Array, norm
-from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace
+from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace, needs_no_product
 
 ZERO_MODE = 3e-7  # smaller eigenvalues cannot be told from zero at a point converged to 1e-7
 BLURRED = 1e-5  # a rough operator cannot tell smaller eigenvalues from zero
@@ -57,7 +57,7 @@ def refined(
     x, residual, start = np.zeros_like(b), b, rough.products
     while norm(residual) > tolerance and rough.products < start + max_iterations:
         before, target = norm(residual), max(0.9 * tolerance, _ONE_ROUND * norm(residual))
-        x = x + _iterate(rough, preconditioner, residual, target, start + max_iterations, guess)[0]
+        x = x + _iterate(rough, preconditioner, residual, target, start + max_iterations, guess, is_checked=True)[0]
         residual, guess = b - exact(x), None
         left = start + max_iterations - rough.products
         if left > 0 and (norm(residual) > 0.5 * before or np.abs(rough.eigen()[0]).min() < BLURRED):
@@ -67,18 +67,32 @@ def refined(
 
 
 def _iterate(
-    space: Subspace, preconditioner: Preconditioner, b: Array, tolerance: float, most_products: int, guess: Array | None
+    space: Subspace,
+    preconditioner: Preconditioner,
+    b: Array,
+    tolerance: float,
+    most_products: int,
+    guess: Array | None,
+    is_checked: bool = False,
 ) -> tuple[Array, Array, Array]:
-    """x, the residual outside the null space, and the part of b inside it."""
-    is_growing = True
+    """x, the residual outside the null space, and the part of b inside it.
+
+    If x `is_checked` by the caller, it may have a last correction that the residual does not show.
+    """
+    is_growing, contraction = True, 1.0
     while True:
         values, vectors = space.eigen()
         b_ritz = vectors.T @ space.components(b)
         null = np.abs(values) < ZERO_MODE
         coefficients = vectors[:, ~null] @ (b_ritz[~null] / values[~null])
         residual = space.outside(b - space.image(coefficients))
-        if norm(residual) <= tolerance or space.products >= most_products or not is_growing:
-            return space.combined(coefficients), residual, space.combined(vectors[:, null] @ b_ritz[null])
+        done = norm(residual) <= tolerance or space.products >= most_products or not is_growing
+        if done or (is_checked and needs_no_product(residual, contraction, tolerance)):
+            x = space.combined(coefficients) + (0.0 if done else preconditioner(residual, 0.0))
+            return x, residual, space.combined(vectors[:, null] @ b_ritz[null])
         space.make_room(coefficients)
         took_guess, guess = guess is not None and space.add_whole(guess), None
-        is_growing = took_guess or space.add(preconditioner(space.leading(residual), 0.0)) or space.add(residual)
+        if not took_guess:
+            correction = preconditioner(space.leading(residual), 0.0)
+            is_growing = space.add(correction) or space.add(residual)
+            contraction = space.contraction(residual, correction)
