@@ -86,8 +86,8 @@ class FittedIntegrals:
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
         occupied, self._latest = densities[0].occupied, None
-        every = np.hstack([occupied, *(density.orbitals[:, occupied.shape[1] :] for density in densities)])
-        shards = self._on_shards(fitted_shard.with_root, every, occupied)
+        changes = np.hstack([density.orbitals[:, occupied.shape[1] :] for density in densities])
+        shards = self._on_shards(fitted_shard.with_root, occupied, changes)
         return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
 
     def _transform(self, core: Array, active: Array) -> list[Kept]:

@@ -81,12 +81,14 @@ def _split(values: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def _between(neighbours: Neighbours, sizes: Array, least: float, most: float) -> Neighbours:
-    starts, partner, row = np.zeros_like(neighbours.starts), neighbours.partner.copy(), neighbours.row.copy()
+    """Those whose rows have a size above `least` and up to `most`."""
+    starts, partner, row = np.zeros_like(neighbours.starts), np.empty_like(neighbours.row), np.empty_like(neighbours.row)
+    is_kept, count = ((least < sizes) & (sizes <= most)).view(np.uint8), np.uint64(0)
     for m in range(len(starts) - 1):
-        count = starts[m]
-        for k in range(neighbours.starts[m], neighbours.starts[m + 1]):
-            partner[count], row[count] = partner[k], row[k]
-            count += (least < sizes[row[k]]) & (sizes[row[k]] <= most)
+        for k in range(np.uint64(neighbours.starts[m]), np.uint64(neighbours.starts[m + 1])):
+            own = neighbours.row[k]
+            partner[count], row[count] = neighbours.partner[k], own
+            count += is_kept[np.uint64(own)]
         starts[m + 1] = count
     return Neighbours(starts, partner[: starts[-1]], row[: starts[-1]])
 

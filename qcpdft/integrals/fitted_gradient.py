@@ -14,7 +14,7 @@ from operator import iadd
 import numpy as np
 from pyscf import gto
 
-from qcpdft.algebra import Array, slices
+from qcpdft.algebra import Array, pair_count, pair_index, pair_multiplicity, slices
 from qcpdft.integrals.fitted_shard import InOrbitals
 from qcpdft.integrals.fitting_functions import Run, runs
 from qcpdft.integrals.interface import TwoBodyDensity
@@ -48,7 +48,7 @@ def fitted_gradients(
 ) -> Array:
     """(densities, atoms, 3). The shell `pairs` and the `shards` are kept by `workers`.
 
-    The shards are `InOrbitals`, with a over C and then over each density's Ċ.
+    The shards are `InOrbitals`, whose further orbitals are each density's Ċ.
     """
     copies = stands_for(images)
     shared = workers.keep(_prepared, pairs, auxiliary, densities, copies)
@@ -57,14 +57,15 @@ def fitted_gradients(
 
 def derivative_integral_block(shared: _Pass, run: Run, *shards: InOrbitals) -> Array:
     o = shared.densities[0].occupied.shape[1]
-    c_pai = reduce(iadd, (_coefficients(shard, run.columns, shared.copies) for shard in shards))
+    c_pk = reduce(iadd, (_coefficients(shard, run.columns, shared.copies) for shard in shards))
+    c_pij, changes = c_pk.take(pair_index(o), axis=1), c_pk[:, pair_count(o) :].reshape(len(c_pk), -1, o, o)
     metric = shared.auxiliary.intor(
         "int2c2e_ip1", shls_slice=(run.shells.start, run.shells.stop, 0, shared.auxiliary.nbas)
     )
     gradients = []
-    for k, density in enumerate(shared.densities, start=1):
-        t_pai = _forward(density, c_pai[:, :o])
-        t_pij = _backward(density, np.hstack([c_pai[:, :o], c_pai[:, k * o : (k + 1) * o]]))
+    for k, density in enumerate(shared.densities):
+        t_pai = _forward(density, c_pij)
+        t_pij = _backward(density, np.hstack([c_pij, changes[:, k]]))
         t_pai[:, :o] += t_pij
         by_metric = _metric_term(shared.auxiliary, shards, run, t_pij, metric)
         gradients.append(_three_centre_term(shared, run, density, t_pai) + by_metric)
@@ -80,10 +81,10 @@ def _prepared(
 
 
 def _coefficients(shard: InOrbitals, functions: slice, copies: Array) -> Array:
-    """A shard's part of c_Pai = Rᵀ B, for some fitting `functions` and their copies."""
+    """A shard's part of c = Rᵀ B, for some fitting `functions` and their copies."""
     root = shard.root[:, functions] * copies[functions]
     used = _used_rows(root)  # R is triangular as a rule
-    return np.tensordot(root[used].T, shard.b_pai[used], 1)
+    return root[used].T @ shard.b_pk[used]
 
 
 def _forward(density: TwoBodyDensity, c_pij: Array) -> Array:
@@ -130,8 +131,9 @@ def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: 
 
 def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOrbitals], run: Run, t_pij: Array, integrals: Array) -> Array:
     """`integrals` (3, P, Q) are (∇P|Q)."""
-    flat = t_pij.reshape(len(t_pij), -1)
-    weights = sum(flat @ each.b_pai.reshape(len(each.root), -1)[:, : flat.shape[1]].T @ each.root for each in shards)
+    i, j = np.tril_indices(t_pij.shape[1])
+    t_pk = (t_pij[:, i, j] + t_pij[:, j, i]) * (0.5 * pair_multiplicity(t_pij.shape[1]))
+    weights = sum(t_pk @ each.b_pk[:, : len(i)].T @ each.root for each in shards)
     by_function = -np.einsum("xpq,pq->xq", integrals, weights)
     by_function[:, run.columns] += np.einsum("xpq,pq->xp", integrals, weights)
     return sum_by_atom(auxiliary, by_function)

@@ -9,6 +9,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +56,7 @@ class Shard(Sized):
 @dataclass(frozen=True)
 class InOrbitals(Sized):
     root: Array  # as the shard's
-    b_pai: Array
+    b_pk: Array  # B_Pij with i ≥ j, and then all of B_Pai for the further orbitals a
 
 
 @dataclass(frozen=True)
@@ -168,18 +169,26 @@ def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, 
 
 def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Array:
     """B_Pai, with a over `left` and i over `right`, in their precision."""
-    b_pai = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype)
+    shape = left.shape[1], right.shape[1]
+    return _in_pairs(workers, shard, left, right, np.arange(prod(shape))).reshape(len(shard.root), *shape)
+
+
+def with_root(workers: Workers, shard: Shard, occupied: Array, further: Array) -> InOrbitals:
+    left = np.hstack([occupied, further])
+    distinct = np.flatnonzero(np.tri(left.shape[1], occupied.shape[1]))
+    return InOrbitals(shard.root, _in_pairs(workers, shard, left, occupied, distinct))
+
+
+def _in_pairs(workers: Workers, shard: Shard, left: Array, right: Array, wanted: Array) -> Array:
+    """B_Pai for the `wanted` among the flattened pairs ai."""
+    b_pk = np.empty((len(shard.root), len(wanted)), left.dtype)
 
     def fill(share: tuple[Block, slice]) -> None:
         b_aip = matrix_product(left.T, share[0].half_transformed(shard.pairs.neighbours, right))
-        b_pai[share[1]] = b_aip.transpose(2, 0, 1)
+        b_pk[share[1]] = b_aip.reshape(-1, share[0].width)[wanted].T
 
     workers.local_each(fill, list(zip(shard.blocks, shard.columns)))
-    return b_pai
-
-
-def with_root(workers: Workers, shard: Shard, left: Array, right: Array) -> InOrbitals:
-    return InOrbitals(shard.root, in_orbitals(workers, shard, left, right))
+    return b_pk
 
 
 def _field_response(shard: Shard, halves: Halves, x_mi: Array, negligible: float, k: int) -> Array:

@@ -39,12 +39,12 @@ def fitted_footprint(
     tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
     halves, block = own * o * (nao + o) // 2, BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
-    in_orbitals = (1 + densities) * o**2
+    in_orbitals = pair_count(o) + densities * o**2
     return Footprint(
         stored=rows * own,
         building=tables + max(3 * naux**2 - rows * own, 2 * threads * BUILD_ROWS * naux),
         transforming=tables + halves + operators + 3 * threads * block,
-        differentiating=tables + 200 * rows + naux * in_orbitals + threads * RUN_FUNCTIONS * (rows + 6 * in_orbitals),
+        differentiating=tables + 200 * rows + naux * in_orbitals + threads * RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2),
     )
 
 
