@@ -11,7 +11,7 @@ from qcpdft.algebra import Array
 from qcpdft.system.cartesian import cartesian_powers
 from qcpdft.system.pyscf_internals import primitive_coefficients
 
-_NEGLIGIBLE = 1e-11  # the value of a primitive
+_NEGLIGIBLE = 1e-9  # the value of a primitive; energies and gradients change by a tenth of it
 
 
 class Primitives(NamedTuple):
