@@ -88,6 +88,18 @@ def test_the_hessian_stays_symmetric_whatever_rows_it_passes_over(monkeypatch):
     assert abs(there - back) < 1e-3 * abs(there - whole)
 
 
+def test_small_rows_are_rounded_only_as_far_as_the_tolerance_allows(monkeypatch):
+    def gradient(tolerance):
+        tolerances = {"convergence": tolerance, "response_convergence": tolerance}
+        keywords = cas(4, 4, density_fitting=True, follow_orbitals=False, **tolerances)
+        return compute(distorted(FORMALDEHYDE), keywords).return_result
+
+    loose, tight = gradient(1e-7), gradient(1e-12)
+    monkeypatch.setattr(fitted, "_WORTH_ROUNDING", 0)
+    assert gradient(1e-12) == pytest.approx(tight, abs=1e-10)
+    assert gradient(1e-7) == pytest.approx(loose, abs=1e-7)
+
+
 @given(functions=st.integers(1, 6000), coarse=st.floats(0.1, 0.9), shards=st.integers(1, 64))
 def test_shards_divide_the_fitting_functions_evenly_and_agree_on_the_coarse_set(functions, coarse, shards):
     def dealt(count):

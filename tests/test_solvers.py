@@ -1,5 +1,6 @@
 """The solvers on small matrices and functions, where the answer is known."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from qcpdft.solvers import newton, subspace
 from qcpdft.solvers.davidson import lowest_eigenpairs
-from qcpdft.solvers.linear import conjugate_gradients
+from qcpdft.solvers.linear import conjugate_gradients, refined
 
 
 def matrix_with(eigenvalues, seed):
@@ -43,6 +44,39 @@ def test_restarts_still_converge(monkeypatch):
     solution = conjugate_gradients(matrix.dot, unchanged, np.ones(80), 1e-9, 300)
     assert solution.products > 16
     assert matrix @ solution.x == pytest.approx(np.ones(80), abs=1e-8)
+
+
+def nearly_solved(seed, error):
+    """A matrix, a preconditioner that is off by up to that relative `error`, and a right-hand side."""
+    matrix, vectors = matrix_with(np.geomspace(0.1, 5, 60), seed)
+    inverse = np.linalg.inv(matrix) @ (vectors * np.linspace(1 - error, 1 + error, 60)) @ vectors.T
+    return matrix, lambda residual, shift: inverse @ residual, np.random.default_rng(seed).standard_normal(60)
+
+
+@given(st.integers(0, 99))
+def test_a_strong_preconditioner_spares_the_last_product(seed):
+    matrix, precondition, b = nearly_solved(seed, 0.01)
+    solution = refined(matrix.dot, subspace.Subspace(matrix.dot, 60), precondition, b, 3e-3, 100)
+    assert np.linalg.norm(b - matrix @ solution.x) == pytest.approx(solution.residual) and solution.residual < 3e-3
+    assert solution.products == conjugate_gradients(matrix.dot, precondition, b, 3e-3, 100).products - 1
+
+
+@given(st.integers(0, 99), st.integers(1, 8))
+def test_a_last_correction_that_fails_is_noticed(seed, failing):
+    (matrix, precondition, b), calls = nearly_solved(seed, 0.01), itertools.count(1)
+
+    def fickle(residual, shift):
+        return precondition(residual, shift) * (-30 if next(calls) == failing else 1)
+
+    solution = refined(matrix.dot, subspace.Subspace(matrix.dot, 60), fickle, b, 1e-9, 100)
+    assert np.linalg.norm(b - matrix @ solution.x) <= 1e-9
+
+
+def test_a_split_operator_first_gets_the_part_with_the_larger_residual():
+    diagonal, seen = np.array([1e-3, 1e-3, 1.0, 1.0]), []
+    operator = subspace.Split(lambda x: seen.append(x) or diagonal * x, 2)
+    conjugate_gradients(operator, lambda residual, shift: residual / diagonal, np.array([0.01, 0, 1, 0]), 0.1, 10)
+    assert np.array_equal(seen, [[0, 0, 1, 0]])
 
 
 @given(st.integers(0, 99), st.integers(1, 3))
@@ -112,6 +146,20 @@ class Quadratic:
 
     def moved(self, step, relax):
         return Quadratic(self.matrix, self.slope, self.position + step)
+
+
+def test_a_newton_step_spares_its_last_product_too(monkeypatch):
+    coupling = np.random.default_rng(0).standard_normal((40, 40))
+    start = Quadratic(np.eye(40) + 0.002 * (coupling + coupling.T), np.full(40, 1e-6), np.zeros(40))
+
+    def products():
+        spent = []
+        assert np.linalg.norm(newton.minimize(start, 1e-9, 1, lambda _, count: spent.append(count)).gradient) < 3e-10
+        return spent[0]
+
+    spared = products()
+    monkeypatch.setattr(subspace, "_RELIABLE", 0)
+    assert spared == products() - 1
 
 
 def step_off_a_ridge(seed):

@@ -82,7 +82,8 @@ def _split(values: Array) -> tuple[Array, Array, Array]:
 @kernel
 def _between(neighbours: Neighbours, sizes: Array, least: float, most: float) -> Neighbours:
     """Those whose rows have a size above `least` and up to `most`."""
-    starts, partner, row = np.zeros_like(neighbours.starts), np.empty_like(neighbours.row), np.empty_like(neighbours.row)
+    starts = np.zeros_like(neighbours.starts)
+    partner, row = np.empty_like(neighbours.partner), np.empty_like(neighbours.row)
     is_kept, count = ((least < sizes) & (sizes <= most)).view(np.uint8), np.uint64(0)
     for m in range(len(starts) - 1):
         for k in range(np.uint64(neighbours.starts[m]), np.uint64(neighbours.starts[m + 1])):

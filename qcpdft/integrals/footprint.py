@@ -40,11 +40,12 @@ def fitted_footprint(
     halves, block = own * o * (nao + o) // 2, BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = pair_count(o) + densities * o**2
+    run = RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2)
     return Footprint(
         stored=rows * own,
         building=tables + max(3 * naux**2 - rows * own, 2 * threads * BUILD_ROWS * naux),
         transforming=tables + halves + operators + 3 * threads * block,
-        differentiating=tables + 200 * rows + naux * in_orbitals + threads * RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2),
+        differentiating=tables + 200 * rows + naux * in_orbitals + threads * run,
     )
 
 
