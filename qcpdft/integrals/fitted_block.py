@@ -44,7 +44,7 @@ class Block(Sized):
         if c_mi.dtype == np.float32:
             return _half_transformed(high, None, _between(neighbours, self.sizes, negligible, np.inf), c_mi)
         b_mip = _half_transformed(high, self.low[:], _between(neighbours, self.sizes, self.small, np.inf), c_mi)
-        if len((rest := _between(neighbours, self.sizes, 0.0, self.small)).row):
+        if self.small and len((rest := _between(neighbours, self.sizes, 0.0, self.small)).row):
             b_mip += _half_transformed(high, None, rest, c_mi.astype(np.float32))
         return b_mip
 

@@ -14,6 +14,7 @@ from operator import iadd
 import numpy as np
 from pyscf import gto
 
+from qcpdft import algebra
 from qcpdft.algebra import Array, pair_count, pair_index, pair_multiplicity, slices
 from qcpdft.integrals.fitted_shard import InOrbitals
 from qcpdft.integrals.fitting_functions import Run, runs
@@ -131,7 +132,7 @@ def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: 
 
 def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOrbitals], run: Run, t_pij: Array, integrals: Array) -> Array:
     """`integrals` (3, P, Q) are (∇P|Q)."""
-    i, j = np.tril_indices(t_pij.shape[1])
+    i, j = algebra.pairs(t_pij.shape[1])
     t_pk = (t_pij[:, i, j] + t_pij[:, j, i]) * (0.5 * pair_multiplicity(t_pij.shape[1]))
     weights = sum(t_pk @ each.b_pk[:, : len(i)].T @ each.root for each in shards)
     by_function = -np.einsum("xpq,pq->xq", integrals, weights)
