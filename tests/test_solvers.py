@@ -72,6 +72,18 @@ def test_a_last_correction_that_fails_is_noticed(seed, failing):
     assert np.linalg.norm(b - matrix @ solution.x) <= 1e-9
 
 
+@given(st.integers(0, 99), st.sampled_from([0.0, 1e-6, 1e3]))
+def test_a_guess_spares_products_unless_it_is_worse_than_none(seed, error):
+    matrix, precondition, b = nearly_solved(seed, 0.1)
+    guess = np.linalg.solve(matrix, b + error * np.roll(b, 1))
+    cold, warm = (
+        refined(matrix.dot, subspace.Subspace(matrix.dot, 60), precondition, b, 1e-9, 100, each)
+        for each in (None, guess)
+    )
+    assert np.linalg.norm(b - matrix @ warm.x) <= 1e-9
+    assert warm.products == cold.products if error > 1 else warm.products < 0.6 * cold.products
+
+
 def test_a_split_operator_first_gets_the_part_with_the_larger_residual():
     diagonal, seen = np.array([1e-3, 1e-3, 1.0, 1.0]), []
     operator = subspace.Split(lambda x: seen.append(x) or diagonal * x, 2)

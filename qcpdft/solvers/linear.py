@@ -28,16 +28,11 @@ class LinearSolution:
 
 
 def conjugate_gradients(
-    operator: Operator,
-    preconditioner: Preconditioner,
-    b: Array,
-    tolerance: float,
-    max_iterations: int,
-    guess: Array | None = None,
+    operator: Operator, preconditioner: Preconditioner, b: Array, tolerance: float, max_iterations: int
 ) -> LinearSolution:
     """Stops at `tolerance` or `max_iterations`; the caller judges the residual."""
     space = Subspace(operator, len(b))
-    x, residual, null_part = _iterate(space, preconditioner, b, tolerance, max_iterations, guess)
+    x, residual, null_part = _iterate(space, preconditioner, b, tolerance, max_iterations)
     return LinearSolution(x, norm(residual), norm(null_part), space.products)
 
 
@@ -52,13 +47,15 @@ def refined(
 ) -> LinearSolution:
     """The same, with the products of a `rough` operator, whose subspace may come from other right-hand sides.
 
-    The residual is that of the `exact` operator.
+    The residual is that of the `exact` operator. So is that of a `guess`, which leaves the rough one little to do.
     """
     x, residual, start = np.zeros_like(b), b, rough.products
+    if guess is not None and norm(rest := b - exact(guess)) < norm(b):
+        x, residual = guess, rest
     while norm(residual) > tolerance and rough.products < start + max_iterations:
         before, target = norm(residual), max(0.9 * tolerance, _ONE_ROUND * norm(residual))
-        x = x + _iterate(rough, preconditioner, residual, target, start + max_iterations, guess, is_checked=True)[0]
-        residual, guess = b - exact(x), None
+        x = x + _iterate(rough, preconditioner, residual, target, start + max_iterations, is_checked=True)[0]
+        residual = b - exact(x)
         left = start + max_iterations - rough.products
         if left > 0 and (norm(residual) > 0.5 * before or np.abs(rough.eigen()[0]).min() < BLURRED):
             afresh = conjugate_gradients(exact, preconditioner, b, tolerance, left)
@@ -72,7 +69,6 @@ def _iterate(
     b: Array,
     tolerance: float,
     most_products: int,
-    guess: Array | None,
     is_checked: bool = False,
 ) -> tuple[Array, Array, Array]:
     """x, the residual outside the null space, and the part of b inside it.
@@ -87,12 +83,11 @@ def _iterate(
         coefficients = vectors[:, ~null] @ (b_ritz[~null] / values[~null])
         residual = space.outside(b - space.image(coefficients))
         done = norm(residual) <= tolerance or space.products >= most_products or not is_growing
-        if done or (is_checked and needs_no_product(residual, contraction, tolerance)):
+        if done or needs_no_product(residual, contraction, tolerance):
             x = space.combined(coefficients) + (0.0 if done else preconditioner(residual, 0.0))
             return x, residual, space.combined(vectors[:, null] @ b_ritz[null])
         space.make_room(coefficients)
-        took_guess, guess = guess is not None and space.add_whole(guess), None
-        if not took_guess:
-            correction = preconditioner(space.leading(residual), 0.0)
-            is_growing = space.add(correction) or space.add(residual)
+        correction = preconditioner(space.leading(residual), 0.0)
+        is_growing = space.add(correction) or space.add(residual)
+        if is_checked:
             contraction = space.contraction(residual, correction)
