@@ -58,8 +58,7 @@ def minimize(point: P, tolerance: float, max_iterations: int, report: Report[P],
     """Trust-region steps until the gradient norm is below `tolerance` or `enough`; the caller judges the last point."""
     radius, before, trusts_model = _START_RADIUS, 0.0, True
     for _ in range(max_iterations):
-        # What a long step leaves lies along the soft modes, where it matters most; so it must be well inside.
-        aim = 0.4 * tolerance if before > 100 * tolerance else tolerance
+        aim = _aim(before, tolerance)
         if (before := norm(point.gradient)) <= max(aim, enough) or radius < _MIN_RADIUS:
             break
         energy, earlier_radius = point.energy, radius
@@ -151,10 +150,15 @@ def _downhill(point: P, model: Curvature | None, radius: float, tolerance: float
     return point, radius, space.products
 
 
+def _aim(gradient_norm: float, tolerance: float) -> float:
+    """What a long step leaves lies along the soft modes, where it matters most; so it must be well inside."""
+    return 0.4 * tolerance if gradient_norm > 100 * tolerance else tolerance
+
+
 def _step_accuracy(gradient_norm: float, tolerance: float) -> float:
     """Solve no better than the quadratic model holds, but finish when the end is in reach."""
     accuracy = gradient_norm * min(0.1, 3 * gradient_norm)
-    return accuracy if accuracy > 30 * tolerance else 0.3 * tolerance
+    return accuracy if accuracy > 30 * tolerance else 0.3 * _aim(gradient_norm, tolerance)
 
 
 def _constrained_step(
