@@ -46,7 +46,8 @@ class Case:
     multiplicity: int = 1
     fitted: bool = True
     optimize: bool = False
-    repeats: int = 1
+    repeats: int = 1  # within a process
+    rounds: int = 1  # in turn with the release
 
 
 def _size(electrons: int, orbitals: int) -> Record:
@@ -56,18 +57,18 @@ def _size(electrons: int, orbitals: int) -> Record:
 PI = {"active_selection": "pi"}
 FERROCENE = Case(LARGE / "ferrocene.xyz", "def2-SVP", _size(4, 4))
 NICKEL = Case(LARGE / "nickel_complex.xyz", "def2-SVP", _size(2, 2))
-PYRIDINE = Case(STRUCTURES / "pyridine.xyz", "cc-pVDZ", PI, repeats=3)
+PYRIDINE = Case(STRUCTURES / "pyridine.xyz", "cc-pVDZ", PI, repeats=3, rounds=3)
 BESIDE_RELEASE = {
     "naphthalene": Case(LARGE / "naphthalene.xyz", "cc-pVDZ", PI),
     "ferrocene": FERROCENE,
     "azobenzene": Case(LARGE / "azobenzene.xyz", "cc-pVDZ", _size(6, 6)),
     "Cu(acac)2": Case(LARGE / "copper_acetylacetonate.xyz", "def2-SVP", {"active_ao_labels": ["Cu 3d"]}, 2),
-    "optimization": replace(FERROCENE, optimize=True),
+    "optimization": replace(FERROCENE, optimize=True, rounds=3),
     "nickel": NICKEL,
     "ethylene": Case(LARGE / "ethylene.xyz", "cc-pVDZ", {"active_selection": "valence"}),
     "pyridine, fitted": PYRIDINE,
     "pyridine, exact": replace(PYRIDINE, fitted=False),
-    "ammonia, exact": Case(STRUCTURES / "ammonia.xyz", "cc-pVDZ", _size(6, 6), fitted=False, repeats=7),
+    "ammonia, exact": Case(STRUCTURES / "ammonia.xyz", "cc-pVDZ", _size(6, 6), fitted=False, repeats=7, rounds=3),
 }
 ALONE = {"triple-zeta": replace(NICKEL, basis="def2-TZVP"), "anthracene": Case(LARGE / "anthracene.xyz", "cc-pVDZ", PI)}
 CASES = BESIDE_RELEASE | ALONE
@@ -155,7 +156,9 @@ def compared(first: Record, second: Record, names: tuple[str, str]) -> Record:
 
 
 def beside_release(python: str, name: str) -> Record:
-    return compared(*(in_process_of(each, "threads", name, 2) for each in (python, sys.executable)), ("release", "now"))
+    both = python, sys.executable
+    rounds = [[in_process_of(each, "threads", name, 2) for each in both] for _ in range(CASES[name].rounds)]
+    return compared(*map(median_of, zip(*rounds)), ("release", "now"))
 
 
 def alone(name: str) -> Record:
