@@ -79,14 +79,17 @@ def _solved(
     journal.write(f"Active space: {electrons} electrons in {len(partition.active)} orbitals ({start.source})")
 
     with journal.stage("casscf"):
-        frame = first_frame(hamiltonian, partition, request, state_irrep)
-        guesses = ci_guesses(previous, frame.space)
+        likely = start.prediction
+        frame = first_frame(hamiltonian, completed(likely, hamiltonian) if likely else partition, request, state_irrep)
+        guesses = ci_guesses(likely or previous, frame.space)
         origin, goal = _origin_and_goal(start, frame, if_new)
         tolerance = _COLD_CI if guesses is None else _WARM_CI if goal == "downhill" else np.inf
         point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
         del frame  # its integrals are large
         point = converge(point, goal, convergence, journal)
 
+    if previous and likely:  # signs, roots and the overlap are still judged by what was solved
+        previous = replace(previous, multipliers=likely.multipliers)
     overlap = space_overlap(partition.active.coefficients, hamiltonian.overlap, point.wavefunction.frame.c_active)
     return Reference(point, start.source, overlap, previous if guesses is not None else None, origin)
 

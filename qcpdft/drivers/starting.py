@@ -12,8 +12,9 @@ from qcpdft.casscf.reference import Source
 from qcpdft.casscf.solution import Solution, in_subgroup
 from qcpdft.drivers.job import Job
 from qcpdft.runtime.journal import Journal
-from qcpdft.start.carry import Start, placed
+from qcpdft.start.carry import Start, carried, placed
 from qcpdft.start.following import MEMORY, distance
+from qcpdft.start.prediction import predicted
 from qcpdft.start.request import Request
 from qcpdft.system.molecule import moved
 from qcpdft.system.rigid import linear_axis
@@ -21,6 +22,7 @@ from qcpdft.system.symmetry import TOLERANCE, Symmetry, find_symmetry, kept_symm
 from qcpdft.terms.term import external_potential
 
 _NOTICEABLE = 1e-4  # bohr
+_HISTORY = 8  # solutions that a prediction may draw on
 
 
 def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
@@ -33,9 +35,7 @@ def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
     if shift > _NOTICEABLE:
         journal.warn(f"Atoms were moved by up to {shift:.1e} bohr to give exact {start.symmetry.group.name} symmetry.")
     job = at_geometry(job, geometry) if job.request.symmetry else job
-    if start.source == "followed" and start.solution and is_anchored(job):
-        start = replace(start, solution=placed(start.solution, job.mol))
-    return job, start
+    return job, _along_the_path(job, start) if start.source == "followed" else start
 
 
 def at_geometry(job: Job, geometry: Array) -> Job:
@@ -54,6 +54,15 @@ def first_symmetry(job: Job) -> Symmetry:
 def is_anchored(job: Job) -> bool:
     """Point charges fix the frame: the energy changes when the molecule moves as a whole."""
     return external_potential(job.terms, job.mol) is not None
+
+
+def _along_the_path(job: Job, start: Start) -> Start:
+    """The followed solution and its prediction, on the job's atoms."""
+    assert start.solution is not None
+    anchored = is_anchored(job)
+    prediction = predicted(start.solution, MEMORY.recent(job.system, _HISTORY), job.mol, anchored)
+    place = placed if anchored else carried
+    return replace(start, solution=place(start.solution, job.mol), prediction=prediction and place(prediction, job.mol))
 
 
 def _fitted_to(request: Request, start: Start, journal: Journal) -> Request:

@@ -27,6 +27,7 @@ class Start:
     source: Source
     symmetry: Symmetry
     solution: Solution | None = None
+    prediction: Solution | None = None  # the `solution`, changed as this geometry is likely to change it
 
 
 def carried(solution: Solution, mol: gto.Mole) -> Solution:

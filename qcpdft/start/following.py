@@ -65,6 +65,10 @@ class Memory:
             return candidates[0]
         return candidates[int(np.argmin(distances))] if min(distances, default=np.inf) < np.inf else None
 
+    def recent(self, system: Hashable, count: int) -> list[Solution]:
+        with self._lock:
+            return [solution for key, solution, _ in self._entries if key == system][-count:]
+
     def knows(self, system: Hashable) -> bool:
         with self._lock:
             return any(key == system for key, _, _ in self._entries)
