@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import FORMALDEHYDE, WATER, at, cas, compute, distorted, random_direction, turned
+from helpers import FORMALDEHYDE, WATER, at, bent, cas, compute, distorted, random_direction, turned
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -12,7 +12,7 @@ from qcpdft.casscf.solution import GroupLabel, Origin, Solution, States
 from qcpdft.drivers import starting
 from qcpdft.schema.molecule import read_molecule
 from qcpdft.start.carry import placed
-from qcpdft.start.following import MEMORY
+from qcpdft.start.following import MEMORY, Memory
 from qcpdft.start.prediction import predicted
 from qcpdft.system.molecule import moved
 from qcpdft.system.rigid import best_rotation
@@ -69,6 +69,25 @@ def test_multipliers_stay_if_an_earlier_solution_has_none():
     nearest = model(0)
     found = predicted(nearest, [replace(model(-0.01), multipliers=None)], stretched(0.01), False)
     assert found.multipliers is nearest.multipliers
+
+
+def test_idle_rotations_are_not_handed_on():
+    """The two full orbitals of this cation turn into the core at no cost, so no residual would show them."""
+    mol, keywords = bent("O", 1, 2), cas(5, 3, symmetry=True)
+    compute(mol, keywords)
+    system, first, _ = MEMORY._entries[-1]
+    orbital_change = first.multipliers[0].copy()
+    orbital_change[:, 0] += first.occupied[:, first.core_count + first.states.irreps.index(0)]
+    MEMORY.remember(system, replace(first, multipliers=(orbital_change, first.multipliers[1])))
+    assert compute(mol, keywords).extras["qcpdft"]["iterations"]["response"] <= 1
+    assert MEMORY._entries[-1][1].multipliers[0] == pytest.approx(first.multipliers[0], abs=1e-5)
+
+
+def test_solutions_among_other_charges_are_no_history():
+    memory, solution = Memory(), model(0)
+    for potential in ([0, 0, 0], [0, 0.5, 0], [1, 1, 1.01]):
+        memory.remember("water", solution, np.array(potential))
+    assert len(memory.alike("water", np.zeros(3))) == 2
 
 
 CHARGES = {"point_charges": [[0.4, 4.0, 3.0, 1.0]]}

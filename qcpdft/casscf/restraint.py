@@ -26,6 +26,13 @@ class Restraint:
         fock[c:o, :c] += 0.5 * (k[c:o, :c] @ self.depths + self.full @ k[c:o, :c])
         fock[o:, c:] += 0.5 * k[o:, c:o] @ self.empty
 
+    def without_idle(self, k: Array) -> Array:
+        """The generator K (M, o), less its rotations of idle orbitals. Only the free elements are right."""
+        (c, o), result = (len(self.depths), k.shape[1]), k.copy()
+        result[c:o, :c] -= self.full @ k[c:o, :c] / _IDLE_CURVATURE
+        result[o:, c:] -= k[o:, c:] @ self.empty / _IDLE_CURVATURE
+        return result
+
 
 def restraint(psi: Wavefunction) -> Restraint:
     """A nearly full orbital turns freely into an inner shell, where any other part of the step then costs dearly.

@@ -59,8 +59,8 @@ def is_anchored(job: Job) -> bool:
 def _along_the_path(job: Job, start: Start) -> Start:
     """The followed solution and its prediction, on the job's atoms."""
     assert start.solution is not None
-    anchored = is_anchored(job)
-    prediction = predicted(start.solution, MEMORY.recent(job.system, _HISTORY), job.mol, anchored)
+    anchored, history = is_anchored(job), MEMORY.alike(job.system, external_potential(job.terms, job.mol))
+    prediction = predicted(start.solution, history[:_HISTORY], job.mol, anchored)
     place = placed if anchored else carried
     return replace(start, solution=place(start.solution, job.mol), prediction=prediction and place(prediction, job.mol))
 

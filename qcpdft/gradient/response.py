@@ -81,5 +81,8 @@ def _guess(reference: Reference) -> Array | None:
         return None
     orbital_change, ci_change = previous.multipliers
     frame, overlap = psi.frame, psi.frame.hamiltonian.overlap
-    generator = frame.orbitals.coefficients.T @ overlap @ orbital_change
+    # No residual shows the idle rotations, so they could add up along a path.
+    generator = reference.point.operator.restraint.without_idle(
+        frame.orbitals.coefficients.T @ overlap @ orbital_change
+    )
     return psi.joined(generator[frame.rotations], psi.ci @ previous.states.ci.T @ ci_change)

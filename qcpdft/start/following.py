@@ -57,17 +57,17 @@ class Memory:
 
         `on_a_path` it is the last step's, if that is close: round an intersection the signs do not come back.
         """
-        with self._lock:
-            entries = [(solution, then) for key, solution, then in reversed(self._entries) if key == system]
-        candidates = [kept for kept, then in entries if potential is None or np.ptp(potential - then) <= NEAR_POTENTIAL]
+        candidates = self.alike(system, potential)
         distances = [round(distance(solution, mol, potential is not None), 9) for solution in candidates]
         if on_a_path and candidates and distances[0] <= _ONE_STEP:
             return candidates[0]
         return candidates[int(np.argmin(distances))] if min(distances, default=np.inf) < np.inf else None
 
-    def recent(self, system: Hashable, count: int) -> list[Solution]:
+    def alike(self, system: Hashable, potential: Array | None) -> list[Solution]:
+        """The solutions of this system among similar point charges, the newest first."""
         with self._lock:
-            return [solution for key, solution, _ in self._entries if key == system][-count:]
+            entries = [(solution, then) for key, solution, then in reversed(self._entries) if key == system]
+        return [kept for kept, then in entries if potential is None or np.ptp(potential - then) <= NEAR_POTENTIAL]
 
     def knows(self, system: Hashable) -> bool:
         with self._lock:
