@@ -65,7 +65,7 @@ BESIDE_RELEASE = {
     "Cu(acac)2": Case(LARGE / "copper_acetylacetonate.xyz", "def2-SVP", {"active_ao_labels": ["Cu 3d"]}, 2),
     "optimization": replace(FERROCENE, optimize=True, rounds=3),
     "nickel": NICKEL,
-    "ethylene": Case(LARGE / "ethylene.xyz", "cc-pVDZ", {"active_selection": "valence"}),
+    "ethylene": Case(LARGE / "ethylene.xyz", "cc-pVDZ", {"active_selection": "valence"}, rounds=3),
     "pyridine, fitted": PYRIDINE,
     "pyridine, exact": replace(PYRIDINE, fitted=False),
     "ammonia, exact": Case(STRUCTURES / "ammonia.xyz", "cc-pVDZ", _size(6, 6), fitted=False, repeats=7, rounds=3),
