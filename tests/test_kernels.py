@@ -40,18 +40,17 @@ def test_function_values_and_their_motion(name):
     expected = mol.eval_gto(f"GTOval_{'cart' if mol.cart else 'sph'}_deriv2", points).transpose(0, 2, 1)
     functions = BlockFunctions(basis_tables(mol), np.ascontiguousarray(points.T - mol.atom_coords()[:, :, None]), 2)
     combinations = cartesian_combinations(mol)[functions.indices]
-    assert combinations.T @ functions.values == pytest.approx(expected[:4], rel=1e-11, abs=1e-8)
+    assert combinations.T @ functions.values == pytest.approx(expected[0], rel=1e-11, abs=1e-8)
 
-    weights, direction = random.standard_normal(expected.shape[1:]), random.standard_normal(points.T.shape)
-    second = expected[[[4, 5, 6], [5, 7, 8], [6, 8, 9]]]
-    for ours, by_function in (
-        (functions.motion(combinations @ weights), np.einsum("xmg,mg->xm", expected[1:4], weights)),
-        (
-            functions.slope_motion(direction, combinations @ weights),
-            np.einsum("xkmg,kg,mg->xm", second, direction, weights),
-        ),
+    weights, v = random.standard_normal(expected.shape[1:]), random.standard_normal(points.T.shape)
+    first, second, own = expected[1:4], expected[[[4, 5, 6], [5, 7, 8], [6, 8, 9]]], combinations @ weights
+    for ours, theirs in (
+        (combinations.T @ functions.along(v), np.einsum("xmg,xg->mg", first, v)),
+        (functions.gradient(own), np.einsum("xmg,mg->xg", first, weights)),
+        (functions.motion(own, v, 0 * own), -sum_by_atom(mol, np.einsum("xmg,mg->xm", first, weights))),
+        (functions.motion(0 * own, v, own), -sum_by_atom(mol, np.einsum("xkmg,kg,mg->xm", second, v, weights))),
     ):
-        assert ours == pytest.approx(-sum_by_atom(mol, by_function), rel=1e-10, abs=1e-7)
+        assert ours == pytest.approx(theirs, rel=1e-10, abs=1e-7)
 
 
 @pytest.mark.parametrize("name", MOLS)

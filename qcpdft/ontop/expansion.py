@@ -15,6 +15,7 @@ from qcpdft.algebra import Array
 from qcpdft.ci.densities import Densities
 from qcpdft.ontop.fields import Fields, Potential, packed_cumulant
 from qcpdft.ontop.functional import Functional
+from qcpdft.ontop.orbitals import BlockOrbitals
 from qcpdft.ontop.sweep import Depth
 from qcpdft.ontop.translation import energy_density
 from qcpdft.runtime.lazy import lazy
@@ -40,13 +41,15 @@ class Expansion:
     def one_body(self) -> Sequence[Array]:
         return [self.centre.one] * len(self.directions)
 
-    def on_points(self, functional: Functional, phi: Array, weights: Array) -> Iterator[tuple[Array, Potential]]:
+    def on_points(
+        self, functional: Functional, phi: BlockOrbitals, weights: Array
+    ) -> Iterator[tuple[Array, Potential]]:
         centre, n = Fields(functional, self.centre.one, self._cumulants[0], phi), len(self.centre.one)
         x, y = centre.density(), centre.cumulant()
         for start in range(0, len(self.directions), _AT_ONCE):
             run = slice(start, start + _AT_ONCE)
             changes = [
-                Fields(functional, direction.one, cumulant, phi[:, -n:])
+                Fields(functional, direction.one, cumulant, phi.last(n))
                 for direction, cumulant in zip(self.directions[run], self._cumulants[1:][run])
             ]
             dot_x = np.stack([change.density() for change in changes], axis=1)

@@ -12,13 +12,15 @@ import numpy as np
 
 from qcpdft.algebra import Array, eightfold, pack_both, pair_index, pair_multiplicity, pairs
 from qcpdft.ontop.functional import Functional
+from qcpdft.ontop.orbitals import BlockOrbitals, Direction, Mixture
+from qcpdft.runtime.lazy import lazy
 
 
 class Slope(NamedTuple):
-    """A term Σ weights_p (direction·∇φ_p) of ½ δE. A GGA has one, which spares the work for x, y and z apart."""
+    """A term Σ w_p (v·∇φ_p) of ½ δE, over the last few orbitals or all. A translated GGA has one."""
 
-    direction: Array  # (3, points)
-    weights: Array  # (k, points), for the last k orbitals
+    direction: Direction
+    mixture: Mixture
 
 
 class Potential(NamedTuple):
@@ -36,56 +38,73 @@ def packed_cumulant(two_body: Array, left: Array, right: Array) -> Array:
 
 
 class Fields:
-    def __init__(self, functional: Functional, one_body: Array, cumulant: Array, phi: Array) -> None:
-        """`phi` (1 or 4, o, points) holds φ and ∇φ; those before the last n are the core's."""
+    def __init__(self, functional: Functional, one_body: Array, cumulant: Array, orbitals: BlockOrbitals) -> None:
+        """The `orbitals` before the last n are the core's."""
         n = len(one_body)
-        self._functional, self._one_body, self._phi, self._active = functional, one_body, phi, phi[:, -n:]
-        self._d_phi = self._times_density(phi if functional.variables == 5 else phi[:1])
-        t, u = pairs(n)
-        self._pairs = self._active[0, t] * self._active[0, u]
+        self._functional, self._one_body, self._orbitals, self._active = (
+            functional,
+            one_body,
+            orbitals,
+            orbitals.last(n),
+        )
+        phi, (t, u) = self._active.values, pairs(n)
+        self._pairs = phi[t] * phi[u]
         self._q_tu = (cumulant @ self._pairs)[pair_index(n)]  # Σ λ_tuvw φ_v φ_w
-        self._u_t = np.einsum("tug,ug->tg", self._q_tu, self._active[0])
+        self._rho = Mixture(orbitals, self._times_density(orbitals.values))
+        self._twice_cumulant = Mixture(self._active, np.einsum("tug,ug->tg", self._q_tu, phi))
 
     def density(self) -> Array:
         """ρ, ∇ρ and τ, as far as the functional reads them."""
-        x = np.einsum("kpg,pg->kg", self._phi, self._d_phi[0])
-        x[1:] *= 2
-        if self._functional.variables < 5:
-            return x
-        return np.vstack([x, 0.5 * np.einsum("kpg,kpg->g", self._phi[1:], self._d_phi[1:])])
+        x = [self._rho.value()]
+        if self._functional.variables > 1:
+            x += [*2 * self._rho.gradient()]
+        if self._functional.variables > 4:
+            x += [0.5 * np.einsum("xpg,xpg->g", *self._kinetic_factors)]
+        return np.array(x)
 
     def cumulant(self) -> Array:
         """Λ, and ∇Λ for a full translation."""
-        y = 2 * np.einsum("ktg,tg->kg", self._active[: None if self._functional.fully_translated else 1], self._u_t)
-        y[0] /= 4
-        return y
+        y = 0.5 * self._twice_cumulant.value()[None]
+        has_gradient = self._functional.fully_translated and self._functional.variables > 1
+        return np.vstack([y, 2 * self._twice_cumulant.gradient()]) if has_gradient else y
 
     def pulled_back(self, e_x: Array, e_y: Array) -> Potential:
         """From weighted ∂e/∂x and ∂e/∂y."""
         by_phi, slopes, by_one_body = self._through_density(e_x)
-        n, active = len(self._u_t), self._active
-        by_phi[-n:] += e_y[0] * self._u_t
+        n, phi = len(self._one_body), self._active.values
+        by_phi[-n:] += e_y[0] * self._twice_cumulant.weights
         weighted_pairs = e_y[0] * self._pairs
         if len(e_y) > 1:
-            t, u = pairs(n)
-            along = np.einsum("kg,ktg->tg", e_y[1:], active[1:])
+            (t, u), direction = pairs(n), self._active.direction(e_y[1:])
+            along = self._active.along(direction)
             by_phi[-n:] += 3 * np.einsum("tug,ug->tg", self._q_tu, along)
-            slopes.append(Slope(e_y[1:], self._u_t))
-            weighted_pairs += 2 * (along[t] * active[0, u] + active[0, t] * along[u])
+            slopes.append(Slope(direction, self._twice_cumulant))
+            weighted_pairs += 2 * (along[t] * phi[u] + phi[t] * along[u])
         return Potential(by_phi, slopes, by_one_body, weighted_pairs @ self._pairs.T)
 
     def _through_density(self, e_x: Array) -> tuple[Array, list[Slope], Array]:
-        n, active = len(self._u_t), self._active
-        v_phi = np.einsum("kg,kpg->pg", e_x[:4], self._phi)
-        by_one_body = (2 * v_phi[-n:] - e_x[0] * active[0]) @ active[0].T
-        slopes = [Slope(e_x[1:4], self._d_phi[0])] if len(e_x) == 4 else []
+        n, orbitals, phi = len(self._one_body), self._orbitals, self._active.values
+        v_phi, slopes, by_one_body = e_x[0] * orbitals.values, [], np.zeros((n, n))
+        if len(e_x) == 4:
+            slopes = [Slope(orbitals.direction(e_x[1:]), self._rho)]
+            v_phi += orbitals.along(slopes[0].direction)
         if len(e_x) == 5:  # τ weighs each component of ∇φ in its own way
-            by_one_body += np.tensordot(0.5 * e_x[4] * active[1:], active[1:], ((0, 2), (0, 2)))
-            by_gradient = e_x[1:4, None] * self._d_phi[0] + 0.5 * e_x[4] * self._d_phi[1:]
-            slopes = list(map(Slope, np.eye(3)[:, :, None] * np.ones(e_x.shape[1]), by_gradient))
+            gradients, d_gradients = self._kinetic_factors
+            v_phi += np.einsum("xg,xpg->pg", e_x[1:4], gradients)
+            by_one_body += np.tensordot(0.5 * e_x[4] * gradients[:, -n:], gradients[:, -n:], ((0, 2), (0, 2)))
+            by_gradient = e_x[1:4, None] * self._rho.weights + 0.5 * e_x[4] * d_gradients
+            slopes = [Slope(axis, Mixture(orbitals, own)) for axis, own in zip(orbitals.axes, by_gradient)]
+        by_one_body += (2 * v_phi[-n:] - e_x[0] * phi) @ phi.T
         return self._times_density(v_phi), slopes, by_one_body
+
+    @lazy
+    def _kinetic_factors(self) -> tuple[Array, Array]:
+        """∇φ and D ∇φ."""
+        assert self._orbitals.gradients is not None
+        return self._orbitals.gradients, self._times_density(self._orbitals.gradients)
 
     def _times_density(self, orbitals: Array) -> Array:
         """Σ_q D_pq f_q, for f of shape (…, o, points)."""
-        n = len(self._one_body)
-        return np.concatenate([2 * orbitals[..., :-n, :], self._one_body @ orbitals[..., -n:, :]], axis=-2)
+        n, result = len(self._one_body), 2 * orbitals
+        result[..., -n:, :] = self._one_body @ orbitals[..., -n:, :]
+        return result

@@ -5,7 +5,7 @@ A function is χ = R(d²) P(d) at the offset d from its atom, with a monomial P.
     ∇χ = R′ P d + R ∇P
     ∇(v·∇χ) = [R″ P (v·d) + R′ (v·∇P)] d + R′ P v + R′ (v·d) ∇P + R ∇(v·∇P)
 
-Second derivatives are summed as they are made, and never stored.
+Derivatives are summed as they are made, and never stored.
 """
 
 from __future__ import annotations
@@ -13,44 +13,42 @@ from __future__ import annotations
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.ontop.primitives import Functions, Primitives
+from qcpdft.ontop.primitives import Functions, Monomials, Primitives, Tables
 from qcpdft.runtime.compiled import kernel
-from qcpdft.runtime.small_products import matrix_product
 
 
 class BlockFunctions:
     """The functions that reach a block."""
 
-    def __init__(self, tables: tuple[Primitives, Functions], offsets: Array, order: int) -> None:
+    def __init__(self, tables: Tables, offsets: Array, order: int) -> None:
         """`offsets` (atoms, 3, points) are from each atom; `order` is the highest derivative that will be needed."""
-        primitives, functions = tables
+        primitives, every, table = tables
         squares = np.einsum("axg,axg->ag", offsets, offsets)
         nearest = squares.min(axis=1, initial=np.inf)
-        self.indices = np.flatnonzero(functions.reach > nearest[functions.atom])
-        self._functions = Functions(*(column[self.indices] for column in functions))
-        self._radial = _radial_parts(primitives, squares, nearest, functions.radial[-1] + 1, order)
-        self._powers = _powers(offsets, max(1, functions.powers.max()))
-        self.values = _values(self._functions, self._radial, self._powers)  # χ and ∇χ, (1 or 4, functions, points)
+        self.indices = np.flatnonzero(every.reach > nearest[every.atom])
+        functions = Functions(*(column[self.indices] for column in every))
+        radial = _radial_parts(primitives, squares, nearest, every.radial[-1] + 1, order)
+        self._offsets, self._atoms = offsets, functions.atom
+        self._factors = functions, table, radial, _monomials(functions, table, offsets)
+        self.values = _values(*self._factors)  # χ, (functions, points)
 
-    def orbitals(self, c_mp: Array, count: int) -> Array:
-        """(count, orbitals, points): φ, and ∇φ if `count` is 4."""
-        phi = np.empty((count, c_mp.shape[1], self.values.shape[2]))
-        for chi, own in zip(self.values, phi):
-            matrix_product(c_mp.T, chi, own)
-        return phi
+    def along(self, direction: Array) -> Array:
+        """(functions, points): v·∇χ, for a `direction` v (3, points)."""
+        return _along(*self._factors, *self._with_outward_part(direction))
 
-    def motion(self, weights: Array) -> Array:
-        """(atoms, 3): the derivative of Σ weights χ by the centres of the functions."""
-        return self._by_atom((self.values[1:, :, None] @ weights[:, :, None])[:, :, 0, 0].T)
+    def gradient(self, weights: Array) -> Array:
+        """(3, points): Σ weights ∇χ over the functions."""
+        of_monomials, outward = _gradient(*self._factors, weights)
+        return of_monomials + np.einsum("ag,axg->xg", outward, self._offsets)
 
-    def slope_motion(self, direction: Array, weights: Array) -> Array:
-        """(atoms, 3): the same for Σ weights v·∇χ, with a `direction` v (3, points)."""
-        direction = np.ascontiguousarray(direction, weights.dtype)
-        return self._by_atom(_slope_gradients(self._functions, self._radial, self._powers, direction, weights))
+    def motion(self, weights: Array, direction: Array, slope_weights: Array) -> Array:
+        """(atoms, 3): the derivative of Σ (weights χ + slope_weights v·∇χ) by the centres of the functions."""
+        by_points = _motion(*self._factors, weights, *self._with_outward_part(direction), slope_weights)
+        return (self._atoms == np.arange(len(self._offsets))[:, None]) @ -by_points  # which move the other way
 
-    def _by_atom(self, by_point_motion: Array) -> Array:
-        """To move a function is to move its points the other way."""
-        return (self._functions.atom == np.arange(len(self._powers))[:, None]) @ -by_point_motion
+    def _with_outward_part(self, direction: Array) -> tuple[Array, Array]:
+        """v, and v·d for each atom."""
+        return np.ascontiguousarray(direction), np.einsum("xg,axg->ag", direction, self._offsets)
 
 
 @kernel
@@ -84,56 +82,93 @@ def _decay(x: float) -> float:
 
 
 @kernel
-def _powers(offsets: Array, highest: int) -> Array:
-    """(atoms, 3, highest + 1, points)."""
+def _monomials(functions: Functions, table: Monomials, offsets: Array) -> Array:
+    """(atoms, monomials, points), as far as each atom's functions need them; x, y and z always."""
     atoms, _, points = offsets.shape
-    powers = np.empty((atoms, 3, highest + 1, points))
+    values, last = np.empty((atoms, len(table.powers), points)), np.zeros(atoms, np.int64)
+    for atom, monomial in zip(functions.atom, functions.monomial):
+        last[atom] = max(last[atom], monomial, 3)
     for atom in range(atoms):
-        for axis in range(3):
+        values[atom, 0] = 1.0
+        for k in range(1, last[atom] + 1):
+            axis = table.powers[k].argmax()
             for g in range(points):
-                powers[atom, axis, 0, g] = 1.0
-            for n in range(highest):
-                for g in range(points):
-                    powers[atom, axis, n + 1, g] = powers[atom, axis, n, g] * offsets[atom, axis, g]
-    return powers
-
-
-@kernel
-def _values(functions: Functions, radial: Array, powers: Array) -> Array:
-    points = radial.shape[2]
-    values = np.empty((4 if radial.shape[1] > 1 else 1, len(functions.atom), points))
-    for m, atom in enumerate(functions.atom):
-        r, x, y, z = radial[functions.radial[m]], powers[atom, 0], powers[atom, 1], powers[atom, 2]
-        i, j, k = functions.powers[m, 0], functions.powers[m, 1], functions.powers[m, 2]
-        for g in range(points):
-            values[0, m, g] = r[0, g] * x[i, g] * y[j, g] * z[k, g]
-        for axis, (own, u, w, n) in enumerate(((x, y[j], z[k], i), (y, x[i], z[k], j), (z, x[i], y[j], k))):
-            for g in range(points if len(values) > 1 else 0):  # where n − 1 is no power, n is zero
-                values[1 + axis, m, g] = (r[1, g] * own[n, g] * own[1, g] + r[0, g] * n * own[n - 1, g]) * u[g] * w[g]
+                values[atom, k, g] = values[atom, table.lowered[k, axis], g] * offsets[atom, axis, g]
     return values
 
 
 @kernel
-def _slope_gradients(functions: Functions, radial: Array, powers: Array, v: Array, weights: Array) -> Array:
-    """(functions, 3): Σ weights ∇(v·∇χ) over the points, with v held still."""
-    result = np.zeros((len(weights), 3), weights.dtype)
+def _values(functions: Functions, _: Monomials, radial: Array, monomials: Array) -> Array:
+    values = np.empty((len(functions.atom), radial.shape[2]))
     for m, atom in enumerate(functions.atom):
-        r, x, y, z = radial[functions.radial[m]], powers[atom, 0], powers[atom, 1], powers[atom, 2]
-        i, j, k = functions.powers[m, 0], functions.powers[m, 1], functions.powers[m, 2]
-        sum_x = sum_y = sum_z = result[m, 0]
-        for g in range(weights.shape[1]):
-            # The monomial's three factors, and their first and second derivatives.
-            x0, x1, x2 = x[i, g], i * x[i - 1, g], i * (i - 1) * x[i - 2, g]
-            y0, y1, y2 = y[j, g], j * y[j - 1, g], j * (j - 1) * y[j - 2, g]
-            z0, z1, z2 = z[k, g], k * z[k - 1, g], k * (k - 1) * z[k - 2, g]
-            vx, vy, vz = weights[m, g] * v[0, g], weights[m, g] * v[1, g], weights[m, g] * v[2, g]
-            p, px, py, pz = x0 * y0 * z0, x1 * y0 * z0, x0 * y1 * z0, x0 * y0 * z1
-            pxy, pxz, pyz = x1 * y1 * z0, x1 * y0 * z1, x0 * y1 * z1
-            v_d = vx * x[1, g] + vy * y[1, g] + vz * z[1, g]
-            of_d = r[2, g] * p * v_d + r[1, g] * (vx * px + vy * py + vz * pz)
-            of_v, of_p = r[1, g] * p, r[1, g] * v_d
-            sum_x += of_d * x[1, g] + of_v * vx + of_p * px + r[0, g] * (vx * x2 * y0 * z0 + vy * pxy + vz * pxz)
-            sum_y += of_d * y[1, g] + of_v * vy + of_p * py + r[0, g] * (vx * pxy + vy * x0 * y2 * z0 + vz * pyz)
-            sum_z += of_d * z[1, g] + of_v * vz + of_p * pz + r[0, g] * (vx * pxz + vy * pyz + vz * x0 * y0 * z2)
+        r, p = radial[functions.radial[m], 0], monomials[atom, functions.monomial[m]]
+        for g in range(len(p)):
+            values[m, g] = r[g] * p[g]
+    return values
+
+
+@kernel
+def _along(functions: Functions, table: Monomials, radial: Array, monomials: Array, v: Array, v_d: Array) -> Array:
+    result = np.empty((len(functions.atom), v.shape[1]))
+    for m, atom in enumerate(functions.atom):
+        r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
+        for g in range(v.shape[1]):
+            result[m, g] = r[1, g] * p[k, g] * v_d[atom, g]
+        for axis in range(3):
+            n, lower = table.powers[k, axis], table.lowered[k, axis]
+            for g in range(v.shape[1] if n else 0):
+                result[m, g] += r[0, g] * n * p[lower, g] * v[axis, g]
+    return result
+
+
+@kernel
+def _gradient(
+    functions: Functions, table: Monomials, radial: Array, monomials: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Σ weights R ∇P, (3, points); and Σ weights R′ P for each atom, which is yet to be multiplied by d."""
+    points = weights.shape[1]
+    result, outward = np.zeros((3, points)), np.zeros((len(monomials), points))
+    for m, atom in enumerate(functions.atom):
+        r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
+        for g in range(points):
+            outward[atom, g] += weights[m, g] * r[1, g] * p[k, g]
+        for axis in range(3):
+            n, lower = table.powers[k, axis], table.lowered[k, axis]
+            for g in range(points if n else 0):
+                result[axis, g] += weights[m, g] * r[0, g] * n * p[lower, g]
+    return result, outward
+
+
+@kernel
+def _motion(
+    functions: Functions,
+    table: Monomials,
+    radial: Array,
+    monomials: Array,
+    plain: Array,
+    v: Array,
+    v_d: Array,
+    weights: Array,
+) -> Array:
+    """(functions, 3): Σ plain ∇χ + weights ∇(v·∇χ) over the points, with v held still."""
+    result, points = np.zeros((len(weights), 3)), weights.shape[1]
+    for m, atom in enumerate(functions.atom):
+        r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
+        (nx, ny, nz), (kx, ky, kz) = table.powers[k], table.lowered[k]
+        sum_x = sum_y = sum_z = 0.0
+        for g in range(points):
+            px, py, pz, w = nx * p[kx, g], ny * p[ky, g], nz * p[kz, g], weights[m, g] * r[1, g]
+            of_d = p[k, g] * (r[2, g] * weights[m, g] * v_d[atom, g] + r[1, g] * plain[m, g])
+            of_d += w * (v[0, g] * px + v[1, g] * py + v[2, g] * pz)
+            of_v, of_p = w * p[k, g], w * v_d[atom, g] + r[0, g] * plain[m, g]
+            sum_x += of_d * p[1, g] + of_v * v[0, g] + of_p * px
+            sum_y += of_d * p[2, g] + of_v * v[1, g] + of_p * py
+            sum_z += of_d * p[3, g] + of_v * v[2, g] + of_p * pz
         result[m, 0], result[m, 1], result[m, 2] = sum_x, sum_y, sum_z
+        for a, lower in enumerate(table.lowered[k]):  # R ∇(v·∇P)
+            for b in range(3):
+                factor, lowest, total = table.powers[k, a] * table.powers[lower, b], table.lowered[lower, b], 0.0
+                for g in range(points if factor else 0):
+                    total += weights[m, g] * r[0, g] * v[b, g] * p[lowest, g]
+                result[m, a] += factor * total
     return result

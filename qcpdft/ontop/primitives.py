@@ -29,11 +29,24 @@ class Functions(NamedTuple):
 
     atom: Array  # (functions,)
     radial: Array
-    powers: Array  # (functions, 3)
+    monomial: Array
     reach: Array
 
 
-def basis_tables(mol: gto.Mole) -> tuple[Primitives, Functions]:
+class Monomials(NamedTuple):
+    """xⁱ yʲ zᵏ by rising degree: 1, x, y, z, x², and so on."""
+
+    powers: Array  # (monomials, 3)
+    lowered: Array  # (monomials, 3): the one with a power less, or the first where there is none
+
+
+Tables = tuple[Primitives, Functions, Monomials]
+
+
+def basis_tables(mol: gto.Mole) -> Tables:
+    every = [tuple(each) for l in range(max(1, mol._bas[:, gto.ANG_OF].max()) + 1) for each in cartesian_powers(l)]
+    place = {powers: k for k, powers in enumerate(every)}
+    lowered = [[place.get(tuple(less), 0) for less in powers - np.eye(3, dtype=int)] for powers in np.array(every)]
     primitives, functions, radials = [], [], 0
     for shell in range(mol.nbas):
         atom, l, exponents = mol.bas_atom(shell), mol.bas_angular(shell), mol.bas_exp(shell)
@@ -43,6 +56,7 @@ def basis_tables(mol: gto.Mole) -> tuple[Primitives, Functions]:
         padded = np.pad(coefficients, ((0, 0), (0, mol._bas[:, gto.NCTR_OF].max() - mol.bas_nctr(shell))))
         primitives += [(atom, *own, radials, row) for *own, row in zip(exponents, reach, padded)]
         for _ in range(mol.bas_nctr(shell)):
-            functions += [(atom, radials, powers, reach.max()) for powers in cartesian_powers(l)]
+            functions += [(atom, radials, place[tuple(powers)], reach.max()) for powers in cartesian_powers(l)]
             radials += 1
-    return Primitives(*map(np.array, zip(*primitives))), Functions(*map(np.array, zip(*functions)))
+    monomials = Monomials(np.array(every, float), np.array(lowered))
+    return Primitives(*map(np.array, zip(*primitives))), Functions(*map(np.array, zip(*functions))), monomials

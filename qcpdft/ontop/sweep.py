@@ -19,7 +19,8 @@ from qcpdft.ontop.fields import Fields, Potential, packed_cumulant
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.functions import BlockFunctions
 from qcpdft.ontop.grid import Grid
-from qcpdft.ontop.primitives import Functions, Primitives, basis_tables
+from qcpdft.ontop.orbitals import BlockOrbitals, block_orbitals
+from qcpdft.ontop.primitives import Tables, basis_tables
 from qcpdft.ontop.translation import energy_density
 from qcpdft.runtime.lazy import lazy
 from qcpdft.runtime.small_products import matrix_product, row_products
@@ -27,6 +28,7 @@ from qcpdft.runtime.workers import Workers
 from qcpdft.system.cartesian import cartesian_combinations
 
 _NEGLIGIBLE_SHARE = 1e-12  # of a point that lies deep in another atom's cell
+_SHARE_GRADIENTS = 4  # so many integrands repay the making of ∇φ
 
 
 class Depth(IntEnum):
@@ -55,7 +57,9 @@ class Integrands(Protocol):
     def one_body(self) -> Sequence[Array]:
         """(n, n) each: the γ that each cumulant was taken with."""
 
-    def on_points(self, functional: Functional, phi: Array, weights: Array) -> Iterator[tuple[Array, Potential | None]]:
+    def on_points(
+        self, functional: Functional, phi: BlockOrbitals, weights: Array
+    ) -> Iterator[tuple[Array, Potential | None]]:
         """Each energy density, and beyond the depth ENERGY the derivatives of its weighted sum."""
 
 
@@ -65,7 +69,9 @@ class _States:
     cumulants: Sequence[Array]
     depths: Sequence[Depth]
 
-    def on_points(self, functional: Functional, phi: Array, weights: Array) -> Iterator[tuple[Array, Potential | None]]:
+    def on_points(
+        self, functional: Functional, phi: BlockOrbitals, weights: Array
+    ) -> Iterator[tuple[Array, Potential | None]]:
         for one_body, cumulant, depth in zip(self.one_body, self.cumulants, self.depths):
             fields = Fields(functional, one_body, cumulant, phi)
             e, e_x, e_y = energy_density(functional, fields.density(), fields.cumulant())
@@ -80,7 +86,7 @@ class _Sweep:
     integrands: Integrands
 
     @lazy
-    def tables(self) -> tuple[Primitives, Functions]:
+    def tables(self) -> Tables:
         return basis_tables(self.grid.mol)
 
 
@@ -114,38 +120,47 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
     result = OnTop(*(np.zeros((len(depths), *shape)) for shape in shapes))
     points, volumes = sweep.grid.points(block)
     partition = sweep.grid.partition(block[0], points)
-    kept = np.flatnonzero(partition.share > _NEGLIGIBLE_SHARE)
-    order = (functional.variables > 1) + (Depth.FORCES in depths)
+    kept, weights = _padded(np.flatnonzero(partition.share > _NEGLIGIBLE_SHARE), volumes * partition.share)
+    order = 2 if Depth.FORCES in depths else int(functional.variables > 1)
     functions = BlockFunctions(sweep.tables, partition.offsets.take(kept, axis=2), order)
     if not len(functions.indices):
         return result
 
-    c_mp, weights = sweep.occupied[functions.indices], (volumes * partition.share)[kept]
-    phi = functions.orbitals(c_mp, min(functional.variables, 4))
+    with_gradients = functional.variables == 5 or (functional.variables > 1 and len(depths) >= _SHARE_GRADIENTS)
+    phi = block_orbitals(functions, sweep.occupied[functions.indices], with_gradients)
     for k, (e, potential) in enumerate(sweep.integrands.on_points(functional, phi, weights)):
         result.energy[k] = e @ weights
         if potential is None:
             continue
-        result.by_orbitals[k, functions.indices] = _by_orbitals(functions.values, potential)
+        result.by_orbitals[k, functions.indices] = _by_orbitals(phi, potential)
         result.h_tu[k], result.g_tuvw[k] = potential.by_one_body, potential.by_cumulant
         if depths[k] == Depth.FORCES:
             everywhere = np.zeros(len(volumes))
             everywhere[kept] = e
-            motion = _motion(functions, c_mp, potential, owner=block[0])
+            motion = _motion(phi, potential, owner=block[0])
             result.by_nuclei[k] = 2 * motion + partition.derivative(volumes * everywhere)
     return result
 
 
-def _by_orbitals(chi: Array, potential: Potential) -> Array:
-    by_orbitals = row_products(chi[0], potential.by_phi)
-    for direction, by_slope in potential.slopes:
-        by_orbitals[:, -len(by_slope) :] += row_products(np.einsum("xg,xmg->mg", direction, chi[1:]), by_slope)
+def _padded(kept: Array, weights: Array) -> tuple[Array, Array]:
+    """With weightless copies of the last point, up to an odd number of cache lines: rows align, and do not collide."""
+    copies = kept[-1:].repeat((8 - len(kept)) % 16)
+    return np.r_[kept, copies], np.r_[weights[kept], np.zeros(len(copies))]
+
+
+def _by_orbitals(phi: BlockOrbitals, potential: Potential) -> Array:
+    by_orbitals = row_products(phi.functions.values, potential.by_phi)
+    for direction, mixture in potential.slopes:
+        by_orbitals[:, -len(mixture.weights) :] += row_products(direction.of_functions, mixture.weights)
     return by_orbitals
 
 
-def _motion(functions: BlockFunctions, c_mp: Array, potential: Potential, owner: int) -> Array:
-    motion = functions.motion(matrix_product(c_mp, potential.by_phi))
-    for direction, by_slope in potential.slopes:
-        motion += functions.slope_motion(direction, matrix_product(c_mp[:, -len(by_slope) :], by_slope))
+def _motion(phi: BlockOrbitals, potential: Potential, owner: int) -> Array:
+    plain = matrix_product(phi.c_mp, potential.by_phi)
+    terms = [(direction.vector, mixture.of_functions) for direction, mixture in potential.slopes]
+    first, *others = terms or [(np.zeros((3, plain.shape[1])), plain)]
+    motion = phi.functions.motion(plain, *first)
+    for term in others:
+        motion += phi.functions.motion(np.zeros_like(plain), *term)
     motion[owner] -= motion.sum(axis=0)  # the points move with their atom
     return motion

@@ -1,0 +1,77 @@
+"""Orbitals on a block of points, and the two ways in which a functional reads their gradients.
+
+∇φ itself takes three matrix products. A GGA needs only a sum Σ_p w_p ∇φ_p and the slopes v·∇φ_p along one direction.
+Each of those takes one, and leaves behind what the derivatives by the coefficients and the nuclei need.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.ontop.functions import BlockFunctions
+from qcpdft.runtime.lazy import lazy
+from qcpdft.runtime.small_products import aligned, matrix_product
+
+
+class Direction(NamedTuple):
+    vector: Array  # v, (3, points)
+    of_functions: Array  # v·∇χ, (functions, points)
+
+
+@dataclass(frozen=True)
+class BlockOrbitals:
+    functions: BlockFunctions
+    c_mp: Array  # (the block's functions, o)
+    values: Array  # (o, points)
+    axes: tuple[Direction, ...] = ()
+    gradients: Array | None = None  # (3, o, points), where they are read often enough to be worth making
+
+    def last(self, count: int) -> BlockOrbitals:
+        gradients = None if self.gradients is None else self.gradients[:, -count:]
+        return BlockOrbitals(self.functions, self.c_mp[:, -count:], self.values[-count:], self.axes, gradients)
+
+    def direction(self, vector: Array) -> Direction:
+        return Direction(vector, self.functions.along(vector))
+
+    def along(self, direction: Direction) -> Array:
+        """(o, points): v·∇φ."""
+        if self.gradients is None:
+            return matrix_product(self.c_mp.T, direction.of_functions)
+        return np.einsum("xg,xpg->pg", direction.vector, self.gradients)
+
+
+def block_orbitals(functions: BlockFunctions, c_mp: Array, with_gradients: bool) -> BlockOrbitals:
+    values = matrix_product(c_mp.T, functions.values)
+    if not with_gradients:
+        return BlockOrbitals(functions, c_mp, values)
+    vectors, gradients = np.eye(3)[:, :, None] * np.ones(values.shape[1]), aligned((3, *values.shape), float)
+    axes = tuple(Direction(vector, functions.along(vector)) for vector in vectors)
+    for axis, own in zip(axes, gradients):
+        matrix_product(c_mp.T, axis.of_functions, own)
+    return BlockOrbitals(functions, c_mp, values, axes, gradients)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Σ_p w_p φ_p, with other weights at each point."""
+
+    orbitals: BlockOrbitals
+    weights: Array  # (o, points)
+
+    @lazy
+    def of_functions(self) -> Array:
+        """(functions, points): the weights of χ."""
+        return matrix_product(self.orbitals.c_mp, self.weights)
+
+    def value(self) -> Array:
+        return np.einsum("pg,pg->g", self.weights, self.orbitals.values)
+
+    def gradient(self) -> Array:
+        """(3, points), with the weights held still."""
+        if self.orbitals.gradients is None:
+            return self.orbitals.functions.gradient(self.of_functions)
+        return np.einsum("pg,xpg->xg", self.weights, self.orbitals.gradients)
