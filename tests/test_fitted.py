@@ -10,7 +10,7 @@ from test_terms import MOL, wavefunction
 
 from qcpdft.casscf import models, solver
 from qcpdft.casscf.hessian import Hessian
-from qcpdft.integrals import fitted, fitted_shard
+from qcpdft.integrals import fitted, fitted_half, fitted_shard
 from qcpdft.integrals.fitted_block import Block
 from qcpdft.integrals.fitting_functions import in_order, runs
 from qcpdft.integrals.shell_pairs import estimated_rows, shell_pairs
@@ -86,6 +86,13 @@ def test_the_hessian_stays_symmetric_whatever_rows_it_passes_over(monkeypatch):
     monkeypatch.setattr(fitted_shard, "_IN_RESPONSE", 0.1)
     there, back = x @ Hessian(psi)(y, np.float32), y @ Hessian(psi)(x, np.float32)
     assert abs(there - back) < 1e-3 * abs(there - whole)
+
+
+def test_halves_without_their_low_parts_give_the_same_gradient(monkeypatch):
+    keywords = cas(4, 4, density_fitting=True, follow_orbitals=False)
+    expected = compute(distorted(FORMALDEHYDE), keywords).return_result
+    monkeypatch.setattr(fitted_half, "_MOST_LOW_PARTS", 0)
+    assert compute(distorted(FORMALDEHYDE), keywords).return_result == pytest.approx(expected, abs=1e-10)
 
 
 def test_small_rows_are_rounded_only_as_far_as_the_tolerance_allows(monkeypatch):

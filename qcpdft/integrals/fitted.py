@@ -60,8 +60,8 @@ class FittedIntegrals:
         return self._workers.total(self._on_shards(fitted_shard.spin_fields, closed, open_, precision))
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
-        core_field, j_pair_row, k_pair_mn = self._workers.total(self._transform(core, active))
-        n = active.shape[1]
+        occupied, c, n = np.hstack([core, active]), core.shape[1], active.shape[1]
+        core_field, j_pair_row, k_pair_mn = self._workers.total(self._transform(occupied, c))
         j_tumn, k_tumn = (np.empty((n, n, self._nao, self._nao)) for _ in range(2))
 
         def unpack(t: int) -> None:
@@ -70,7 +70,7 @@ class FittedIntegrals:
             k_tumn[t, : t + 1], k_tumn[:t, t] = k_pair_mn[own], k_pair_mn[own][:t].swapaxes(1, 2)
 
         self._workers.local_each(unpack, range(n)[::-1])
-        return OrbitalIntegrals(core_field, j_tumn, k_tumn, partial(self._field_response, core, active))
+        return OrbitalIntegrals(core_field, j_tumn, k_tumn, partial(self._field_response, occupied, c))
 
     def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
         self._latest = None  # the memory plan has no room for both
@@ -86,23 +86,27 @@ class FittedIntegrals:
         return partial(_lower_pairs, joined)
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
-        occupied, self._latest = densities[0].occupied, None
-        changes = np.hstack([density.orbitals[:, occupied.shape[1] :] for density in densities])
-        shards = self._on_shards(fitted_shard.with_root, occupied, changes)
+        occupied, o, n = densities[0].occupied, densities[0].occupied.shape[1], densities[0].active.shape[1]
+        changes = np.hstack([density.orbitals[:, o:] for density in densities])
+        shards = self._on_halves(fitted_shard.with_root, occupied, o - n, changes)
+        self._latest = None
         return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
 
-    def _transform(self, core: Array, active: Array) -> list[Kept]:
+    def _transform(self, occupied: Array, c: int) -> list[Kept]:
         self._latest = None
-        both = self._on_shards(fitted_shard.transform, np.hstack([core, active]), core.shape[1])
-        self._latest = active, self._workers.items(both, 0)
+        both = self._on_shards(fitted_shard.transform, occupied, c)
+        self._latest = occupied, self._workers.items(both, 0)
         return self._workers.items(both, 1)
 
-    def _field_response(self, core: Array, active: Array, x_mi: Array, coarse: bool) -> Array:
-        if self._latest is None or self._latest[0] is not active:  # as after a rejected step
-            self._transform(core, active)
+    def _field_response(self, occupied: Array, c: int, x_mi: Array, coarse: bool) -> Array:
+        return self._workers.total(self._on_halves(fitted_shard.field_response, occupied, c, x_mi, c, coarse))
+
+    def _on_halves(self, function: Callable[..., Any], occupied: Array, c: int, *arguments: Any) -> list[Kept]:
+        """function(shard, its halves, *arguments). The first `c` of the orbitals are the core."""
+        if self._latest is None or not np.array_equal(self._latest[0], occupied):
+            self._transform(occupied, c)  # as after a rejected step
         assert self._latest is not None
-        calls = ((shard, halves, x_mi, coarse) for shard, halves in zip(self._shards, self._latest[1]))
-        return self._workers.total(self._workers.keep_beside(fitted_shard.field_response, calls))
+        return self._workers.keep_beside(function, ((*own, *arguments) for own in zip(self._shards, self._latest[1])))
 
     def _on_shards(self, function: Callable[..., Any], *arguments: Any) -> list[Kept]:
         return self._workers.keep_beside(function, ((shard, *arguments) for shard in self._shards))

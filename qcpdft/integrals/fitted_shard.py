@@ -6,10 +6,10 @@ a cluster can make again what a dead worker held.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -17,27 +17,18 @@ from pyscf import gto
 
 from qcpdft.algebra import Array, pair_count, pairs, slices
 from qcpdft.integrals.fitted_block import Block
+from qcpdft.integrals.fitted_half import Half, completed, in_single, low_parts
 from qcpdft.integrals.fitting_functions import runs
 from qcpdft.integrals.shell_pairs import ShellPairs
 from qcpdft.integrals.store import Store
 from qcpdft.integrals.three_centre import three_centre_integrals
-from qcpdft.runtime.compiled import kernel
-from qcpdft.runtime.small_products import (
-    add_row_products,
-    aligned,
-    aligned_copy,
-    matrix_product,
-    row_products,
-    small_product,
-)
+from qcpdft.runtime.small_products import aligned_copy, matrix_product, row_products
 from qcpdft.runtime.workers import Sized, Workers
 
 BLOCK_WIDTH, BUILD_ROWS = 64, 512
 _LANES = 16  # widths are whole vector registers
 _RUN_FUNCTIONS = 400
 _IN_RESPONSE, _IN_COARSE = 1e-6, 1e-5  # negligible rows; the next exact gradient or residual removes their error
-
-_Half = tuple[Array, Array]  # one block of B_μiP and of B_ijP
 
 
 @dataclass(frozen=True)
@@ -61,14 +52,10 @@ class InOrbitals(Sized):
 
 @dataclass(frozen=True)
 class Halves(Sized):
-    """A shard in the occupied orbitals, in single precision.
-
-    To keep them in double would spare a few per cent of the time, for a quarter more memory at 50 atoms.
-    """
+    """A shard in the occupied orbitals, in single precision."""
 
     occupied: Array  # (N, o)
-    core_count: int
-    blocks: list[_Half]
+    blocks: list[Half]
 
 
 class Share(NamedTuple):
@@ -134,13 +121,13 @@ def spin_fields(workers: Workers, shard: Shard, closed: Array, open_: Array, pre
 def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[Halves, tuple[Array, Array, Array]]:
     """The halves; and the shares of the core's mean field, and for t ≥ u of (rows|tu) and of (μt|νu)."""
     nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
-    b_tmp, halves = np.empty((n, nao, width)), {}
+    b_tmp, halves, with_low = np.empty((n, nao, width)), {}, low_parts(occupied.size * width) > 0
     # The core's density, then each active pair's: in the fitting functions, and its potential on the rows.
     densities, packed = (np.empty((1 + pair_count(n), size)) for size in (width, shard.pairs.count))
 
     def share(k: int) -> Array:
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, occupied)
-        halves[k], own = _completed(aligned_copy(b_mip, np.float32), occupied), columns[k]
+        halves[k], own = in_single(b_mip, occupied, with_low), columns[k]
         b_tmp[:, :, own] = b_mip[:, c:].transpose(1, 0, 2)
         densities[0, own] = (occupied[:, None, :c] @ b_mip[:, :c]).sum(axis=(0, 1))
         densities[1:, own] = matrix_product(occupied[:, c:].T, b_mip[:, c:])[pairs(n)]
@@ -161,85 +148,61 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
     k_pair_mn = np.empty((pair_count(n), nao, nao))
     workers.local_each(operator, range(pair_count(n)))
     sums = (2 * shard.pairs.unfolded(packed[0]) - exchange, packed[1:], k_pair_mn)
-    return Halves(occupied, c, [halves[k] for k in sorted(halves)]), sums
+    return Halves(occupied, [halves[k] for k in sorted(halves)]), sums
 
 
-def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, coarse: bool) -> Array:
+def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, c: int, coarse: bool) -> Array:
+    def share(k: int) -> Array:
+        y_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
+        is_single = x_mi.dtype == np.float32
+        half = halves.blocks[k] if is_single else completed(_in_double(shard, halves, k), halves.occupied)
+        return half.answer(c, x_mi, y_mip)
+
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))
-    share = partial(_field_response, shard, halves, x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
     return -0.5 * workers.local_sum(share, blocks) if blocks else np.zeros(x_mi.shape)
 
 
 def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Array:
     """B_Pai, with a over `left` and i over `right`, in their precision."""
-    shape = left.shape[1], right.shape[1]
-    return _in_pairs(workers, shard, left, right, np.arange(prod(shape))).reshape(len(shard.root), *shape)
+
+    def b_mip(k: int) -> Array:
+        return shard.blocks[k].half_transformed(shard.pairs.neighbours, right)
+
+    b_pai = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype)
+    _fill_pairs(workers, shard, left, b_mip, slice(None), b_pai.reshape(len(b_pai), -1))
+    return b_pai
 
 
-def with_root(workers: Workers, shard: Shard, occupied: Array, further: Array) -> InOrbitals:
-    left = np.hstack([occupied, further])
-    distinct = np.flatnonzero(np.tri(left.shape[1], occupied.shape[1]))
-    return InOrbitals(shard.root, _in_pairs(workers, shard, left, occupied, distinct))
+def with_root(workers: Workers, shard: Shard, halves: Halves, further: Array) -> InOrbitals:
+    left = np.hstack([halves.occupied, further])
+    distinct = np.flatnonzero(np.tri(left.shape[1], halves.occupied.shape[1]))
+    b_pk = np.empty((len(shard.root), len(distinct)))
+    _fill_pairs(workers, shard, left, partial(_in_double, shard, halves), distinct, b_pk)
+    return InOrbitals(shard.root, b_pk)
 
 
-def _in_pairs(workers: Workers, shard: Shard, left: Array, right: Array, wanted: Array) -> Array:
-    """B_Pai for the `wanted` among the flattened pairs ai."""
-    b_pk = np.empty((len(shard.root), len(wanted)), left.dtype)
-
-    def fill(share: tuple[Block, slice]) -> None:
-        b_aip = matrix_product(left.T, share[0].half_transformed(shard.pairs.neighbours, right))
-        b_pk[share[1]] = b_aip.reshape(-1, share[0].width)[wanted].T
-
-    workers.local_each(fill, list(zip(shard.blocks, shard.columns)))
-    return b_pk
+def _in_double(shard: Shard, halves: Halves, k: int) -> Array:
+    """One block of B_μiP."""
+    if halves.blocks[k].low is None:
+        return shard.blocks[k].half_transformed(shard.pairs.neighbours, halves.occupied)
+    return halves.blocks[k].in_double()
 
 
-def _field_response(shard: Shard, halves: Halves, x_mi: Array, negligible: float, k: int) -> Array:
-    half = partial(shard.blocks[k].half_transformed, shard.pairs.neighbours)
-    if x_mi.dtype == np.float32:
-        b_mkp, b_jkp = halves.blocks[k]
-    else:  # rarely needed, and twice as large
-        b_mkp, b_jkp = _completed(half(halves.occupied), halves.occupied)
-    room = aligned(b_jkp.shape, x_mi.dtype)
-    return _answer(b_mkp, b_jkp, half(x_mi, negligible), room, np.ascontiguousarray(x_mi.T), halves.core_count)
+def _fill_pairs(
+    workers: Workers, shard: Shard, left: Array, b_mip: Callable[[int], Array], wanted: Array | slice, b_pk: Array
+) -> None:
+    """Fill `b_pk` with B_Pai for the `wanted` among the flattened pairs ai, from each block's `b_mip`."""
+    columns = shard.columns
 
+    def fill(k: int) -> None:
+        b_pk[columns[k]] = matrix_product(left.T, b_mip(k)).reshape(-1, shard.blocks[k].width)[wanted].T
 
-@kernel
-def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, y_jkp: Array, x_km: Array, c: int) -> Array:
-    """K[X Cᵀ + C Xᵀ] C is Y_μkP B_jkP + B_μkP Y_jkP, where Y is B with X for one of its indices.
-
-    `y_jkp` is room. In one kernel, threads do not wait for each other between the steps.
-    """
-    nao, o, width = y_mkp.shape
-    b_m, b_j, y_m, y_j = b_mkp.reshape(nao, -1), b_jkp.reshape(o, -1), y_mkp.reshape(nao, -1), y_jkp.reshape(o, -1)
-    small_product(y_j, x_km, b_m, None)  # from B, so that what Y_μkP leaves out keeps the operator symmetric
-    for j in range(o):
-        for k in range(j):
-            for p in range(width):
-                y_jkp[j, k, p], y_jkp[k, j, p] = y_jkp[k, j, p], y_jkp[j, k, p]
-    of_core, of_all = np.zeros(width), np.zeros(width)
-    for j in range(o):
-        for p in range(width):
-            of_core[p] += y_jkp[j, j, p] * (j < c)
-            of_all[p] += y_jkp[j, j, p]
-    y_jkp[c:, c:] = 0.0  # the active columns feel the change of the core alone
-    for j in range(o):
-        for p in range(width):
-            y_jkp[j, j, p] -= 4 * (of_all[p] if j < c else of_core[p])  # the Coulomb part
-    field = np.zeros((nao, o))
-    for columns, felt in ((slice(0, c), o * width), (slice(c, o), c * width)):
-        add_row_products(field[:, columns], b_m[:, : o * width], y_j[columns, : o * width], None)
-        add_row_products(field[:, columns], y_m[:, :felt], b_j[columns, :felt], None)
-    return field
+    workers.local_each(fill, range(len(columns)))
 
 
 def _without_zeros(r_qp: Array) -> Array:
     """Without the rows at its end that the triangle leaves empty."""
     return aligned_copy(r_qp[: np.flatnonzero(r_qp.any(axis=1))[-1] + 1], float)
-
-
-def _completed(b_mip: Array, occupied: Array) -> _Half:
-    return b_mip, matrix_product(occupied.T.astype(b_mip.dtype), b_mip)
 
 
 def _exchange(b_mip: Array) -> Array:

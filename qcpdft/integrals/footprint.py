@@ -10,6 +10,7 @@ from pyscf import gto
 from qcpdft.algebra import pair_count
 from qcpdft.integrals.exact import slab_sizes
 from qcpdft.integrals.fitted_gradient import RUN_FUNCTIONS
+from qcpdft.integrals.fitted_half import low_parts
 from qcpdft.integrals.fitted_shard import BLOCK_WIDTH, BUILD_ROWS
 from qcpdft.integrals.shell_pairs import estimated_rows
 
@@ -37,7 +38,7 @@ def fitted_footprint(
     nao, naux, rows, o, n = mol.nao_nr(), auxiliary.nao_nr(), estimated_rows(mol), occupied, active
     own = int(share * naux)
     tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
-    halves, block = own * o * (nao + o) // 2, BLOCK_WIDTH * o * (nao + o)
+    halves, block = (own * o * (nao + o) + low_parts(own * o * nao)) // 2, BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = pair_count(o) + densities * o**2
     run = RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2)
@@ -45,7 +46,7 @@ def fitted_footprint(
         stored=rows * own,
         building=tables + max(3 * naux**2 - rows * own, 2 * threads * BUILD_ROWS * naux),
         transforming=tables + halves + operators + 3 * threads * block,
-        differentiating=tables + 200 * rows + naux * in_orbitals + threads * run,
+        differentiating=tables + 200 * rows + naux * in_orbitals + max(halves + 2 * threads * block, threads * run),
     )
 
 
