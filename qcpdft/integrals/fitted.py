@@ -15,7 +15,7 @@ from pyscf import gto
 
 from qcpdft.algebra import Array, pair_count, slices
 from qcpdft.integrals import fitted_shard
-from qcpdft.integrals.fitted_gradient import fitted_gradients
+from qcpdft.integrals.fitted_gradient import fitted_gradients, in_occupied
 from qcpdft.integrals.fitting_functions import in_order, inverse_metric_root
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity, bears_rounding
 from qcpdft.integrals.shell_pairs import ShellPairs, shell_pairs, unfolded
@@ -87,8 +87,7 @@ class FittedIntegrals:
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
         occupied, o, n = densities[0].occupied, densities[0].occupied.shape[1], densities[0].active.shape[1]
-        changes = np.hstack([density.orbitals[:, o:] for density in densities])
-        shards = self._on_halves(fitted_shard.with_root, occupied, o - n, changes)
+        shards = self._on_halves(in_occupied, occupied, o - n, densities)
         self._latest = None
         return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
 

@@ -16,7 +16,8 @@ from pyscf import gto
 
 from qcpdft import algebra
 from qcpdft.algebra import Array, pair_count, pair_index, pair_multiplicity, slices
-from qcpdft.integrals.fitted_shard import InOrbitals
+from qcpdft.integrals.density_map import backward, forward, used_rows
+from qcpdft.integrals.fitted_shard import Halves, Shard, half_in_double
 from qcpdft.integrals.fitting_functions import Run, runs
 from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.integrals.shell_pairs import Neighbours, Shape, ShellPairs
@@ -31,12 +32,37 @@ RUN_FUNCTIONS = 128
 
 
 @dataclass(frozen=True)
+class InOccupied(Sized):
+    root: Array  # as the shard's
+    b_pkx: Array  # over the pairs x, which are i ≥ j: B_Pij, and then the symmetric part of each density's Lᵀ[B]
+
+
+@dataclass(frozen=True)
 class _Pass(Sized):
     pairs: ShellPairs
     derivatives: list[Array]  # of each shape's expansion
     auxiliary: gto.Mole
     densities: Sequence[TwoBodyDensity]
     copies: Array  # (fitting functions,): how many equivalent ones each stands for
+
+
+def in_occupied(workers: Workers, shard: Shard, halves: Halves, densities: Sequence[TwoBodyDensity]) -> InOccupied:
+    """Lᵀ is applied before the root, for it leaves half as much to multiply and to send."""
+    o, columns = halves.occupied.shape[1], shard.columns
+    (i, j), b_pkx = algebra.pairs(o), np.empty((len(shard.root), 1 + len(densities), pair_count(o)))
+
+    def fill(block: int) -> None:
+        b_mip, own = half_in_double(shard, halves, block), b_pkx[columns[block]]
+        b_pai = np.empty((len(own), 2 * o, o))
+        b_pai[:, :o] = matrix_product(halves.occupied.T, b_mip).transpose(2, 0, 1)
+        own[:, 0] = b_pai[:, i, j]
+        for k, density in enumerate(densities, 1):
+            b_pai[:, o:] = matrix_product(density.orbitals[:, o:].T, b_mip).transpose(2, 0, 1)
+            t_pij = backward(density, b_pai)
+            own[:, k] = 0.5 * (t_pij[:, i, j] + t_pij[:, j, i])
+
+    workers.local_each(fill, range(len(columns)))
+    return InOccupied(shard.root, b_pkx)
 
 
 def fitted_gradients(
@@ -47,30 +73,32 @@ def fitted_gradients(
     images: Array,
     workers: Workers,
 ) -> Array:
-    """(densities, atoms, 3). The shell `pairs` and the `shards` are kept by `workers`.
-
-    The shards are `InOrbitals`, whose further orbitals are each density's Ċ.
-    """
+    """(densities, atoms, 3). The shell `pairs` and the `shards` are kept by `workers`, the latter as `InOccupied`."""
     copies = stands_for(images)
     shared = workers.keep(_prepared, pairs, auxiliary, densities, copies)
-    return workers.map_sum(derivative_integral_block, shared, runs(auxiliary, RUN_FUNCTIONS, copies > 0), *shards)
+    blocks = sorted(runs(auxiliary, RUN_FUNCTIONS, copies > 0), key=_cost)
+    return workers.map_sum(derivative_integral_block, shared, blocks, *shards)
 
 
-def derivative_integral_block(shared: _Pass, run: Run, *shards: InOrbitals) -> Array:
+def derivative_integral_block(shared: _Pass, run: Run, *shards: InOccupied) -> Array:
     o = shared.densities[0].occupied.shape[1]
-    c_pk = reduce(iadd, (_coefficients(shard, run.columns, shared.copies) for shard in shards))
-    c_pij, changes = c_pk.take(pair_index(o), axis=1), c_pk[:, pair_count(o) :].reshape(len(c_pk), -1, o, o)
+    c_pkx = reduce(iadd, (_coefficients(shard, run.columns, shared.copies) for shard in shards))
+    c_pij = c_pkx[:, 0].take(pair_index(o), axis=1)
     metric = shared.auxiliary.intor(
         "int2c2e_ip1", shls_slice=(run.shells.start, run.shells.stop, 0, shared.auxiliary.nbas)
     )
     gradients = []
-    for k, density in enumerate(shared.densities):
-        t_pai = _forward(density, c_pij)
-        t_pij = _backward(density, np.hstack([c_pij, changes[:, k]]))
-        t_pai[:, :o] += t_pij
-        by_metric = _metric_term(shared.auxiliary, shards, run, t_pij, metric)
+    for k, density in enumerate(shared.densities, 1):
+        t_pai = forward(density, c_pij)
+        t_pai[:, :o] += c_pkx[:, k].take(pair_index(o), axis=1)
+        by_metric = _metric_term(shared.auxiliary, shards, run, c_pkx[:, k] * pair_multiplicity(o), metric)
         gradients.append(_three_centre_term(shared, run, density, t_pai) + by_metric)
     return np.array(gradients)
+
+
+def _cost(run: Run) -> int:
+    """The algebra goes with the functions, and the integrals with the primitives."""
+    return run.columns.stop - run.columns.start + len(run.atoms)
 
 
 def _prepared(
@@ -81,42 +109,11 @@ def _prepared(
     return _Pass(pairs, derivatives, auxiliary, densities, by_function)
 
 
-def _coefficients(shard: InOrbitals, functions: slice, copies: Array) -> Array:
+def _coefficients(shard: InOccupied, functions: slice, copies: Array) -> Array:
     """A shard's part of c = Rᵀ B, for some fitting `functions` and their copies."""
     root = shard.root[:, functions] * copies[functions]
-    used = _used_rows(root)  # R is triangular as a rule
-    return root[used].T @ shard.b_pk[used]
-
-
-def _forward(density: TwoBodyDensity, c_pij: Array) -> Array:
-    """L[c], (P, 2o, o)."""
-    o, n = c_pij.shape[2], density.active.shape[1]
-    lefts, rights = map(np.array, zip(*density.coulomb, *density.mean_field))
-    t_pai = np.tensordot(np.tensordot(c_pij, rights, ((1, 2), (1, 2))), lefts, 1)
-    for left, right in density.mean_field:
-        used = _used_rows(left)
-        t_pai[:, used] -= 0.5 * left[used] @ (c_pij @ right)
-    active = slice(o - n, o)
-    t_pai[:, density.active_columns, active] += np.tensordot(c_pij[:, active, active], density.active, ((1, 2), (2, 3)))
-    return t_pai
-
-
-def _backward(density: TwoBodyDensity, c_pai: Array) -> Array:
-    """Lᵀ[c], (P, o, o)."""
-    o, n = c_pai.shape[2], density.active.shape[1]
-    lefts, rights = map(np.array, zip(*density.coulomb, *density.mean_field))
-    t_pij = np.tensordot(np.tensordot(c_pai, lefts, ((1, 2), (1, 2))), rights, 1)
-    for left, right in density.mean_field:
-        used = _used_rows(left)
-        t_pij -= 0.5 * left[used].T @ c_pai[:, used] @ right
-    active = slice(o - n, o)
-    t_pij[:, active, active] += np.tensordot(c_pai[:, density.active_columns, active], density.active, 2)
-    return t_pij
-
-
-def _used_rows(left: Array) -> slice:
-    """From the first that is not zero. Often a factor has no part in C."""
-    return slice(int(left.any(axis=1).argmax()), None)
+    used = used_rows(root)  # R is triangular as a rule
+    return np.tensordot(root[used].T, shard.b_pkx[used], 1)
 
 
 def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: Array) -> Array:
@@ -130,11 +127,9 @@ def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: 
     return np.sum([three_centre_gradient(shape, slopes, run, rows, atoms) for shape, slopes, rows in by_shape], axis=0)
 
 
-def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOrbitals], run: Run, t_pij: Array, integrals: Array) -> Array:
+def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOccupied], run: Run, t_px: Array, integrals: Array) -> Array:
     """`integrals` (3, P, Q) are (∇P|Q)."""
-    i, j = algebra.pairs(t_pij.shape[1])
-    t_pk = (t_pij[:, i, j] + t_pij[:, j, i]) * (0.5 * pair_multiplicity(t_pij.shape[1]))
-    weights = sum(t_pk @ each.b_pk[:, : len(i)].T @ each.root for each in shards)
+    weights = sum(t_px @ each.b_pkx[:, 0].T @ each.root for each in shards)
     by_function = -np.einsum("xpq,pq->xq", integrals, weights)
     by_function[:, run.columns] += np.einsum("xpq,pq->xp", integrals, weights)
     return sum_by_atom(auxiliary, by_function)

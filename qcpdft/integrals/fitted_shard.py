@@ -6,9 +6,7 @@ a cluster can make again what a dead worker held.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -42,12 +40,6 @@ class Shard(Sized):
     def columns(self) -> list[slice]:
         """Each block's among the shard's own P."""
         return [slice(*ends) for ends in pairwise(accumulate((each.width for each in self.blocks), initial=0))]
-
-
-@dataclass(frozen=True)
-class InOrbitals(Sized):
-    root: Array  # as the shard's
-    b_pk: Array  # B_Pij with i ≥ j, and then all of B_Pai for the further orbitals a
 
 
 @dataclass(frozen=True)
@@ -155,7 +147,7 @@ def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, 
     def share(k: int) -> Array:
         y_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
         is_single = x_mi.dtype == np.float32
-        half = halves.blocks[k] if is_single else completed(_in_double(shard, halves, k), halves.occupied)
+        half = halves.blocks[k] if is_single else completed(half_in_double(shard, halves, k), halves.occupied)
         return half.answer(c, x_mi, y_mip)
 
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))
@@ -164,40 +156,21 @@ def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, 
 
 def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Array:
     """B_Pai, with a over `left` and i over `right`, in their precision."""
+    b_pai, columns = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype), shard.columns
 
-    def b_mip(k: int) -> Array:
-        return shard.blocks[k].half_transformed(shard.pairs.neighbours, right)
+    def fill(k: int) -> None:
+        b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, right)
+        b_pai[columns[k]] = matrix_product(left.T, b_mip).transpose(2, 0, 1)
 
-    b_pai = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype)
-    _fill_pairs(workers, shard, left, b_mip, slice(None), b_pai.reshape(len(b_pai), -1))
+    workers.local_each(fill, range(len(columns)))
     return b_pai
 
 
-def with_root(workers: Workers, shard: Shard, halves: Halves, further: Array) -> InOrbitals:
-    left = np.hstack([halves.occupied, further])
-    distinct = np.flatnonzero(np.tri(left.shape[1], halves.occupied.shape[1]))
-    b_pk = np.empty((len(shard.root), len(distinct)))
-    _fill_pairs(workers, shard, left, partial(_in_double, shard, halves), distinct, b_pk)
-    return InOrbitals(shard.root, b_pk)
-
-
-def _in_double(shard: Shard, halves: Halves, k: int) -> Array:
+def half_in_double(shard: Shard, halves: Halves, k: int) -> Array:
     """One block of B_μiP."""
     if halves.blocks[k].low is None:
         return shard.blocks[k].half_transformed(shard.pairs.neighbours, halves.occupied)
     return halves.blocks[k].in_double()
-
-
-def _fill_pairs(
-    workers: Workers, shard: Shard, left: Array, b_mip: Callable[[int], Array], wanted: Array | slice, b_pk: Array
-) -> None:
-    """Fill `b_pk` with B_Pai for the `wanted` among the flattened pairs ai, from each block's `b_mip`."""
-    columns = shard.columns
-
-    def fill(k: int) -> None:
-        b_pk[columns[k]] = matrix_product(left.T, b_mip(k)).reshape(-1, shard.blocks[k].width)[wanted].T
-
-    workers.local_each(fill, range(len(columns)))
 
 
 def _without_zeros(r_qp: Array) -> Array:

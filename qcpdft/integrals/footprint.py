@@ -40,7 +40,7 @@ def fitted_footprint(
     tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
     halves, block = (own * o * (nao + o) + low_parts(own * o * nao)) // 2, BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
-    in_orbitals = pair_count(o) + densities * o**2
+    in_orbitals = (1 + densities) * pair_count(o)
     run = RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2)
     return Footprint(
         stored=rows * own,

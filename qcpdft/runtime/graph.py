@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
+from itertools import count
 from typing import Any
 
 from dask.task_spec import DataNode, Task, TaskRef
@@ -32,7 +33,7 @@ def block_graph(function: Callable[..., Any], shared: Any, runs: Iterable[Sequen
         return TaskRef(node.key)
 
     inputs = [reference(value) for value in (shared, *kept)]
-    tasks = [Task(new_key(function.__name__), _run, function, _Opaque(run), *inputs) for run in runs]
+    tasks = [Task(key, _run, function, _Opaque(run), *inputs) for key, run in zip(_keys(function.__name__), runs)]
     return nodes | {task.key: task for task in tasks}, [task.key for task in tasks]
 
 
@@ -42,7 +43,8 @@ def sum_graph(function: Callable[..., Any], shared: Any, blocks: Sequence[Any], 
     runs = [blocks[run] for run in slices(len(blocks), FAN_IN if abound else 1)]
     graph, keys = block_graph(function, shared, runs, kept)
     while len(keys) > 1:
-        sums = [Task(new_key("sum"), added, *map(TaskRef, keys[part])) for part in slices(len(keys), FAN_IN)]
+        parts = zip(_keys("sum"), slices(len(keys), FAN_IN))
+        sums = [Task(key, added, *map(TaskRef, keys[part])) for key, part in parts]
         graph, keys = graph | {task.key: task for task in sums}, [task.key for task in sums]
     return graph, keys
 
@@ -56,6 +58,12 @@ def added(*terms: Any) -> Any:
 
 def new_key(name: str) -> str:
     return f"{name.strip('_')}-{uuid.uuid4().hex}"
+
+
+def _keys(name: str) -> Iterator[str]:
+    """Other things being equal, Dask starts with the highest key. So short blocks should come first, to end with."""
+    stem = new_key(name)
+    return (f"{stem}-{number:06d}" for number in count())
 
 
 @dataclass(frozen=True, eq=False)
