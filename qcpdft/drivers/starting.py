@@ -59,7 +59,8 @@ def is_anchored(job: Job) -> bool:
 def _along_the_path(job: Job, start: Start) -> Start:
     """The followed solution and its prediction, on the job's atoms."""
     assert start.solution is not None
-    anchored, history = is_anchored(job), MEMORY.alike(job.system, external_potential(job.terms, job.mol))
+    potential = external_potential(job.terms, job.mol)
+    anchored, history = potential is not None, MEMORY.alike(job.system, potential)
     prediction = predicted(start.solution, history[:_HISTORY], job.mol, anchored)
     place = placed if anchored else carried
     return replace(start, solution=place(start.solution, job.mol), prediction=prediction and place(prediction, job.mol))
@@ -88,7 +89,8 @@ def _fitted_to(request: Request, start: Start, journal: Journal) -> Request:
 def _followed(job: Job, journal: Journal) -> Start | None:
     if job.system is None:
         return None
-    previous = MEMORY.nearest(job.system, job.mol, external_potential(job.terms, job.mol), bool(job.wanted.couplings))
+    potential = external_potential(job.terms, job.mol)
+    previous = MEMORY.nearest(job.system, job.mol, potential, bool(job.wanted.couplings))
     if previous is None:
         if MEMORY.knows(job.system):
             journal.write("This process has solved the system before, but at no geometry near enough to follow.")
@@ -97,7 +99,7 @@ def _followed(job: Job, journal: Journal) -> Start | None:
         start = _followed_with_symmetry(job, previous, journal)
     else:
         start = Start("followed", no_symmetry(job.mol), previous)
-    away = partial(distance, mol=job.mol, anchored=is_anchored(job))
+    away = partial(distance, mol=job.mol, anchored=potential is not None)
     given_is_nearer = job.given is not None and away(job.given) <= away(previous) + 1e-8
     in_a_subgroup = start is not None and start.solution is not None and start.solution.origin.subgroup
     return None if given_is_nearer and not (job.request.symmetry and in_a_subgroup) else start

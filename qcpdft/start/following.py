@@ -15,7 +15,7 @@ from pyscf import gto
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.solution import Solution
-from qcpdft.system.rigid import displacements
+from qcpdft.system.rigid import rigid_fit
 
 # "Nearby", in bohr after the best rigid fit. geomeTRIC's longest step is 0.57 bohr in root mean square.
 NEAR_RMS, NEAR_MAX = 0.7, 2.0
@@ -29,8 +29,7 @@ def distance(solution: Solution, mol: gto.Mole, anchored: bool = False) -> float
 
     A molecule that is `anchored` among point charges gets no rigid fit.
     """
-    before, after = solution.mol.atom_coords(), mol.atom_coords()
-    moves = np.linalg.norm(after - before, axis=1) if anchored else displacements(before, after)
+    moves = np.linalg.norm(rigid_fit(solution.mol.atom_coords(), mol.atom_coords(), anchored)[0], axis=1)
     rms = float(np.sqrt(np.mean(moves**2)))
     return rms if rms <= NEAR_RMS and moves.max() <= NEAR_MAX else np.inf
 

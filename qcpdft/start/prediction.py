@@ -15,7 +15,7 @@ from pyscf import gto
 from qcpdft.algebra import Array
 from qcpdft.casscf.solution import Solution, States
 from qcpdft.start.carry import placed
-from qcpdft.system.rigid import best_rotation, centred
+from qcpdft.system.rigid import rigid_fit
 
 _ALIKE = 0.3  # an orbital or a state that differs more from the nearest solution's lies on no smooth path with it
 _BOLDEST = 0.15  # a prediction that changes one by more might lead to another solution
@@ -30,16 +30,16 @@ def predicted(nearest: Solution, others: Sequence[Solution], mol: gto.Mole, anch
     if not others or (states := nearest.states) is None:
         return None
     own, overlap = _arrays(nearest, states), nearest.mol.intor_symmetric("int1e_ovlp")
-    displacements, differences = [], []
+    here, displacements, differences = nearest.mol.atom_coords(), [], []
     for other in others:
-        displacement, rotation = _displacement(nearest.mol, other.mol, anchored)
+        displacement, rotation = rigid_fit(other.mol.atom_coords(), here, anchored)
         difference = list(map(np.subtract, _arrays(placed(other, nearest.mol, rotation), states), own))
         if _largest(difference, overlap) < _ALIKE:
-            displacements.append(displacement)
+            displacements.append(displacement.ravel())
             differences.append(difference)
     if not differences:
         return None
-    shares = _shares(np.array(displacements), _displacement(nearest.mol, mol, anchored)[0])
+    shares = _shares(np.array(displacements), rigid_fit(mol.atom_coords(), here, anchored)[0].ravel())
     change = [np.tensordot(shares, each, 1) for each in zip(*differences)]
     if not _SLIGHTEST < _largest(change, overlap) < _BOLDEST:
         return None
@@ -51,15 +51,6 @@ def predicted(nearest: Solution, others: Sequence[Solution], mol: gto.Mole, anch
 def _kind(solution: Solution) -> object:
     states = solution.states
     return solution.core_count, solution.origin, states and (states.irreps, states.groups)
-
-
-def _displacement(origin: gto.Mole, mol: gto.Mole, anchored: bool) -> tuple[Array, Array]:
-    """From `origin` to `mol`, (3 atoms,); and the rotation of `mol` that has taken the rigid motion out of it."""
-    here, there = origin.atom_coords(), mol.atom_coords()
-    if anchored:
-        return (there - here).ravel(), np.eye(3)
-    rotation = best_rotation(there, here)
-    return (centred(there) @ rotation.T - centred(here)).ravel(), rotation
 
 
 def _arrays(solution: Solution, like: States) -> list[Array]:

@@ -22,9 +22,12 @@ def best_rotation(source: Array, target: Array) -> Array:
     return (left * [1.0, 1.0, np.linalg.det(left @ right)]) @ right
 
 
-def displacements(source: Array, target: Array) -> Array:
-    """(atoms,): how far each atom is from its target after the best rigid fit."""
-    return np.linalg.norm(centred(source) @ best_rotation(source, target).T - centred(target), axis=1)
+def rigid_fit(source: Array, target: Array, anchored: bool) -> tuple[Array, Array]:
+    """`source` − `target` (atoms, 3) after the best fit, and its rotation. An `anchored` source stays where it is."""
+    if anchored:
+        return source - target, np.eye(3)
+    rotation = best_rotation(source, target)
+    return centred(source) @ rotation.T - centred(target), rotation
 
 
 def centred(geometry: Array) -> Array:
