@@ -41,12 +41,8 @@ class Fields:
     def __init__(self, functional: Functional, one_body: Array, cumulant: Array, orbitals: BlockOrbitals) -> None:
         """The `orbitals` before the last n are the core's."""
         n = len(one_body)
-        self._functional, self._one_body, self._orbitals, self._active = (
-            functional,
-            one_body,
-            orbitals,
-            orbitals.last(n),
-        )
+        self._functional, self._one_body = functional, one_body
+        self._orbitals, self._active = orbitals, orbitals.last(n)
         phi, (t, u) = self._active.values, pairs(n)
         self._pairs = phi[t] * phi[u]
         self._q_tu = (cumulant @ self._pairs)[pair_index(n)]  # Σ λ_tuvw φ_v φ_w

@@ -158,7 +158,7 @@ def _by_orbitals(phi: BlockOrbitals, potential: Potential) -> Array:
 def _motion(phi: BlockOrbitals, potential: Potential, owner: int) -> Array:
     plain = matrix_product(phi.c_mp, potential.by_phi)
     terms = [(direction.vector, mixture.of_functions) for direction, mixture in potential.slopes]
-    first, *others = terms or [(np.zeros((3, plain.shape[1])), plain)]
+    first, *others = terms or [(np.zeros((3, plain.shape[1])), plain)]  # the plain term shares a slope's pass
     motion = phi.functions.motion(plain, *first)
     for term in others:
         motion += phi.functions.motion(np.zeros_like(plain), *term)
