@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -87,8 +88,10 @@ class FittedIntegrals:
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
         occupied, o, n = densities[0].occupied, densities[0].occupied.shape[1], densities[0].active.shape[1]
-        shards = self._on_halves(in_occupied, occupied, o - n, densities)
+        halves = self._workers.keep_beside(fitted_shard.for_double_only, zip(self._halves(occupied, o - n)))
         self._latest = None
+        shards = self._workers.keep_beside(in_occupied, zip(self._shards, halves, repeat(densities)))
+        del halves
         return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
 
     def _transform(self, occupied: Array, c: int) -> list[Kept]:
@@ -98,14 +101,15 @@ class FittedIntegrals:
         return self._workers.items(both, 1)
 
     def _field_response(self, occupied: Array, c: int, x_mi: Array, coarse: bool) -> Array:
-        return self._workers.total(self._on_halves(fitted_shard.field_response, occupied, c, x_mi, c, coarse))
+        calls = ((*own, x_mi, c, coarse) for own in zip(self._shards, self._halves(occupied, c)))
+        return self._workers.total(self._workers.keep_beside(fitted_shard.field_response, calls))
 
-    def _on_halves(self, function: Callable[..., Any], occupied: Array, c: int, *arguments: Any) -> list[Kept]:
-        """function(shard, its halves, *arguments). The first `c` of the orbitals are the core."""
+    def _halves(self, occupied: Array, c: int) -> list[Kept]:
+        """Of each shard. The first `c` of the orbitals are the core."""
         if self._latest is None or not np.array_equal(self._latest[0], occupied):
             self._transform(occupied, c)  # as after a rejected step
         assert self._latest is not None
-        return self._workers.keep_beside(function, ((*own, *arguments) for own in zip(self._shards, self._latest[1])))
+        return self._latest[1]
 
     def _on_shards(self, function: Callable[..., Any], *arguments: Any) -> list[Kept]:
         return self._workers.keep_beside(function, ((shard, *arguments) for shard in self._shards))

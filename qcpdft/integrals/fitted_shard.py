@@ -6,7 +6,7 @@ a cluster can make again what a dead worker held.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -48,6 +48,7 @@ class Halves(Sized):
 
     occupied: Array  # (N, o)
     blocks: list[Half]
+    has_low: bool
 
 
 class Share(NamedTuple):
@@ -140,7 +141,7 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
     k_pair_mn = np.empty((pair_count(n), nao, nao))
     workers.local_each(operator, range(pair_count(n)))
     sums = (2 * shard.pairs.unfolded(packed[0]) - exchange, packed[1:], k_pair_mn)
-    return Halves(occupied, [halves[k] for k in sorted(halves)]), sums
+    return Halves(occupied, [halves[k] for k in sorted(halves)], with_low), sums
 
 
 def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, c: int, coarse: bool) -> Array:
@@ -168,9 +169,14 @@ def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Ar
 
 def half_in_double(shard: Shard, halves: Halves, k: int) -> Array:
     """One block of B_μiP."""
-    if halves.blocks[k].low is None:
-        return shard.blocks[k].half_transformed(shard.pairs.neighbours, halves.occupied)
-    return halves.blocks[k].in_double()
+    if halves.has_low:
+        return halves.blocks[k].in_double()
+    return shard.blocks[k].half_transformed(shard.pairs.neighbours, halves.occupied)
+
+
+def for_double_only(workers: Workers, halves: Halves) -> Halves:
+    """No more than `half_in_double` reads."""
+    return halves if halves.has_low else replace(halves, blocks=[])
 
 
 def _without_zeros(r_qp: Array) -> Array:

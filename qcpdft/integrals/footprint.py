@@ -38,7 +38,8 @@ def fitted_footprint(
     nao, naux, rows, o, n = mol.nao_nr(), auxiliary.nao_nr(), estimated_rows(mol), occupied, active
     own = int(share * naux)
     tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
-    halves, block = (own * o * (nao + o) + low_parts(own * o * nao)) // 2, BLOCK_WIDTH * o * (nao + o)
+    low = low_parts(own * o * nao) // 2
+    halves, block = own * o * (nao + o) // 2 + low, BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = (1 + densities) * pair_count(o)
     run = RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2)
@@ -46,7 +47,10 @@ def fitted_footprint(
         stored=rows * own,
         building=tables + max(3 * naux**2 - rows * own, 2 * threads * BUILD_ROWS * naux),
         transforming=tables + halves + operators + 3 * threads * block,
-        differentiating=tables + 200 * rows + naux * in_orbitals + max(halves + 2 * threads * block, threads * run),
+        differentiating=tables
+        + 200 * rows
+        + naux * in_orbitals
+        + max(halves * bool(low) + 3 * threads * block, threads * run),
     )
 
 
