@@ -40,7 +40,8 @@ def test_function_values_and_their_motion(name):
     expected = mol.eval_gto(f"GTOval_{'cart' if mol.cart else 'sph'}_deriv2", points).transpose(0, 2, 1)
     functions = BlockFunctions(basis_tables(mol), np.ascontiguousarray(points.T - mol.atom_coords()[:, :, None]), 2)
     combinations = cartesian_combinations(mol)[functions.indices]
-    assert combinations.T @ functions.values == pytest.approx(expected[0], rel=1e-11, abs=1e-8)
+    slopes = [functions.along(np.outer(axis, np.ones(len(points)))) for axis in np.eye(3)]
+    assert combinations.T @ np.array([functions.values, *slopes]) == pytest.approx(expected[:4], rel=1e-11, abs=1e-8)
 
     weights, v = random.standard_normal(expected.shape[1:]), random.standard_normal(points.T.shape)
     first, second, own = expected[1:4], expected[[[4, 5, 6], [5, 7, 8], [6, 8, 9]]], combinations @ weights
