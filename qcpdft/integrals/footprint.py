@@ -43,14 +43,12 @@ def fitted_footprint(
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = (1 + densities) * pair_count(o)
     run = RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2)
+    before_runs = (halves if low else 0) + 3 * threads * block
     return Footprint(
         stored=rows * own,
         building=tables + max(3 * naux**2 - rows * own, 2 * threads * BUILD_ROWS * naux),
         transforming=tables + halves + operators + 3 * threads * block,
-        differentiating=tables
-        + 200 * rows
-        + naux * in_orbitals
-        + max(halves * bool(low) + 3 * threads * block, threads * run),
+        differentiating=tables + 200 * rows + naux * in_orbitals + max(before_runs, threads * run),
     )
 
 

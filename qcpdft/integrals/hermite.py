@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import hyp1f1
 
 from qcpdft.algebra import Array
-from qcpdft.system.cartesian import cartesian_powers
+from qcpdft.system.cartesian import place_of, powers_up_to
 
 _BOYS_STEP = 1 / 128  # a cubic between these nodes leaves an error of 1e-12
 
@@ -26,16 +26,15 @@ class Recursion(NamedTuple):
     boys_step: float
 
 
-@cache
 def hermite_orders(highest: int) -> Array:
     """(orders, 3): every (t, u, v) up to a total of `highest`, by total."""
-    return np.vstack([cartesian_powers(degree) for degree in range(highest + 1)])
+    return powers_up_to(highest)
 
 
 @cache
 def summed_orders(first: int, second: int) -> Array:
     """[i, j]: where the sum of the orders i (up to `first`) and j (up to `second`) stands."""
-    return _place(hermite_orders(first)[:, None] + hermite_orders(second))
+    return place_of(hermite_orders(first)[:, None] + hermite_orders(second))
 
 
 @cache
@@ -43,15 +42,10 @@ def recursion(highest: int) -> Recursion:
     orders = hermite_orders(highest)
     axis = np.where(orders > 0, orders, highest + 1).argmin(axis=1)
     step = np.eye(3, dtype=int)[axis]
-    parent, grandparent = (_place(np.maximum(orders - k * step, 0)) for k in (1, 2))
+    parent, grandparent = (place_of(np.maximum(orders - k * step, 0)) for k in (1, 2))
     counts = np.array([len(hermite_orders(total)) for total in range(highest + 1)])
     factor = (orders * step).sum(axis=1) - 1.0
     return Recursion(axis, parent, grandparent, factor, counts, _boys_table(highest), _BOYS_STEP)
-
-
-def _place(orders: Array) -> Array:
-    total, yz = orders.sum(axis=-1), orders[..., 1:].sum(axis=-1)
-    return total * (total + 1) * (total + 2) // 6 + yz * (yz + 1) // 2 + orders[..., 2]
 
 
 def _boys_table(highest: int) -> Array:

@@ -29,8 +29,9 @@ class BlockFunctions:
         functions = Functions(*(column[self.indices] for column in every))
         radial = _radial_parts(primitives, squares, nearest, every.radial[-1] + 1, order)
         self._offsets, self._atoms = offsets, functions.atom
-        self._factors = functions, table, radial, _monomials(functions, table, offsets)
-        self.values = _values(*self._factors)  # χ, (functions, points)
+        monomials = _monomials(functions, table, offsets)
+        self._factors = functions, table, radial, monomials
+        self.values = _values(functions, radial, monomials)  # χ, (functions, points)
 
     def along(self, direction: Array) -> Array:
         """(functions, points): v·∇χ, for a `direction` v (3, points)."""
@@ -98,7 +99,7 @@ def _monomials(functions: Functions, table: Monomials, offsets: Array) -> Array:
 
 
 @kernel
-def _values(functions: Functions, _: Monomials, radial: Array, monomials: Array) -> Array:
+def _values(functions: Functions, radial: Array, monomials: Array) -> Array:
     values = np.empty((len(functions.atom), radial.shape[2]))
     for m, atom in enumerate(functions.atom):
         r, p = radial[functions.radial[m], 0], monomials[atom, functions.monomial[m]]

@@ -8,7 +8,7 @@ import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array
-from qcpdft.system.cartesian import cartesian_powers
+from qcpdft.system.cartesian import cartesian_powers, place_of, powers_up_to
 from qcpdft.system.pyscf_internals import primitive_coefficients
 
 _NEGLIGIBLE = 1e-9  # the value of a primitive; energies and gradients change by a tenth of it
@@ -44,9 +44,8 @@ Tables = tuple[Primitives, Functions, Monomials]
 
 
 def basis_tables(mol: gto.Mole) -> Tables:
-    every = [tuple(each) for l in range(max(1, mol._bas[:, gto.ANG_OF].max()) + 1) for each in cartesian_powers(l)]
-    place = {powers: k for k, powers in enumerate(every)}
-    lowered = [[place.get(tuple(less), 0) for less in powers - np.eye(3, dtype=int)] for powers in np.array(every)]
+    powers = powers_up_to(max(1, mol._bas[:, gto.ANG_OF].max()))
+    lowered = np.where(powers > 0, place_of(powers[:, None] - np.eye(3, dtype=int)), 0)
     primitives, functions, radials = [], [], 0
     for shell in range(mol.nbas):
         atom, l, exponents = mol.bas_atom(shell), mol.bas_angular(shell), mol.bas_exp(shell)
@@ -56,7 +55,7 @@ def basis_tables(mol: gto.Mole) -> Tables:
         padded = np.pad(coefficients, ((0, 0), (0, mol._bas[:, gto.NCTR_OF].max() - mol.bas_nctr(shell))))
         primitives += [(atom, *own, radials, row) for *own, row in zip(exponents, reach, padded)]
         for _ in range(mol.bas_nctr(shell)):
-            functions += [(atom, radials, place[tuple(powers)], reach.max()) for powers in cartesian_powers(l)]
+            functions += [(atom, radials, monomial, reach.max()) for monomial in place_of(cartesian_powers(l))]
             radials += 1
-    monomials = Monomials(np.array(every, float), np.array(lowered))
+    monomials = Monomials(powers.astype(float), lowered)
     return Primitives(*map(np.array, zip(*primitives))), Functions(*map(np.array, zip(*functions))), monomials

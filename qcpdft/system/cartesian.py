@@ -18,6 +18,18 @@ def cartesian_powers(l: int) -> Array:
 
 
 @cache
+def powers_up_to(highest: int) -> Array:
+    """(monomials, 3): those of every degree up to `highest`, by degree."""
+    return np.vstack([cartesian_powers(degree) for degree in range(highest + 1)])
+
+
+def place_of(powers: Array) -> Array:
+    """Where `powers` (…, 3) stand in `powers_up_to`."""
+    total, yz = powers.sum(axis=-1), powers[..., 1:].sum(axis=-1)
+    return total * (total + 1) * (total + 2) // 6 + yz * (yz + 1) // 2 + powers[..., 2]
+
+
+@cache
 def shell_combinations(l: int, cartesian: bool) -> Array:
     """(Cartesian functions, basis functions) of one shell. Libcint gives s and p a factor in either case."""
     return np.eye(len(cartesian_powers(l))) if cartesian and l > 1 else gto.cart2sph(l)
