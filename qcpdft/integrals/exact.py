@@ -13,16 +13,18 @@ from functools import partial
 import numpy as np
 from pyscf import gto, lib
 
-from qcpdft.algebra import Array, grouped, pair_count, pair_multiplicity, slices, symmetrized
+from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, symmetrized
 from qcpdft.integrals.exact_gradient import exact_gradients
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
 from qcpdft.integrals.shells import ShellIntegrals
 from qcpdft.integrals.store import Store, Stored
+from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.slabs import symmetric_product
+from qcpdft.runtime.small_products import small_product
 from qcpdft.runtime.workers import Workers
 
-_TASK_ELEMENTS = 2**20
-_CACHE_ELEMENTS = 2**17
+_TASK_ELEMENTS = 2**21
+_PANEL = 16  # rows of a slab that are transposed at a time
 
 
 def slab_sizes(nao: int) -> list[int]:
@@ -143,10 +145,25 @@ def _half_transformed(slabs: tuple[Stored, ...], c_mt: Array, functions: range) 
     """Some slabs with their last index transformed: [m, ν, λ, u], up to the last of `functions`."""
     half_mnlu = np.zeros((len(functions), functions.stop, functions.stop, c_mt.shape[1]))
     for half, m in zip(half_mnlu, functions):
-        slab = slabs[m][:]
-        for rows in slices(m + 1, _CACHE_ELEMENTS // (m + 1) ** 2):
-            half[rows, : m + 1] = lib.unpack_tril(slab[rows]) @ c_mt[: m + 1]
+        _half_transform(half, slabs[m][:], c_mt, pair_index(len(c_mt)))
     return half_mnlu
+
+
+@kernel
+def _half_transform(half_nlu: Array, slab: Array, c_su: Array, packed: Array) -> None:
+    """In a transposed panel, the pairs λσ are rows, which a product can pick without unpacking them."""
+    count, n = len(slab), c_su.shape[1]
+    panel, half_un = np.zeros((slab.shape[1], _PANEL)), np.empty((n, _PANEL))
+    for first in range(0, count, _PANEL):
+        rows = slab[first : first + _PANEL]
+        for pair in range(len(panel)):
+            for k in range(len(rows)):
+                panel[pair, k] = rows[k, pair]
+        for l in range(count):
+            small_product(half_un, c_su[:count].T, panel, packed[l, :count])
+            for k in range(len(rows)):
+                for u in range(n):
+                    half_nlu[first + k, l, u] = half_un[u, k]
 
 
 def _exchange(half_mnlu: Array, c_mt: Array, functions: range) -> Array:
