@@ -44,11 +44,12 @@ class FittedIntegrals:
         (self._row_of,) = workers.fetch([workers.keep(_rows_of_pairs, self._pairs)])
         self._rough: type = np.float32 if self._nao >= _WORTH_ROUNDING else np.float64
         self._latest: tuple[Array, list[Kept]] | None = None  # halves are large, so one set of orbitals has them
+        self._answers: list[Kept] = []
         workers.wait(self._shards)
 
     def close(self) -> None:
         """Free the memory now, whatever still refers to this object."""
-        self._shards, self._latest, self._pairs = [], None, None
+        self._shards, self._answers, self._latest, self._pairs = [], [], None, None
 
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         return (self._coarse if coarse else self._naux) * self._nao * occupied * (self._nao + 3 * occupied)
@@ -102,7 +103,9 @@ class FittedIntegrals:
 
     def _field_response(self, occupied: Array, c: int, x_mi: Array, coarse: bool) -> Array:
         calls = ((*own, x_mi, c, coarse) for own in zip(self._shards, self._halves(occupied, c)))
-        return self._workers.total(self._workers.keep_beside(fitted_shard.field_response, calls))
+        # Dask delays a message that closely follows another, so the last answers are dropped only with this request.
+        self._answers = answers = self._workers.keep_beside(fitted_shard.field_response, calls)
+        return self._workers.total(answers)
 
     def _halves(self, occupied: Array, c: int) -> list[Kept]:
         """Of each shard. The first `c` of the orbitals are the core."""
