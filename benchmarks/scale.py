@@ -32,7 +32,7 @@ from common import STRUCTURES, load, save, timed
 LARGE = Path(__file__).resolve().parent / "structures"
 MEMORY = 16  # GiB
 BANDWIDTH = 1.25e9  # bytes a second, for the projection: 10 Gbit
-THREAD_ROUNDS, CLUSTER_ROUNDS = 3, 5  # in turn with one core, so that a drift of the machine meets all
+ROUNDS = 5  # in turn with the release or with one core, so that a drift of the machine meets all
 LITTLE_MONITORING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
 
 Record = dict[str, Any]
@@ -57,18 +57,18 @@ def _size(electrons: int, orbitals: int) -> Record:
 PI = {"active_selection": "pi"}
 FERROCENE = Case(LARGE / "ferrocene.xyz", "def2-SVP", _size(4, 4))
 NICKEL = Case(LARGE / "nickel_complex.xyz", "def2-SVP", _size(2, 2))
-PYRIDINE = Case(STRUCTURES / "pyridine.xyz", "cc-pVDZ", PI, repeats=3, rounds=3)
+PYRIDINE = Case(STRUCTURES / "pyridine.xyz", "cc-pVDZ", PI, repeats=3, rounds=ROUNDS)
 BESIDE_RELEASE = {
     "naphthalene": Case(LARGE / "naphthalene.xyz", "cc-pVDZ", PI),
     "ferrocene": FERROCENE,
     "azobenzene": Case(LARGE / "azobenzene.xyz", "cc-pVDZ", _size(6, 6)),
     "Cu(acac)2": Case(LARGE / "copper_acetylacetonate.xyz", "def2-SVP", {"active_ao_labels": ["Cu 3d"]}, 2),
-    "optimization": replace(FERROCENE, optimize=True, rounds=3),
+    "optimization": replace(FERROCENE, optimize=True, rounds=ROUNDS),
     "nickel": NICKEL,
     "ethylene": Case(LARGE / "ethylene.xyz", "cc-pVDZ", {"active_selection": "valence"}, rounds=3),
     "pyridine, fitted": PYRIDINE,
     "pyridine, exact": replace(PYRIDINE, fitted=False),
-    "ammonia, exact": Case(STRUCTURES / "ammonia.xyz", "cc-pVDZ", _size(6, 6), fitted=False, repeats=7, rounds=3),
+    "ammonia, exact": Case(STRUCTURES / "ammonia.xyz", "cc-pVDZ", _size(6, 6), fitted=False, repeats=7, rounds=ROUNDS),
 }
 ALONE = {"triple-zeta": replace(NICKEL, basis="def2-TZVP"), "anthracene": Case(LARGE / "anthracene.xyz", "cc-pVDZ", PI)}
 CASES = BESIDE_RELEASE | ALONE
@@ -113,12 +113,19 @@ def measure(case: Case, ncores: int) -> Record:
     return runs[-1][1] | stolen | {"seconds": round(seconds, 2), "peak_gib": round(peak, 2)}
 
 
-def measure_on_cluster(settings: Record, case: Case, workers: int) -> Record:
+def bind_to_core(dask_worker: Any) -> None:
+    """As `taskset` or a batch system would. A LocalCluster names its workers by number."""
+    core = sorted(os.sched_getaffinity(os.getppid()))[dask_worker.name]
+    for thread in psutil.Process().threads():
+        os.sched_setaffinity(thread.id, {core})
+
+
+def measure_on_cluster(tuned: bool, case: Case, workers: int) -> Record:
     """The scheduler lives in this process, so its time counts as the client's."""
     import dask
     from distributed import Client, LocalCluster
 
-    dask.config.set(settings)
+    dask.config.set(LITTLE_MONITORING if tuned else {})
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
 
@@ -126,6 +133,8 @@ def measure_on_cluster(settings: Record, case: Case, workers: int) -> Record:
             sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
             return np.array([time.process_time(), sum(client.run(time.process_time).values()), sent])
 
+        if tuned:
+            client.run(bind_to_core)
         run(WARM_UP, 1)
         before = counters()
         seconds, record = timed(run, case, 1)
@@ -133,7 +142,7 @@ def measure_on_cluster(settings: Record, case: Case, workers: int) -> Record:
     return record | used | {"seconds": round(seconds, 2)}
 
 
-CLUSTERS = {"Dask's defaults": {}, "little monitoring": LITTLE_MONITORING}
+CLUSTERS = {"Dask's defaults": False, "tuned": True}
 MEASURES = {"threads": measure} | {name: partial(measure_on_cluster, each) for name, each in CLUSTERS.items()}
 
 
@@ -176,7 +185,7 @@ def side_by_side(name: str) -> Record:
 def on_threads(name: str) -> Record:
     """Two separate jobs show what the machine allows."""
     on_cores = partial(in_process_of, sys.executable, "threads", name)
-    rounds = [(on_cores(1), on_cores(2), side_by_side(name)) for _ in range(THREAD_ROUNDS)]
+    rounds = [(on_cores(1), on_cores(2), side_by_side(name)) for _ in range(ROUNDS)]
     one, two, both = map(median_of, zip(*rounds))
     return compared(one, two, ("1 core", "2 cores")) | {"separate_jobs": round(2 * one["seconds"] / both["seconds"], 2)}
 
@@ -188,7 +197,7 @@ def median_of(records: tuple[Record, ...]) -> Record:
 
 def on_cluster(name: str) -> Record:
     turns = [("threads", 1), *((how, 2) for how in CLUSTERS)]
-    rounds = [[in_process_of(sys.executable, how, name, count) for how, count in turns] for _ in range(CLUSTER_ROUNDS)]
+    rounds = [[in_process_of(sys.executable, how, name, count) for how, count in turns] for _ in range(ROUNDS)]
     one, *clusters = map(median_of, zip(*rounds))
     return {how: with_projection(dict(one), two) for how, two in zip(CLUSTERS, clusters)}
 
