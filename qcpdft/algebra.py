@@ -38,6 +38,12 @@ def pair_multiplicity(n: int) -> Array:
     return np.where(p == q, 1.0, 2.0)
 
 
+def folded(matrices: Array) -> Array:
+    """(…, n, n) → (…, pairs): the lower triangle, weighted so as to stand for the whole of a symmetric matrix."""
+    p, q = pairs(matrices.shape[-1])
+    return matrices[..., p, q] * pair_multiplicity(matrices.shape[-1])
+
+
 def pack_both(tensor: Array) -> Array:
     """(n, n, n, n) → (pairs, pairs)."""
     p, q = pairs(len(tensor))

@@ -112,8 +112,9 @@ def test_transformed_integrals(fitted):
     core, active = random.standard_normal((len(g), 2)), random.standard_normal((len(g), 3))
     integrals = hamiltonian(fitted).integrals
     ours = integrals.transform(core, active)
-    assert np.allclose(ours.j_tumn, np.einsum("mnls,lt,su->tumn", g, active, active, optimize=True), atol=1e-8)
-    assert np.allclose(ours.k_tumn, np.einsum("mlns,lt,su->tumn", g, active, active, optimize=True), atol=1e-8)
+    for operators, indices in ((ours.j_pair_mn, "mnls"), (ours.k_pair_mn, "mlns")):
+        whole = np.einsum(f"{indices},lt,su->tumn", g, active, active, optimize=True)
+        assert np.allclose(operators, whole[np.tril_indices(3)], atol=1e-8)
     g_ijba = np.einsum("mnls,mi,na,lj,sb->ijba", g, core, active, core, active, optimize=True)
     assert np.allclose(integrals.pair_integrals(core, active, False)(1), g_ijba[1, :2], atol=1e-7)
     assert np.allclose(integrals.pair_integrals(core, active, True)(1), g_ijba.T[1, :2], atol=1e-7)

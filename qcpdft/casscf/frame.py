@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 import scipy.linalg
 
-from qcpdft.algebra import Array
+from qcpdft.algebra import Array, folded, pair_index, symmetrized
 from qcpdft.ci.densities import Densities
 from qcpdft.ci.space import CISpace, Operator
 from qcpdft.integrals.interface import OrbitalIntegrals
@@ -79,7 +79,8 @@ class Frame:
 
     @lazy
     def g_mtuv(self) -> Array:
-        return np.ascontiguousarray((self.integrals.j_tumn @ self.c_active).transpose(2, 3, 0, 1))
+        g_pair_mt = product_in_strips(self.hamiltonian.workers, self.integrals.j_pair_mn, self.c_active)
+        return np.ascontiguousarray(g_pair_mt.transpose(1, 2, 0)).take(pair_index(len(self.space.irreps)), axis=2)
 
     @lazy
     def g_tuvw(self) -> Array:
@@ -127,8 +128,8 @@ class Frame:
 
     def active_field(self, one_body: Array) -> Array:
         """G of an active density, (N, N)."""
-        product = partial(product_in_strips, self.hamiltonian.workers, axes=2)
-        return product(one_body, self.integrals.j_tumn) - product(0.5 * one_body, self.integrals.k_tumn)
+        product = partial(product_in_strips, self.hamiltonian.workers, folded(one_body))
+        return product(self.integrals.j_pair_mn) - 0.5 * symmetrized(product(self.integrals.k_pair_mn))
 
     def fock(self, densities: Densities, overlap: float = 1.0) -> Array:
         """(M, o): F of ⟨bra|H|ket⟩, given their active densities and their overlap."""

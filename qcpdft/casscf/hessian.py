@@ -11,7 +11,17 @@ from operator import add
 
 import numpy as np
 
-from qcpdft.algebra import Array, eightfold, pair_count, pair_index, pair_multiplicity, pairs, slices, symmetrized
+from qcpdft.algebra import (
+    Array,
+    eightfold,
+    folded,
+    pair_count,
+    pair_index,
+    pair_multiplicity,
+    pairs,
+    slices,
+    symmetrized,
+)
 from qcpdft.casscf.polarization import density_change, reaction
 from qcpdft.casscf.restraint import Restraint, restraint
 from qcpdft.casscf.wavefunction import Wavefunction
@@ -72,10 +82,9 @@ class Hessian:
         dot_densities, products = of_ci()
 
         core = c_all[:, rows].T @ dot_field[:, frame.core] + psi.f_pq[rows, rows] @ k[rows, frame.core]
-        dot_one = dot_densities.one[pairs(len(dot_densities.one))] * pair_multiplicity(len(dot_densities.one))
         active = (dot_field[:, frame.active] + frame.core_fock @ dot_active) @ psi.densities.one
         dot_fock = np.zeros(k.shape)
-        dot_fock[rows, frame.core] = 2 * (core + np.tensordot(dot_one, self.f_tupi[:, rows], 1))
+        dot_fock[rows, frame.core] = 2 * (core + np.tensordot(folded(dot_densities.one), self.f_tupi[:, rows], 1))
         dot_fock[:, frame.active] = c_all.T @ (active + frame.active_columns(dot_densities) + of_two_body()[0].T)
         if self.has_reaction:
             dot_d = density_change(frame, psi.densities.one, dot_c, dot_densities.one)
@@ -121,15 +130,16 @@ class Hessian:
         """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw, a slab for each t: how the two-body field follows the orbitals."""
         frame, two = self.wavefunction.frame, self.wavefunction.densities.two
         (nao, n), (t, u) = frame.c_active.shape, pairs(len(two))
-        j_vw, k_vw = (g.reshape(n * n, -1) for g in (frame.integrals.j_tumn, frame.integrals.k_tumn))
-        by_j, by_k = (pair_multiplicity(n)[:, None] * d.reshape(len(t), -1) for d in (0.5 * two[t, u], two[t, :, u]))
+        j, k, by_k = frame.integrals.j_pair_mn, frame.integrals.k_pair_mn, two[t, :, u]
+        weights = np.hstack([folded(d) for d in (two[t, u], by_k, by_k.swapaxes(1, 2))])
+        weights *= 0.5 * pair_multiplicity(n)[:, None]
         slabs = [np.empty((nao, count, nao)) for count in range(1, n + 1)]
 
         def fill(rows: slice) -> None:
-            own = slice(rows.start * nao, rows.stop * nao)
-            w_mpn = (by_j @ j_vw[:, own] + by_k @ k_vw[:, own]).reshape(len(t), -1, nao).swapaxes(0, 1)
-            for k, slab in enumerate(slabs):
-                slab[rows] = w_mpn[:, pair_count(k) : pair_count(k + 1)]
+            operators = np.concatenate([j[:, rows], k[:, rows], k.swapaxes(1, 2)[:, rows]])
+            w_mpn = matrix_product(weights, operators).swapaxes(0, 1)
+            for first, slab in enumerate(slabs):
+                slab[rows] = w_mpn[:, pair_count(first) : pair_count(first + 1)]
 
         frame.hamiltonian.workers.local_each(fill, slices(nao, 2**18 // (n**2 * nao)))
         return [slab.reshape(nao, -1) for slab in slabs]
@@ -138,12 +148,12 @@ class Hessian:
     def f_tupi(self) -> Array:
         """(pi|tu) − ¼ (pt|iu) − ¼ (pu|it), for packed tu: the field of an active density, on the core orbitals."""
         frame = self.wavefunction.frame
-        j, k, c_all = frame.integrals.j_tumn, frame.integrals.k_tumn, frame.orbitals.coefficients
-        f_tupi = np.empty((pair_count(len(j)), c_all.shape[1], frame.core_count))
+        j, k, c_all = frame.integrals.j_pair_mn, frame.integrals.k_pair_mn, frame.orbitals.coefficients
+        f_tupi = np.empty((len(j), c_all.shape[1], frame.core_count))
 
         def fill(run: slice) -> None:
-            for t, u, f_pi in zip(*(each[run] for each in (*pairs(len(j)), f_tupi))):
-                matrix_product(c_all.T, matrix_product(j[t, u] - 0.25 * (k[t, u] + k[u, t]), frame.c_core), f_pi)
+            for j_mn, k_mn, f_pi in zip(j[run], k[run], f_tupi[run]):
+                matrix_product(c_all.T, matrix_product(j_mn - 0.25 * (k_mn + k_mn.T), frame.c_core), f_pi)
 
         frame.hamiltonian.workers.local_each(fill, slices(len(f_tupi), 2**17 // c_all.size))
         return f_tupi

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcpdft.algebra import Array
+from qcpdft.algebra import Array, pair_index
 from qcpdft.casscf.hessian import Hessian
 from qcpdft.casscf.restraint import Restraint
 from qcpdft.ci.densities import Densities
@@ -83,16 +83,16 @@ class ActiveBlock(_Model):
     @lazy
     def _g_tmun(self) -> list[Array]:
         """2 (μt|νu) − ½ (μu|νt) − ½ (μν|tu), a slab for each t."""
-        j, k = self.wavefunction.frame.integrals.j_tumn, self.wavefunction.frame.integrals.k_tumn
-        n, nao = j.shape[1:3]
+        frame = self.wavefunction.frame
+        (nao, n), j, k = frame.c_active.shape, frame.integrals.j_pair_mn, frame.integrals.k_pair_mn
         slabs = [np.empty((nao, t + 1, nao), np.float32) for t in range(n)]
 
         def fill(t: int) -> None:
-            for u in range(t + 1):
-                slabs[t][:, u] = 2 * k[t, u] - 0.5 * (k[u, t] + j[t, u])
+            for u, pair in enumerate(pair_index(n)[t, : t + 1]):
+                slabs[t][:, u] = 2 * k[pair] - 0.5 * (k[pair].T + j[pair])
             slabs[t][:, t] *= 0.5
 
-        self.wavefunction.frame.hamiltonian.workers.local_each(fill, range(n)[::-1])
+        frame.hamiltonian.workers.local_each(fill, range(n)[::-1])
         return [slab.reshape(nao, -1) for slab in slabs]
 
 

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from qcpdft.algebra import Array, slices
+from qcpdft.algebra import Array, folded, slices, symmetrized
 from qcpdft.casscf.hessian import Hessian
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.runtime.strips import product_in_strips
@@ -76,14 +76,14 @@ def _fields(psi: Wavefunction, depths: Array) -> tuple[_Field, _Field]:
     projectors, occupations = natural.T[:, :, None] * natural.T[:, None, :], occupations[:, None, None]
     by_j, by_k = 2 * np.tensordot(projectors, two, 2), 4 * np.tensordot(projectors, two, ((1, 2), (0, 2)))
     as_hole = 4 * (1 - occupations) * projectors
-    product = partial(product_in_strips, frame.hamiltonian.workers, axes=2)
-    coulomb = product(np.array([by_j, by_j - as_hole]), frame.integrals.j_tumn)
-    exchange = product(np.array([by_k, by_k + 3 * as_hole]), frame.integrals.k_tumn)
+    product = partial(product_in_strips, frame.hamiltonian.workers)
+    coulomb = product(folded(np.array([by_j, by_j - as_hole])), frame.integrals.j_pair_mn)
+    exchange = product(folded(np.array([by_k, by_k + 3 * as_hole])), frame.integrals.k_pair_mn)
     duals = frame.hamiltonian.overlap @ frame.c_core
     for_core = duals @ depths @ duals.T - 4 * psi.mean_field_fock
 
     def field(side: int, run: slice) -> Array:
-        return coulomb[side, run] + exchange[side, run] + 2 * occupations[run] * frame.core_fock
+        return coulomb[side, run] + symmetrized(exchange[side, run]) + 2 * occupations[run] * frame.core_fock
 
     return partial(field, 0), lambda run: field(1, run) + for_core
 

@@ -13,7 +13,7 @@ from functools import partial
 import numpy as np
 from pyscf import gto, lib
 
-from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, symmetrized
+from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, pairs, symmetrized
 from qcpdft.integrals.exact_gradient import exact_gradients
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
 from qcpdft.integrals.shells import ShellIntegrals
@@ -66,10 +66,11 @@ class ExactIntegrals:
         for coulomb, exchange in self._workers.local_map(both, self._tasks):
             g_pair_tu[: len(coulomb)] += coulomb
             half_tmlu[:, : exchange.shape[1], : exchange.shape[1]] += exchange
+        t, u = pairs(n)
         return OrbitalIntegrals(
             core_field=2 * self._field_of(core),
-            j_tumn=lib.unpack_tril(symmetrized(g_pair_tu).reshape(-1, n * n).T).reshape(n, n, nao, nao),
-            k_tumn=np.add(half_tmlu.transpose(0, 3, 1, 2), half_tmlu.transpose(3, 0, 2, 1), order="C"),
+            j_pair_mn=lib.unpack_tril(symmetrized(g_pair_tu)[:, t, u].T),
+            k_pair_mn=np.add(half_tmlu[t, :, :, u], half_tmlu[u, :, :, t].swapaxes(1, 2), order="C"),
             field_response=partial(self._field_response, core, active),
         )
 

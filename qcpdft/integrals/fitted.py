@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from pyscf import gto
 
-from qcpdft.algebra import Array, pair_count, slices
+from qcpdft.algebra import Array, slices
 from qcpdft.integrals import fitted_shard
 from qcpdft.integrals.fitted_gradient import fitted_gradients, in_occupied
 from qcpdft.integrals.fitting_functions import in_order, inverse_metric_root
@@ -27,6 +27,7 @@ from qcpdft.runtime.workers import Kept, Workers
 _WORTH_ROUNDING = 100  # basis functions; with fewer, single precision gains nothing
 _SMALL_ROW, _LARGEST_SMALL_ROW = 1e3, 1e-4  # rounded rows leave a millionth of their norm in the orbital gradient
 _COPIED_AT_ONCE = 128  # fitting functions
+_UNFOLDED_AT_ONCE = 2**17  # numbers
 
 
 class FittedIntegrals:
@@ -62,17 +63,12 @@ class FittedIntegrals:
         return self._workers.total(self._on_shards(fitted_shard.spin_fields, closed, open_, precision))
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
-        occupied, c, n = np.hstack([core, active]), core.shape[1], active.shape[1]
+        occupied, c = np.hstack([core, active]), core.shape[1]
         core_field, j_pair_row, k_pair_mn = self._workers.total(self._transform(occupied, c))
-        j_tumn, k_tumn = (np.empty((n, n, self._nao, self._nao)) for _ in range(2))
-
-        def unpack(t: int) -> None:
-            own = slice(pair_count(t), pair_count(t + 1))
-            j_tumn[t, : t + 1] = j_tumn[: t + 1, t] = unfolded(j_pair_row[own], self._row_of)
-            k_tumn[t, : t + 1], k_tumn[:t, t] = k_pair_mn[own], k_pair_mn[own][:t].swapaxes(1, 2)
-
-        self._workers.local_each(unpack, range(n)[::-1])
-        return OrbitalIntegrals(core_field, j_tumn, k_tumn, partial(self._field_response, occupied, c))
+        j_pair_mn = np.empty_like(k_pair_mn)
+        runs = slices(len(j_pair_mn), _UNFOLDED_AT_ONCE // self._nao**2)
+        self._workers.local_each(lambda run: np.copyto(j_pair_mn[run], unfolded(j_pair_row[run], self._row_of)), runs)
+        return OrbitalIntegrals(core_field, j_pair_mn, k_pair_mn, partial(self._field_response, occupied, c))
 
     def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
         self._latest = None  # the memory plan has no room for both

@@ -7,6 +7,7 @@ a cluster can make again what a dead worker held.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -137,9 +138,10 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
         np.matmul(b_tmp[t], b_tmp[u].T, out=k_pair_mn[pair])
 
     exchange = workers.local_sum(share, range(len(shard.blocks)))
-    workers.local_each(potentials, slices(shard.pairs.count, BUILD_ROWS))
     k_pair_mn = np.empty((pair_count(n), nao, nao))
-    workers.local_each(operator, range(pair_count(n)))
+    long_calls = [partial(operator, pair) for pair in range(pair_count(n))]
+    short_calls = [partial(potentials, rows) for rows in slices(shard.pairs.count, BUILD_ROWS)]
+    workers.local_each(lambda call: call(), long_calls + short_calls)
     sums = (2 * shard.pairs.unfolded(packed[0]) - exchange, packed[1:], k_pair_mn)
     return Halves(occupied, [halves[k] for k in sorted(halves)], with_low), sums
 

@@ -25,8 +25,8 @@ class OrbitalIntegrals:
     """All that CASSCF and its Hessian need at one set of occupied orbitals C."""
 
     core_field: Array  # (N, N): G of the core density
-    j_tumn: Array  # (n, n, N, N): the Coulomb operators (μν|tu)
-    k_tumn: Array  # (n, n, N, N): the exchange operators (μt|νu)
+    j_pair_mn: Array  # (pairs, N, N): the Coulomb operators (μν|tu), for t ≥ u
+    k_pair_mn: Array  # (pairs, N, N): the exchange operators (μt|νu); those for t < u are their transposes
     # X (N, o) → G[X Cᵀ + C Xᵀ] C, in which the active columns feel the core columns of X alone.
     # An X in single precision allows the work to be done in single precision.
     # The second argument is `coarse`: an error of some per cent will do.

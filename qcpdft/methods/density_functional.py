@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qcpdft.algebra import Array
+from qcpdft.algebra import Array, folded
 from qcpdft.casscf.frame import Frame
 from qcpdft.ci.densities import Densities, occupied_density
 from qcpdft.ontop.expansion import Expansion
@@ -81,7 +81,7 @@ class DensityFunctional:
     def _classical(self, one_body: Array) -> _Classical:
         frame, hamiltonian = self.frame, self.frame.hamiltonian
         occupied = frame.c_occupied @ occupied_density(frame.core_count, one_body)
-        field = self._core_field + np.tensordot(one_body, frame.integrals.j_tumn, 2)
+        field = self._core_field + np.tensordot(folded(one_body), frame.integrals.j_pair_mn, 1)
         energy = hamiltonian.nuclear_repulsion + 0.5 * np.sum((hamiltonian.h + field) @ frame.c_occupied * occupied)
         return _Classical(energy, field @ occupied, frame.c_active.T @ field @ frame.c_active)
 

@@ -16,7 +16,7 @@ from functools import cache
 
 import numpy as np
 
-from qcpdft.algebra import Array
+from qcpdft.algebra import Array, pair_index, pairs
 from qcpdft.solvers.davidson import lowest_eigenpairs
 from qcpdft.start.atomic_orbitals import inner_orbital_count
 from qcpdft.start.request import Request
@@ -57,7 +57,7 @@ class Singles:
         self._holes, self._particles = self._closed + determinant.open, determinant.open + determinant.virtual
         c_holes = self._holes.coefficients
         integrals = hamiltonian.integrals.transform(c_holes[:, :0], c_holes)
-        self._j_ijmn, self._k_ijmn = integrals.j_tumn, integrals.k_tumn
+        self._j_pair_mn, self._k_pair_mn = integrals.j_pair_mn, integrals.k_pair_mn
 
     def lowest(self, count: int, raise_spin: bool, irrep: int | None) -> list[Excitation]:
         """At most `count` states; `irrep` is that of the excitation, not of the state."""
@@ -78,13 +78,14 @@ class Singles:
 
         def product(vector: Array) -> Array:
             x_sia = shares * amplitudes(vector)
-            images = x_sia @ f_sab - f_sij @ x_sia - [self._contracted(self._j_ijmn, x_ia) for x_ia in x_sia]
+            images = x_sia @ f_sab - f_sij @ x_sia - [self._contracted(self._j_pair_mn, x_ia) for x_ia in x_sia]
             if not raise_spin:
-                images += self._contracted(self._k_ijmn, x_sia.sum(axis=0))
+                images += self._contracted(self._k_pair_mn, x_sia.sum(axis=0))
             return (shares * images).sum(axis=0)[allowed]
 
         gaps = np.einsum("saa->sa", f_sab)[:, None] - np.einsum("sii->si", f_sij)[:, :, None]
-        attraction = [np.diag(self._particles.matrix(self._j_ijmn[i, i])) for i in range(len(self._holes))]
+        of_holes = np.diag(pair_index(len(self._holes)))
+        attraction = [np.diag(self._particles.matrix(self._j_pair_mn[pair])) for pair in of_holes]
         diagonal = ((shares**2 * gaps).sum(axis=0) - attraction)[allowed]
         states = lowest_eigenpairs(
             product,
@@ -95,9 +96,12 @@ class Singles:
         )
         return [self._excitation(float(e), amplitudes(x)) for e, x in zip(states.values, states.vectors)]
 
-    def _contracted(self, g_ijmn: Array, x_jb: Array) -> Array:
-        c_particles = self._particles.coefficients
-        return (g_ijmn @ (x_jb @ c_particles.T)[:, :, None]).sum(axis=(1, 3)) @ c_particles
+    def _contracted(self, g_pair_mn: Array, x_jb: Array) -> Array:
+        """Σ_jb g_ijab x_jb. The operator of each pair i > j serves transposed for j and i."""
+        c_particles, (i, j), unit = self._particles.coefficients, pairs(len(x_jb)), np.eye(len(x_jb))
+        x_jn = x_jb @ c_particles.T
+        lower, upper = (g_pair_mn @ x_jn[j, :, None])[:, :, 0], (x_jn[i, None] @ g_pair_mn)[:, 0]
+        return (unit[:, i] @ lower + unit[:, j] * (i > j) @ upper) @ c_particles
 
     def _shares(self, raise_spin: bool) -> Array:
         """(spins, holes, particles)."""

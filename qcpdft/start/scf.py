@@ -12,7 +12,7 @@ from itertools import pairwise
 import numpy as np
 from pyscf import lib
 
-from qcpdft.algebra import Array, norm
+from qcpdft.algebra import Array, norm, pair_index
 from qcpdft.casscf.frame import Frame
 from qcpdft.casscf.solver import Convergence, Point, converge
 from qcpdft.casscf.wavefunction import solve_ci
@@ -166,6 +166,6 @@ def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int,
     advice = "Raise 'scf_max_iterations', check the charge and multiplicity, or give 'initial_orbitals'."
     point = converge(point, "minimum", Convergence("scf", _NEWTON_TOLERANCE, max_iterations, advice), journal)
     psi = point.wavefunction
-    orbitals, k_tumn = psi.frame.orbitals, psi.frame.integrals.k_tumn[:unpaired, :unpaired]
+    orbitals, k_tmn = psi.frame.orbitals, psi.frame.integrals.k_pair_mn[np.diag(pair_index(unpaired))]
     classes = orbitals[:closed], orbitals[closed : closed + unpaired], orbitals[closed + unpaired :]
-    return _canonical(hamiltonian, Determinant(*classes, psi.mean_field_fock, 0.5 * np.trace(k_tumn), point.energy))
+    return _canonical(hamiltonian, Determinant(*classes, psi.mean_field_fock, 0.5 * k_tmn.sum(axis=0), point.energy))
