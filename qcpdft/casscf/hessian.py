@@ -6,29 +6,21 @@ A dot marks the first-order change along a step (K, x). The orbital part of the 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, partial
 from operator import add
 
 import numpy as np
 
-from qcpdft.algebra import (
-    Array,
-    eightfold,
-    folded,
-    pair_count,
-    pair_index,
-    pair_multiplicity,
-    pairs,
-    slices,
-    symmetrized,
-)
+from qcpdft.algebra import Array, eightfold, folded, pair_index, symmetrized
+from qcpdft.casscf.pair_fields import fields_on_core, two_body_slabs
 from qcpdft.casscf.polarization import density_change, reaction
 from qcpdft.casscf.restraint import Restraint, restraint
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.ci.densities import Densities
 from qcpdft.runtime.lazy import lazy
 from qcpdft.runtime.slabs import symmetric_product
-from qcpdft.runtime.small_products import matrix_product
 
 
 @dataclass(frozen=True)
@@ -75,17 +67,14 @@ class Hessian:
         dot_active = c_all @ k[:, frame.active]
         dot_c = np.hstack([c_all[:, rows] @ k[rows, frame.core], dot_active])
 
-        workers = frame.hamiltonian.workers
-        of_ci = workers.meanwhile(self.ci_response, k, x, dot_active, precision)
-        of_two_body = workers.meanwhile(symmetric_product, workers, self.w_tmun, dot_active.T[None])
+        workers, slabs = frame.hamiltonian.workers, self.w_tmun(precision)
+        of_rest = workers.meanwhile(self._in_fixed_field, k, x, dot_active, precision)
+        of_two_body = workers.meanwhile(symmetric_product, workers, slabs, dot_active.T[None].astype(precision))
         dot_field = self.field_change(k, dot_c, precision)
-        dot_densities, products = of_ci()
+        dot_densities, products, dot_fock = of_rest()
 
-        core = c_all[:, rows].T @ dot_field[:, frame.core] + psi.f_pq[rows, rows] @ k[rows, frame.core]
-        active = (dot_field[:, frame.active] + frame.core_fock @ dot_active) @ psi.densities.one
-        dot_fock = np.zeros(k.shape)
-        dot_fock[rows, frame.core] = 2 * (core + np.tensordot(folded(dot_densities.one), self.f_tupi[:, rows], 1))
-        dot_fock[:, frame.active] = c_all.T @ (active + frame.active_columns(dot_densities) + of_two_body()[0].T)
+        dot_fock[rows, frame.core] += 2 * c_all[:, rows].T @ dot_field[:, frame.core]
+        dot_fock[:, frame.active] += c_all.T @ (dot_field[:, frame.active] @ psi.densities.one + of_two_body()[0].T)
         if self.has_reaction:
             dot_d = density_change(frame, psi.densities.one, dot_c, dot_densities.one)
             fock, moved = reaction(frame, psi.densities.one, psi.ci.astype(precision), dot_d)
@@ -126,37 +115,24 @@ class Hessian:
         return restraint(self.wavefunction)
 
     @lazy
-    def w_tmun(self) -> list[Array]:
-        """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw, a slab for each t: how the two-body field follows the orbitals."""
-        frame, two = self.wavefunction.frame, self.wavefunction.densities.two
-        (nao, n), (t, u) = frame.c_active.shape, pairs(len(two))
-        j, k, by_k = frame.integrals.j_pair_mn, frame.integrals.k_pair_mn, two[t, :, u]
-        weights = np.hstack([folded(d) for d in (two[t, u], by_k, by_k.swapaxes(1, 2))])
-        weights *= 0.5 * pair_multiplicity(n)[:, None]
-        slabs = [np.empty((nao, count, nao)) for count in range(1, n + 1)]
-
-        def fill(rows: slice) -> None:
-            operators = np.concatenate([j[:, rows], k[:, rows], k.swapaxes(1, 2)[:, rows]])
-            w_mpn = matrix_product(weights, operators).swapaxes(0, 1)
-            for first, slab in enumerate(slabs):
-                slab[rows] = w_mpn[:, pair_count(first) : pair_count(first + 1)]
-
-        frame.hamiltonian.workers.local_each(fill, slices(nao, 2**18 // (n**2 * nao)))
-        return [slab.reshape(nao, -1) for slab in slabs]
+    def w_tmun(self) -> Callable[[type], list[Array]]:
+        """For each precision."""
+        return cache(partial(two_body_slabs, self.wavefunction.frame, self.wavefunction.densities.two))
 
     @lazy
     def f_tupi(self) -> Array:
-        """(pi|tu) − ¼ (pt|iu) − ¼ (pu|it), for packed tu: the field of an active density, on the core orbitals."""
-        frame = self.wavefunction.frame
-        j, k, c_all = frame.integrals.j_pair_mn, frame.integrals.k_pair_mn, frame.orbitals.coefficients
-        f_tupi = np.empty((len(j), c_all.shape[1], frame.core_count))
+        return fields_on_core(self.wavefunction.frame)
 
-        def fill(run: slice) -> None:
-            for j_mn, k_mn, f_pi in zip(j[run], k[run], f_tupi[run]):
-                matrix_product(c_all.T, matrix_product(j_mn - 0.25 * (k_mn + k_mn.T), frame.c_core), f_pi)
-
-        frame.hamiltonian.workers.local_each(fill, slices(len(f_tupi), 2**17 // c_all.size))
-        return f_tupi
+    def _in_fixed_field(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[Densities, Array, Array]:
+        """The `ci_response`, and Ḟ as far as it needs no change of a field. That is made beside the integrals' pass."""
+        psi, frame, rows = self.wavefunction, self.wavefunction.frame, self.reach
+        dot_densities, products = self.ci_response(k, x, dot_active, precision)
+        of_active = np.tensordot(folded(dot_densities.one), self.f_tupi[:, rows], 1)
+        active = frame.core_fock @ dot_active @ psi.densities.one + frame.active_columns(dot_densities)
+        dot_fock = np.zeros(k.shape)
+        dot_fock[rows, frame.core] = 2 * (psi.f_pq[rows, rows] @ k[rows, frame.core] + of_active)
+        dot_fock[:, frame.active] = frame.orbitals.coefficients.T @ active
+        return dot_densities, products, dot_fock
 
     def _mixing(self, products: Array) -> Array | float:
         """How the states mix to stay eigenvectors. Between equal weights it changes no density."""

@@ -7,13 +7,15 @@ integrals; the soft and strongly coupled directions lie there. Compare Kreplin, 
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from qcpdft.algebra import Array, pair_index
+from qcpdft.algebra import Array
 from qcpdft.casscf.hessian import Hessian
+from qcpdft.casscf.pair_fields import mean_field_slabs
 from qcpdft.casscf.restraint import Restraint
 from qcpdft.ci.densities import Densities
 from qcpdft.integrals.interface import bears_rounding
@@ -37,7 +39,7 @@ class _Model(Hessian):
         return self.whole.restraint
 
     @lazy
-    def w_tmun(self) -> list[Array]:
+    def w_tmun(self) -> Callable[[type], list[Array]]:
         return self.whole.w_tmun
 
     @lazy
@@ -82,18 +84,7 @@ class ActiveBlock(_Model):
 
     @lazy
     def _g_tmun(self) -> list[Array]:
-        """2 (μt|νu) − ½ (μu|νt) − ½ (μν|tu), a slab for each t."""
-        frame = self.wavefunction.frame
-        (nao, n), j, k = frame.c_active.shape, frame.integrals.j_pair_mn, frame.integrals.k_pair_mn
-        slabs = [np.empty((nao, t + 1, nao), np.float32) for t in range(n)]
-
-        def fill(t: int) -> None:
-            for u, pair in enumerate(pair_index(n)[t, : t + 1]):
-                slabs[t][:, u] = 2 * k[pair] - 0.5 * (k[pair].T + j[pair])
-            slabs[t][:, t] *= 0.5
-
-        frame.hamiltonian.workers.local_each(fill, range(n)[::-1])
-        return [slab.reshape(nao, -1) for slab in slabs]
+        return mean_field_slabs(self.wavefunction.frame)
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from qcpdft.algebra import Array, grouped
 from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.pool import Pool
 
-_TASK_ELEMENTS = 2**18
+_TASK_ELEMENTS = 2**19
 
 
 def symmetric_product(pool: Pool, slabs: Sequence[Any], vectors: Array) -> Array:
