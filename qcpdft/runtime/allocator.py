@@ -11,7 +11,7 @@ import os
 import platform
 from functools import cache
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
+_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -2, -3, -8
 _LARGEST_REUSED = 2**25  # bytes; where the library's own threshold ends up when it is left to adapt
 
 
@@ -22,3 +22,5 @@ def reuse_freed_memory() -> None:
         library.mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED)
         library.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_REUSED)
         library.mallopt(_M_TOP_PAD, _LARGEST_REUSED)  # or a thread drops each of its heaps as soon as it is empty
+        if "MALLOC_ARENA_MAX" not in os.environ:
+            library.mallopt(_M_ARENA_MAX, 1)  # so that new threads reuse what any other has freed
