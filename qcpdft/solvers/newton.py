@@ -151,8 +151,11 @@ def _downhill(point: P, model: Curvature | None, radius: float, tolerance: float
 
 
 def _aim(gradient_norm: float, tolerance: float) -> float:
-    """What a long step leaves lies along the soft modes, where it matters most; so it must be well inside."""
-    return 0.4 * tolerance if gradient_norm > 100 * tolerance else tolerance
+    """What a step leaves lies along the soft modes, where it matters most; so it must be well inside.
+
+    Only a step from close by need not be, since rounding errors may allow no better.
+    """
+    return 0.4 * tolerance if gradient_norm > 10 * tolerance else tolerance
 
 
 def _step_accuracy(gradient_norm: float, tolerance: float) -> float:
