@@ -73,7 +73,7 @@ class Hessian:
         dot_field = self.field_change(k, dot_c, precision)
         dot_densities, products, dot_fock = of_rest()
 
-        dot_fock[rows, frame.core] += 2 * c_all[:, rows].T @ dot_field[:, frame.core]
+        dot_fock[rows, frame.core] += 2 * (c_all[:, rows].T @ dot_field[:, frame.core])
         dot_fock[:, frame.active] += c_all.T @ (dot_field[:, frame.active] @ psi.densities.one + of_two_body()[0].T)
         if self.has_reaction:
             dot_d = density_change(frame, psi.densities.one, dot_c, dot_densities.one)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import lib
 
-from qcpdft.algebra import Array, pair_count, pair_index, pair_multiplicity, pairs, symmetrized
+from qcpdft.algebra import Array, folded, pair_count, pair_index, pairs, symmetrized
 from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.lazy import lazy
@@ -27,7 +27,7 @@ class Factors:
         extended = density.orbitals[:, density.active_columns]
         n = density.active.shape[1]
         active, (v, w) = extended[:, :n], pairs(n)
-        tensor = np.moveaxis(density.active[:, :, v, w] * pair_multiplicity(n), 2, 0)
+        tensor = np.moveaxis(folded(density.active), 2, 0)
         left = lib.pack_tril(np.concatenate([left, symmetrized(extended @ tensor @ active.T)]))
         right = lib.pack_tril(np.concatenate([right, symmetrized(active.T[v, :, None] * active.T[w, None, :])]))
         return 0.5 * np.vstack([left, right]), np.vstack([right, left])
