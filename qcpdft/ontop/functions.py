@@ -28,28 +28,23 @@ class BlockFunctions:
         self.indices = np.flatnonzero(every.reach > nearest[every.atom])
         functions = Functions(*(column[self.indices] for column in every))
         radial = _radial_parts(primitives, squares, nearest, every.radial[-1] + 1, order)
-        self._offsets, self._atoms = offsets, functions.atom
+        self._on_atoms = functions.atom == np.arange(len(offsets))[:, None]
         monomials = _monomials(functions, table, offsets)
         self._factors = functions, table, radial, monomials
         self.values = _values(functions, radial, monomials)  # χ, (functions, points)
 
     def along(self, direction: Array) -> Array:
         """(functions, points): v·∇χ, for a `direction` v (3, points)."""
-        return _along(*self._factors, *self._with_outward_part(direction))
+        return _along(*self._factors, np.ascontiguousarray(direction))
 
     def gradient(self, weights: Array) -> Array:
         """(3, points): Σ weights ∇χ over the functions."""
-        of_monomials, outward = _gradient(*self._factors, weights)
-        return of_monomials + np.einsum("ag,axg->xg", outward, self._offsets)
+        return _gradient(*self._factors, weights)
 
     def motion(self, weights: Array, direction: Array, slope_weights: Array) -> Array:
         """(atoms, 3): the derivative of Σ (weights χ + slope_weights v·∇χ) by the centres of the functions."""
-        by_points = _motion(*self._factors, weights, *self._with_outward_part(direction), slope_weights)
-        return (self._atoms == np.arange(len(self._offsets))[:, None]) @ -by_points  # which move the other way
-
-    def _with_outward_part(self, direction: Array) -> tuple[Array, Array]:
-        """v, and v·d for each atom."""
-        return np.ascontiguousarray(direction), np.einsum("xg,axg->ag", direction, self._offsets)
+        by_points = _motion(*self._factors, weights, np.ascontiguousarray(direction), slope_weights)
+        return self._on_atoms @ -by_points  # which move the other way
 
 
 @kernel
@@ -86,9 +81,9 @@ def _decay(x: float) -> float:
 def _monomials(functions: Functions, table: Monomials, offsets: Array) -> Array:
     """(atoms, monomials, points), as far as each atom's functions need them; x, y and z always."""
     atoms, _, points = offsets.shape
-    values, last = np.empty((atoms, len(table.powers), points)), np.zeros(atoms, np.int64)
+    values, last = np.empty((atoms, len(table.powers), points)), np.full(atoms, 3)
     for atom, monomial in zip(functions.atom, functions.monomial):
-        last[atom] = max(last[atom], monomial, 3)
+        last[atom] = max(last[atom], monomial)
     for atom in range(atoms):
         values[atom, 0] = 1.0
         for k in range(1, last[atom] + 1):
@@ -109,8 +104,8 @@ def _values(functions: Functions, radial: Array, monomials: Array) -> Array:
 
 
 @kernel
-def _along(functions: Functions, table: Monomials, radial: Array, monomials: Array, v: Array, v_d: Array) -> Array:
-    result = np.empty((len(functions.atom), v.shape[1]))
+def _along(functions: Functions, table: Monomials, radial: Array, monomials: Array, v: Array) -> Array:
+    result, v_d = np.empty((len(functions.atom), v.shape[1])), _outward_parts(monomials, v)
     for m, atom in enumerate(functions.atom):
         r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
         for g in range(v.shape[1]):
@@ -123,10 +118,8 @@ def _along(functions: Functions, table: Monomials, radial: Array, monomials: Arr
 
 
 @kernel
-def _gradient(
-    functions: Functions, table: Monomials, radial: Array, monomials: Array, weights: Array
-) -> tuple[Array, Array]:
-    """Σ weights R ∇P, (3, points); and Σ weights R′ P for each atom, which is yet to be multiplied by d."""
+def _gradient(functions: Functions, table: Monomials, radial: Array, monomials: Array, weights: Array) -> Array:
+    """The terms R′ P of each atom are summed before they meet its d."""
     points = weights.shape[1]
     result, outward = np.zeros((3, points)), np.zeros((len(monomials), points))
     for m, atom in enumerate(functions.atom):
@@ -137,22 +130,29 @@ def _gradient(
             n, lower = table.powers[k, axis], table.lowered[k, axis]
             for g in range(points if n else 0):
                 result[axis, g] += weights[m, g] * r[0, g] * n * p[lower, g]
-    return result, outward
+    for atom in range(len(monomials)):
+        for axis in range(3):
+            for g in range(points):
+                result[axis, g] += outward[atom, g] * monomials[atom, 1 + axis, g]
+    return result
+
+
+@kernel
+def _outward_parts(monomials: Array, v: Array) -> Array:
+    """(atoms, points): v·d."""
+    v_d = np.empty((len(monomials), v.shape[1]))
+    for atom, p in enumerate(monomials):
+        for g in range(v.shape[1]):
+            v_d[atom, g] = v[0, g] * p[1, g] + v[1, g] * p[2, g] + v[2, g] * p[3, g]
+    return v_d
 
 
 @kernel
 def _motion(
-    functions: Functions,
-    table: Monomials,
-    radial: Array,
-    monomials: Array,
-    plain: Array,
-    v: Array,
-    v_d: Array,
-    weights: Array,
+    functions: Functions, table: Monomials, radial: Array, monomials: Array, plain: Array, v: Array, weights: Array
 ) -> Array:
     """(functions, 3): Σ plain ∇χ + weights ∇(v·∇χ) over the points, with v held still."""
-    result, points = np.zeros((len(weights), 3)), weights.shape[1]
+    result, points, v_d = np.zeros((len(weights), 3)), weights.shape[1], _outward_parts(monomials, v)
     for m, atom in enumerate(functions.atom):
         r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
         (nx, ny, nz), (kx, ky, kz) = table.powers[k], table.lowered[k]

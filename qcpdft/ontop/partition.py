@@ -37,20 +37,12 @@ class Partition:
 
     def __init__(self, pairs: AtomPairs, owner: int, offsets: Array) -> None:
         self._pairs, self._owner, self.offsets = pairs, owner, offsets
-        self._distances = np.sqrt(np.einsum("axg,axg->ag", offsets, offsets))
-        cells = _cells(pairs, self._distances)
-        self._shares = cells / cells.sum(axis=0)
+        self._distances, self._shares = _distances_and_shares(pairs, offsets)
         self.share = self._shares[owner]
 
     def derivative(self, values: Array) -> Array:
         """(atoms, 3): Σ values ∂share/∂R over the points."""
-        pairs = self._pairs
-        by_log_cell = -self.share * values * self._shares
-        by_log_cell[self._owner] += self.share * values
-        by_distance, by_length = _through_cells(pairs, self._distances, by_log_cell)
-        result = -np.einsum("ag,axg->ax", by_distance / np.maximum(self._distances, 1e-100), self.offsets)
-        np.add.at(result, pairs.first, by_length[:, None] * pairs.directions)
-        np.subtract.at(result, pairs.second, by_length[:, None] * pairs.directions)
+        result = _at_fixed_points(self._pairs, self._owner, self.offsets, self._distances, self._shares, values)
         result[self._owner] -= result.sum(axis=0)
         return result
 
@@ -66,24 +58,57 @@ def _step(mu: float, adjustment: float) -> tuple[float, float]:
 
 
 @kernel
-def _cells(pairs: AtomPairs, distances: Array) -> Array:
-    cells = np.ones(distances.shape)
+def _distances_and_shares(pairs: AtomPairs, offsets: Array) -> tuple[Array, Array]:
+    """(atoms, points) each."""
+    atoms, _, points = offsets.shape
+    distances, cells, total = np.empty((atoms, points)), np.ones((atoms, points)), np.zeros(points)
+    for a in range(atoms):
+        for g in range(points):
+            distances[a, g] = np.sqrt(offsets[a, 0, g] ** 2 + offsets[a, 1, g] ** 2 + offsets[a, 2, g] ** 2)
     for p in range(len(pairs.first)):
         a, b, length, adjustment = pairs.first[p], pairs.second[p], pairs.lengths[p], pairs.adjustment[p]
-        for g in range(distances.shape[1]):
+        for g in range(points):
             step, _ = _step((distances[a, g] - distances[b, g]) / length, adjustment)
             cells[a, g] *= 0.5 - 0.5 * step
             cells[b, g] *= 0.5 + 0.5 * step
-    return cells
+    for a in range(atoms):
+        for g in range(points):
+            total[g] += cells[a, g]
+    for a in range(atoms):
+        for g in range(points):
+            cells[a, g] /= total[g]
+    return distances, cells
+
+
+@kernel
+def _at_fixed_points(
+    pairs: AtomPairs, owner: int, offsets: Array, distances: Array, shares: Array, values: Array
+) -> Array:
+    """`Partition.derivative`, if the points did not move."""
+    (atoms, points), by_log_cell, result = shares.shape, np.empty_like(shares), np.zeros((len(shares), 3))
+    for a in range(atoms):
+        for g in range(points):
+            by_log_cell[a, g] = values[g] * shares[owner, g] * ((a == owner) - shares[a, g])
+    by_distance, by_length = _through_cells(pairs, distances, by_log_cell)
+    for x in range(3):
+        for a in range(atoms):
+            total = 0.0
+            for g in range(points):
+                total += by_distance[a, g] * offsets[a, x, g] / max(distances[a, g], 1e-100)
+            result[a, x] -= total
+        for p in range(len(by_length)):
+            result[pairs.first[p], x] += by_length[p] * pairs.directions[p, x]
+            result[pairs.second[p], x] -= by_length[p] * pairs.directions[p, x]
+    return result
 
 
 @kernel
 def _through_cells(pairs: AtomPairs, distances: Array, by_log_cell: Array) -> tuple[Array, Array]:
     """From derivatives by ln(cell) to those by the distances (atoms, points) and by the pairs' lengths."""
-    by_distance, by_length = np.zeros(distances.shape, by_log_cell.dtype), np.zeros(len(pairs.first), by_log_cell.dtype)
+    by_distance, by_length = np.zeros(distances.shape), np.zeros(len(pairs.first))
     for p in range(len(pairs.first)):
         a, b, length, adjustment = pairs.first[p], pairs.second[p], pairs.lengths[p], pairs.adjustment[p]
-        total = by_length[p]
+        total = 0.0
         for g in range(distances.shape[1]):
             mu = (distances[a, g] - distances[b, g]) / length
             step, slope = _step(mu, adjustment)

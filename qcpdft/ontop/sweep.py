@@ -22,6 +22,7 @@ from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.orbitals import BlockOrbitals, block_orbitals
 from qcpdft.ontop.primitives import Tables, basis_tables
 from qcpdft.ontop.translation import energy_density
+from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.lazy import lazy
 from qcpdft.runtime.small_products import matrix_product, row_products
 from qcpdft.runtime.workers import Workers
@@ -120,7 +121,7 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
     result = OnTop(*(np.zeros((len(depths), *shape)) for shape in shapes))
     points, volumes = sweep.grid.points(block)
     partition = sweep.grid.partition(block[0], points)
-    kept, weights = _padded(np.flatnonzero(partition.share > _NEGLIGIBLE_SHARE), volumes * partition.share)
+    kept, weights = _weighty_points(partition.share, volumes)
     order = 2 if Depth.FORCES in depths else int(functional.variables > 1)
     functions = BlockFunctions(sweep.tables, partition.offsets.take(kept, axis=2), order)
     if not len(functions.indices):
@@ -142,10 +143,16 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
     return result
 
 
-def _padded(kept: Array, weights: Array) -> tuple[Array, Array]:
-    """With weightless copies of the last point, up to an odd number of cache lines: rows align, and do not collide."""
-    copies = kept[-1:].repeat((8 - len(kept)) % 16)
-    return np.r_[kept, copies], np.r_[weights[kept], np.zeros(len(copies))]
+@kernel
+def _weighty_points(shares: Array, volumes: Array) -> tuple[Array, Array]:
+    """Their places and weights. Weightless copies fill an odd number of cache lines: rows align, and do not collide."""
+    kept, weights, count = np.empty(len(shares) + 15, np.intp), np.zeros(len(shares) + 15), 0
+    for g, share in enumerate(shares):
+        if share > _NEGLIGIBLE_SHARE:
+            kept[count], weights[count], count = g, share * volumes[g], count + 1
+    padded = count + (8 - count) % 16 if count else 0
+    kept[count:padded] = kept[count - 1]
+    return kept[:padded], weights[:padded]
 
 
 def _by_orbitals(phi: BlockOrbitals, potential: Potential) -> Array:

@@ -9,56 +9,87 @@ Everything here is analytic within its branch, so complex input gives exact dire
 from __future__ import annotations
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from qcpdft.algebra import Array
 from qcpdft.ontop.functional import Functional
+from qcpdft.runtime.compiled import kernel
 
 _EMPTY = 1e-13  # a density that contributes nothing
 _UNPOLARIZED = 1e-12  # s below this counts as zero: 1/ζ would only amplify rounding
 _R0, _R1 = 0.9, 1.15
-_FT = Polynomial([0, 0, 0, -85.38149682, -379.47331922, -475.60656009])  # in R − R₁
-_FT_DERIVATIVES = [(-1) ** order * _FT.deriv(order).coef[::-1] for order in range(3)]  # by s
+_A, _B, _C = -475.60656009, -379.47331922, -85.38149682  # of (R − R₁)⁵, (R − R₁)⁴ and (R − R₁)³
 
 
 def energy_density(functional: Functional, x: Array, y: Array) -> tuple[Array, Array, Array]:
-    """e (points,), ∂e/∂x and ∂e/∂y, from x (variables, points) and y (1 or 4, points)."""
-    occupied = x[0].real > _EMPTY
-    rho = np.where(occupied, x[0], 1.0)
-    s = -4 * y[0] / rho**2
-    s = np.where(s.real > 1, 1.0, s)  # Π ≥ 0 but for rounding
-    zeta, slope, curvature = (_full_polarization if functional.fully_translated else _polarization)(s)
-    magnetization = zeta * x
-    if len(y) > 1:
-        grad_s = -4 * y[1:] / rho**2 - 2 * s * x[1:4] / rho
-        magnetization[1:4] += rho * slope * grad_s
-
-    e, (v_alpha, v_beta) = functional.kohn_sham(0.5 * np.array([x + magnetization, x - magnetization]))
-    v_spin = 0.5 * (v_alpha - v_beta)
-    e_x, e_y = 0.5 * (v_alpha + v_beta) + zeta * v_spin, np.empty_like(y)
-    e_s = slope * (v_spin * x).sum(axis=0)
-    if len(y) > 1:
-        along = (v_spin[1:4] * grad_s).sum(axis=0)
-        e_grad_s = rho * slope * v_spin[1:4]
-        e_s += rho * curvature * along - 2 * (e_grad_s * x[1:4]).sum(axis=0) / rho
-        e_x[0] += slope * along + (e_grad_s * (8 * y[1:] / rho + 2 * s * x[1:4])).sum(axis=0) / rho**2
-        e_x[1:4] -= 2 * s * e_grad_s / rho
-        e_y[1:] = -4 * e_grad_s / rho**2
-    e_x[0] -= 2 * s * e_s / rho
-    e_y[0] = -4 * e_s / rho**2
-    return e * occupied, e_x * occupied, e_y * occupied
+    """e (…), ∂e/∂x and ∂e/∂y, from x (variables, …) and y (1 or 4, …). The last axis is that of the points."""
+    x_g, y_g = (np.ascontiguousarray(each).reshape(len(each), -1) for each in (x, y))
+    e, v = functional.kohn_sham(_spin_densities(x_g, y_g, functional.fully_translated).reshape(2, *x.shape))
+    v_g = np.ascontiguousarray(v).reshape(2, *x_g.shape)
+    e, e_x, e_y = _pulled_back(x_g, y_g, functional.fully_translated, e.ravel(), v_g)
+    return e.reshape(x.shape[1:]), e_x.reshape(x.shape), e_y.reshape(y.shape)
 
 
-def _polarization(s: Array, threshold: float = _UNPOLARIZED) -> Array:
-    """ζ = √s and its first two derivatives; all zero where R ≥ 1."""
-    polarized = s.real > threshold
-    safe = np.where(polarized, s, 1.0)
-    zeta = np.sqrt(safe)
-    return polarized * np.array([zeta, 0.5 / zeta, -0.25 / (zeta * safe)])
+@kernel
+def _spin_densities(x: Array, y: Array, fully: bool) -> Array:
+    result = np.empty((2, *x.shape), x.dtype)
+    for g in range(x.shape[1]):
+        rho, s = _density_and_s(x[0, g], y[0, g])
+        zeta, slope, _ = _polarization(s, fully)
+        for k in range(len(x)):
+            magnetization = zeta * x[k, g]
+            if 0 < k < len(y):
+                magnetization += rho * slope * _s_gradient(rho, s, x[k, g], y[k, g])
+            result[0, k, g], result[1, k, g] = 0.5 * (x[k, g] + magnetization), 0.5 * (x[k, g] - magnetization)
+    return result
 
 
-def _full_polarization(s: Array) -> Array:
-    """The same, with a quintic between R₀ and R₁ that rounds the kink off."""
-    between = (s.real <= 1 - _R0) & (s.real > 1 - _R1)
-    distance = np.where(between, 1 - s - _R1, 0.0)  # the quintic has a triple zero there
-    return _polarization(s, 1 - _R0) + np.array([np.polyval(terms, distance) for terms in _FT_DERIVATIVES])
+@kernel
+def _pulled_back(x: Array, y: Array, fully: bool, parent: Array, v: Array) -> tuple[Array, Array, Array]:
+    """From the `parent` functional's energy density, and its derivatives v by the spin densities."""
+    e, e_x, e_y = np.zeros_like(parent), np.zeros_like(x), np.zeros_like(y)
+    for g in range(len(e)):
+        if x[0, g].real <= _EMPTY:
+            continue
+        rho, s = _density_and_s(x[0, g], y[0, g])
+        (zeta, slope, curvature), e_s = _polarization(s, fully), 0 * s
+        for k in range(len(x)):
+            v_spin = 0.5 * (v[0, k, g] - v[1, k, g])
+            e_x[k, g] = 0.5 * (v[0, k, g] + v[1, k, g]) + zeta * v_spin
+            e_s += slope * v_spin * x[k, g]
+            if 0 < k < len(y):  # the term ρ ζ′ ∇s
+                along, e_grad_s = v_spin * _s_gradient(rho, s, x[k, g], y[k, g]), rho * slope * v_spin
+                e_s += rho * curvature * along - 2 * e_grad_s * x[k, g] / rho
+                e_x[0, g] += slope * along + e_grad_s * (8 * y[k, g] / rho + 2 * s * x[k, g]) / (rho * rho)
+                e_x[k, g] -= 2 * s * e_grad_s / rho
+                e_y[k, g] = -4 * e_grad_s / (rho * rho)
+        e_x[0, g] -= 2 * s * e_s / rho
+        e[g], e_y[0, g] = parent[g], -4 * e_s / (rho * rho)
+    return e, e_x, e_y
+
+
+@kernel
+def _density_and_s(density: complex, cumulant: complex) -> tuple[complex, complex]:
+    """A ρ that is safe to divide by, and s."""
+    rho = density if density.real > _EMPTY else 1.0
+    s = -4 * cumulant / (rho * rho)
+    return rho, 1.0 if s.real > 1 else s  # Π ≥ 0 but for rounding
+
+
+@kernel
+def _s_gradient(rho: complex, s: complex, of_density: complex, of_cumulant: complex) -> complex:
+    """One component of ∇s, from those of ∇ρ and ∇Λ."""
+    return -4 * of_cumulant / (rho * rho) - 2 * s * of_density / rho
+
+
+@kernel
+def _polarization(s: complex, fully: bool) -> tuple[complex, complex, complex]:
+    """ζ = √s and its first two derivatives, or zeros where R ≥ 1. A full translation rounds the kink off."""
+    if s.real > (1 - _R0 if fully else _UNPOLARIZED):
+        zeta = np.sqrt(s)
+        return zeta, 0.5 / zeta, -0.25 / (zeta * s)
+    d = 1 - s - _R1 if fully and s.real > 1 - _R1 else 0.0  # the quintic has a triple zero there
+    return (
+        d * d * d * (_C + d * (_B + d * _A)),
+        -d * d * (3 * _C + d * (4 * _B + d * 5 * _A)),
+        d * (6 * _C + d * (12 * _B + d * 20 * _A)),
+    )
