@@ -7,6 +7,7 @@ BLAS first repacks both factors, which for such matrices takes as long as the ar
 from __future__ import annotations
 
 from collections.abc import Callable
+from ctypes import addressof, c_char
 from functools import cache
 from math import prod
 
@@ -62,7 +63,7 @@ def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """An empty array that starts with a line of the cache, for a load across two lines costs double."""
     size = prod(shape) * np.dtype(dtype).itemsize
     room = np.empty(size + LINE, np.uint8)
-    return room[-room.ctypes.data % LINE :][:size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, room, -addressof(c_char.from_buffer(room.data)) % LINE)
 
 
 def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
@@ -83,21 +84,19 @@ def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array
     """left @ right, outside kernels. Further axes of `right` are kept."""
     dtype = np.result_type(left, right)
     result = aligned((len(left), *right.shape[1:]), dtype) if out is None else out
-    out, right = (each.reshape(len(each), prod(each.shape[1:])) for each in (result, right))
+    out, right = _as_matrix(result), _as_matrix(right)
     if len(out) < HEIGHT // 2 or out.shape[1] * dtype.itemsize < LINE or _repacking_pays(left, right):
         np.matmul(left, right, out=out)
     else:
-        _for_any_layout(_whole_product, dtype.name, dtype.name)(
-            out, left.astype(dtype, copy=False), _rows(right, dtype)
-        )
+        _for_any_layout(_whole_product, dtype, dtype)(out, left.astype(dtype, copy=False), _rows(right, dtype))
     return result
 
 
 def row_products(left: Array, right: Array) -> Array:
     """left @ right.T in double precision, outside kernels. Further axes of both are summed over."""
     dtype, out = np.result_type(left, right), np.zeros((len(left), len(right)))
-    factors = (_rows(each.reshape(len(each), prod(each.shape[1:])), dtype) for each in (left, right))
-    _for_any_layout(_whole_row_products, "float64", dtype.name)(out, *factors)
+    product = _for_any_layout(_whole_row_products, out.dtype, dtype)
+    product(out, _rows(_as_matrix(left), dtype), _rows(_as_matrix(right), dtype))
     return out
 
 
@@ -106,12 +105,16 @@ def _repacking_pays(left: Array, right: Array) -> bool:
     return len(left) >= 8 * HEIGHT and left.nbytes + right.nbytes > _IN_CACHE and tile_bytes() <= LINE
 
 
+def _as_matrix(array: Array) -> Array:
+    return array if array.ndim == 2 else array.reshape(len(array), prod(array.shape[1:]))
+
+
 def _rows(matrix: Array, dtype: np.dtype) -> Array:
     return matrix if (matrix.dtype, matrix.strides[1]) == (dtype, dtype.itemsize) else matrix.astype(dtype, order="C")
 
 
 @cache
-def _for_any_layout(function: Callable[..., None], result: str, factors: str) -> kernel[..., None]:
+def _for_any_layout(function: Callable[..., None], result: np.dtype, factors: np.dtype) -> kernel[..., None]:
     factor = f"Array({factors}, 2, 'A', readonly=True)"
     return kernel(function, f"void({result}[:, :], {factor}, {factor})")
 
