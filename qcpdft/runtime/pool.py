@@ -13,7 +13,6 @@ from itertools import chain
 from typing import Any, TypeVar
 
 from qcpdft.runtime.graph import added
-from qcpdft.runtime.lazy import lazy
 
 Block = TypeVar("Block")
 Result = TypeVar("Result")
@@ -21,10 +20,15 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Pool:
-    """The default is the calling thread alone."""
+    """The default is the calling thread alone.
+
+    The `pool` works while the caller waits, and the `helpers`, which are one fewer, work beside it. With no thread to
+    spare, each wakes on the core that it last had; else Linux often queues it behind the caller.
+    """
 
     ncores: int = 1
     pool: ThreadPoolExecutor | None = None
+    helpers: ThreadPoolExecutor | None = field(default=None, kw_only=True)
     spare: deque[Callable[[], None]] = field(default_factory=deque, compare=False, kw_only=True)
 
     def meanwhile(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
@@ -81,7 +85,8 @@ class Pool:
             finally:
                 left.clear()  # after an error, the others stop too
 
-        helpers = [self._helper(work) for _ in range(min(self.ncores, len(blocks)) - 1)] if self.pool else []
+        wanted = range(min(self.ncores, len(blocks)) - 1)
+        helpers = [self.helpers.submit(work) for _ in wanted] if self.helpers else []
         try:
             work(*spare[:1])  # the longest, so that the helpers can join in when the blocks run out
         finally:
@@ -89,22 +94,6 @@ class Pool:
             wait(started)
         for helper in started:
             helper.result()
-
-    def _helper(self, work: Callable[[], None]) -> Future[None]:
-        """It starts when a core is free, even within another block, and can be cancelled until then."""
-        future: Future[None] = Future()
-
-        def start() -> None:
-            with self._free_cores:
-                _settle(future, work)
-
-        assert self.pool is not None
-        self.pool.submit(start)
-        return future
-
-    @lazy
-    def _free_cores(self) -> threading.Semaphore:
-        return threading.Semaphore(self.ncores - 1)  # the caller has one
 
 
 class _OrderedSum:
@@ -140,12 +129,11 @@ class _OrderedSum:
 
 
 def _settle(future: Future[Result], call: Callable[[], Result]) -> None:
-    if future.set_running_or_notify_cancel():
-        try:
-            future.set_result(call())
-        except BaseException as error:
-            future.set_exception(error)
-            raise
+    try:
+        future.set_result(call())
+    except BaseException as error:
+        future.set_exception(error)
+        raise
 
 
 def _drained(calls: deque[Block]) -> Iterator[Block]:

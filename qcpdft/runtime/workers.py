@@ -119,15 +119,19 @@ def open_workers(ncores: int) -> Iterator[Workers]:
     """`ncores` threads, and the cluster that Dask has been told of, if any."""
     with single_threaded_libraries(), cluster_client() as client:
         places = (None,) if client is None else cluster_places(client)
-        pool = ThreadPoolExecutor(ncores, "qcpdft", initializer=lib.num_threads, initargs=(1,)) if ncores > 1 else None
-        workers = Workers(ncores, pool, client, places)
+        pool, helpers = (_threads(ncores), _threads(ncores - 1)) if ncores > 1 else (None, None)
+        workers = Workers(ncores, pool, client, places, helpers=helpers)
         try:
             yield workers
         finally:
             for future in list(workers.futures):  # after an error, its traceback would hold on to them
                 future.release()
-            if pool is not None:
-                pool.shutdown(cancel_futures=True)
+            for threads in filter(None, (pool, helpers)):
+                threads.shutdown(cancel_futures=True)
+
+
+def _threads(count: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(count, "qcpdft", initializer=lib.num_threads, initargs=(1,))
 
 
 def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
