@@ -7,8 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from qcpdft.algebra import Array, folded, pair_count, pair_index, pair_multiplicity, pairs, slices
+from qcpdft.algebra import Array, folded, pair_count, pair_multiplicity, pairs, slices
 from qcpdft.casscf.frame import Frame
+from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.small_products import matrix_product
 
 
@@ -36,12 +37,20 @@ def mean_field_slabs(frame: Frame) -> list[Array]:
     slabs = [np.empty((nao, t + 1, nao), np.float32) for t in range(n)]
 
     def fill(t: int) -> None:
-        for u, pair in enumerate(pair_index(n)[t, : t + 1]):
-            slabs[t][:, u] = 2 * k[pair] - 0.5 * (k[pair].T + j[pair])
-        slabs[t][:, t] *= 0.5
+        own = slice(pair_count(t), pair_count(t + 1))
+        _fill_mean_field(slabs[t], j[own], k[own])
 
     frame.hamiltonian.workers.local_each(fill, range(n)[::-1])
     return [slab.reshape(nao, -1) for slab in slabs]
+
+
+@kernel
+def _fill_mean_field(slab_mun: Array, j_umn: Array, k_umn: Array) -> None:
+    for u, (j, k) in enumerate(zip(j_umn, k_umn)):
+        share = 0.5 if u == len(j_umn) - 1 else 1.0
+        for m in range(len(j)):
+            for n in range(len(j)):
+                slab_mun[m, u, n] = share * (2 * k[m, n] - 0.5 * (k[n, m] + j[m, n]))
 
 
 def fields_on_core(frame: Frame) -> Array:

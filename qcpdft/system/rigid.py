@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-import scipy.linalg
 from pyscf import gto
 
 from qcpdft.algebra import Array
@@ -56,8 +55,11 @@ def rigid_motions(geometry: Array) -> Array:
 def function_rotation(mol: gto.Mole, rotation: Array) -> Array:
     """(N, N): takes an orbital's coefficients to those of the turned (or mirrored) orbital."""
     blocks = {l: _angular_rotation(l, rotation, mol.cart) for l in set(mol._bas[:, gto.ANG_OF].tolist())}
-    shells = mol._bas[:, [gto.ANG_OF, gto.NCTR_OF]].tolist()
-    return scipy.linalg.block_diag(*(blocks[l] for l, contractions in shells for _ in range(contractions)))
+    result, start = np.zeros((mol.nao_nr(),) * 2), 0
+    for l in np.repeat(mol._bas[:, gto.ANG_OF], mol._bas[:, gto.NCTR_OF]).tolist():
+        own = slice(start, start + len(blocks[l]))
+        result[own, own], start = blocks[l], own.stop
+    return result
 
 
 def _angular_rotation(l: int, rotation: Array, cartesian: bool) -> Array:
