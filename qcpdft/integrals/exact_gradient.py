@@ -26,7 +26,7 @@ from qcpdft.system.symmetry import stands_for
 
 _NEGLIGIBLE = 1e-11  # size of the bra's derivative × size of the ket × density
 _BATCH_COLUMNS = 96  # function pairs of the bra in one task
-_DOMINANT = 0.2  # one atom's share of the work
+_DOMINANT, _HEAVY = 0.2, 40_000  # one atom's share of the work, and how much repays the further tasks
 _AT_ONCE = 3  # densities: more would not stay in the cache
 
 
@@ -48,7 +48,7 @@ class _Pass:
         homes = [np.where(shape.atoms[:, 0] == shape.atoms[:, 1], shape.atoms[:, 0], -1) for shape in self.products]
         costs = [len(hermite_orders(shape.degree)) * shape.functions()[0].shape[1] for shape in self.products]
         work = np.dot(costs, [np.bincount(home + 1, minlength=len(self.copies) + 1) for home in homes])
-        return [np.where(work[home + 1] > _DOMINANT * np.sum(work), home, -1) for home in homes]
+        return [np.where(work[home + 1] > max(_DOMINANT * np.sum(work), _HEAVY), home, -1) for home in homes]
 
     @lazy
     def kets(self) -> dict[int, list[tuple[int, Kets, Array]]]:
