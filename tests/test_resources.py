@@ -135,15 +135,13 @@ def test_local_sums_have_a_fixed_order():
 
 
 @pytest.mark.parametrize(
-    ("left", "right", "axes"),
-    [((700, 90), (90, 300), 1), ((6, 6, 6, 6), (6, 6, 110, 110), 2), ((3, 3, 20, 20), (20, 0), 1), ((4, 0), (0, 5), 1)],
+    ("left", "right"),
+    [((700, 90), (90, 300)), ((6, 6, 36), (36, 110, 110)), ((3, 3, 20, 20), (20, 0)), ((4, 0), (0, 5))],
 )
-def test_a_product_in_strips_is_the_whole_product(left, right, axes):
+def test_a_product_in_strips_is_the_whole_product(left, right):
     left, right = (np.random.default_rng(0).standard_normal(shape) for shape in (left, right))
     with open_workers(2) as workers:
-        np.testing.assert_allclose(
-            product_in_strips(workers, left, right, axes), np.tensordot(left, right, axes), atol=1e-11
-        )
+        np.testing.assert_allclose(product_in_strips(workers, left, right), np.tensordot(left, right, 1), atol=1e-11)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

@@ -14,9 +14,9 @@ _STRIP_WIDTH, _STRIP_MULTIPLICATIONS = 128, 2**22  # below these, a matrix produ
 _READING = 8  # multiplications that cost as much as to fetch a number
 
 
-def product_in_strips(pool: Pool, left: Array, right: Array, axes: int = 1) -> Array:
-    """``np.tensordot(left, right, axes)``, in strips across the longer side of the result."""
-    outer, inner = (left.shape[:-axes], right.shape[axes:]), prod(right.shape[:axes])
+def product_in_strips(pool: Pool, left: Array, right: Array) -> Array:
+    """``np.tensordot(left, right, 1)``, in strips across the longer side of the result."""
+    outer, inner = (left.shape[:-1], right.shape[1:]), len(right)
     rows, columns = map(prod, outer)
     left, right = left.reshape(rows, inner), right.reshape(inner, columns)
     result = np.empty((rows, columns), np.result_type(left, right))
