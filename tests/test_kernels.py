@@ -16,6 +16,7 @@ from qcpdft.integrals.exact_gradient import exact_gradients
 from qcpdft.integrals.hermite import recursion
 from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.ontop.functions import BlockFunctions, _decay
+from qcpdft.ontop.pointwise import add_weighted, pair_products, times_density, times_packed
 from qcpdft.ontop.primitives import basis_tables
 from qcpdft.runtime import compiled
 from qcpdft.runtime.small_products import matrix_product, row_products
@@ -52,6 +53,18 @@ def test_function_values_and_their_motion(name):
         (functions.motion(0 * own, v, own), -sum_by_atom(mol, np.einsum("xkmg,kg,mg->xm", second, v, weights))),
     ):
         assert ours == pytest.approx(theirs, rel=1e-10, abs=1e-7)
+
+
+@given(core=st.integers(0, 3), n=st.integers(1, 4), points=st.integers(0, 40))
+def test_products_at_each_point(core, n, points):
+    random, (t, u) = np.random.default_rng(points), np.tril_indices(n)
+    phi, other = random.standard_normal((2, core + n, points))
+    q_tu, one_body = symmetrized(random.standard_normal((points, n, n))).T, random.standard_normal((n, n))
+    assert pair_products(phi[core:], other[core:]) == pytest.approx(phi[core:][t] * other[core:][u])
+    assert times_packed(q_tu[t, u], phi[core:]) == pytest.approx(np.einsum("tug,ug->tg", q_tu, phi[core:]))
+    assert times_density(one_body, phi) == pytest.approx(np.vstack([2 * phi[:core], one_body @ phi[core:]]))
+    add_weighted(total := other.copy(), phi[0], phi)
+    assert total == pytest.approx(other + phi[0] * phi)
 
 
 @pytest.mark.parametrize("name", MOLS)

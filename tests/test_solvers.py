@@ -160,6 +160,20 @@ class Quadratic:
         return Quadratic(self.matrix, self.slope, self.position + step)
 
 
+@pytest.mark.parametrize(("start", "steps"), [(50.0, 2), (5.0, 1)])
+def test_only_a_step_from_close_by_may_end_just_inside_the_tolerance(start, steps):
+    """Forces can be wrong by 20 times the gradient that is left. Here the first step leaves 0.7 of the tolerance."""
+
+    class Short(Quadratic):
+        def moved(self, step, relax):
+            return Short(self.matrix, self.slope, self.position + (1 - 0.7 / start) * step)
+
+    tolerance, left = 1e-7, []
+    point = Short(np.eye(2), np.array([start * tolerance, 0.0]), np.zeros(2))
+    newton.minimize(point, tolerance, 10, lambda point, _: left.append(np.linalg.norm(point.gradient) / tolerance))
+    assert (len(left), left[0]) == (steps, pytest.approx(0.7, rel=1e-3))
+
+
 def test_a_newton_step_spares_its_last_product_too(monkeypatch):
     coupling = np.random.default_rng(0).standard_normal((40, 40))
     start = Quadratic(np.eye(40) + 0.002 * (coupling + coupling.T), np.full(40, 1e-6), np.zeros(40))
