@@ -19,7 +19,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -106,11 +105,13 @@ def run(case: Case, ncores: int) -> Record:
 def measure(case: Case, ncores: int) -> Record:
     run(WARM_UP if case.fitted else EXACT_WARM_UP, ncores)
     psutil.cpu_times_percent()
+    start = time.process_time()
     runs = [timed(run, case, ncores) for _ in range(case.repeats)]
+    busy = {"busy_cores": round((time.process_time() - start) / sum(s for s, _ in runs), 2)}  # drifts far less
     stolen = {"stolen_percent": psutil.cpu_times_percent().steal}  # of the cores' time, by other guests
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # Linux reports KiB
     seconds = statistics.median(s for s, _ in runs)
-    return runs[-1][1] | stolen | {"seconds": round(seconds, 2), "peak_gib": round(peak, 2)}
+    return runs[-1][1] | busy | stolen | {"seconds": round(seconds, 2), "peak_gib": round(peak, 2)}
 
 
 def bind_to_core(dask_worker: Any) -> None:
@@ -175,19 +176,9 @@ def alone(name: str) -> Record:
     return record | {"gradient": float(f"{np.abs(record['gradient']).max():.1e}")}
 
 
-def side_by_side(name: str) -> Record:
-    """The time of each of two one-core jobs that run at once."""
-    with ThreadPoolExecutor(2) as pool:
-        both = pool.map(lambda _: in_process_of(sys.executable, "threads", name, 1)["seconds"], range(2))
-    return {"seconds": statistics.harmonic_mean(both)}
-
-
 def on_threads(name: str) -> Record:
-    """Two separate jobs show what the machine allows."""
-    on_cores = partial(in_process_of, sys.executable, "threads", name)
-    rounds = [(on_cores(1), on_cores(2), side_by_side(name)) for _ in range(ROUNDS)]
-    one, two, both = map(median_of, zip(*rounds))
-    return compared(one, two, ("1 core", "2 cores")) | {"separate_jobs": round(2 * one["seconds"] / both["seconds"], 2)}
+    rounds = [[in_process_of(sys.executable, "threads", name, cores) for cores in (1, 2)] for _ in range(ROUNDS)]
+    return compared(*map(median_of, zip(*rounds)), ("1 core", "2 cores"))
 
 
 def median_of(records: tuple[Record, ...]) -> Record:
