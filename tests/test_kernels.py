@@ -19,7 +19,8 @@ from qcpdft.ontop.functions import BlockFunctions, _decay
 from qcpdft.ontop.pointwise import add_weighted, pair_products, times_density, times_packed
 from qcpdft.ontop.primitives import basis_tables
 from qcpdft.runtime import compiled
-from qcpdft.runtime.small_products import matrix_product, row_products
+from qcpdft.runtime.lapack import factorize, invert_triangle
+from qcpdft.runtime.small_products import in_whole_lines, matrix_product, row_products
 from qcpdft.runtime.workers import Workers
 from qcpdft.system.cartesian import cartesian_combinations
 from qcpdft.system.molecule import function_atoms, sum_by_atom
@@ -131,3 +132,20 @@ def test_small_products_with_the_narrowest_registers():
         "assert np.allclose(matrix_product(a.T, a), a.T @ a) and np.allclose(row_products(a, a), a @ a.T)"
     )
     subprocess.run([sys.executable, "-c", check], env=os.environ | {"NUMBA_CPU_NAME": "generic"}, check=True)
+
+
+@given(st.integers(1, 40), st.integers(1, 40), st.sampled_from([np.float32, np.float64]))
+def test_rows_in_whole_lines(rows, width, dtype):
+    matrix = np.arange(1, 1 + rows * width, dtype=dtype).reshape(width, rows).T
+    copy = in_whole_lines(matrix)
+    assert (copy.dtype, copy.ctypes.data % 64, copy.strides[0] % 64) == (dtype, 0, 0)
+    assert np.array_equal(copy[:, :width], matrix) and not copy[:, width:].any()
+
+
+@given(st.integers(1, 70))
+def test_a_triangular_factor_and_its_inverse(size):
+    factor = np.tril(np.random.default_rng(size).uniform(size=(size, size))) + 2 * np.eye(size)
+    matrix = factor @ factor.T
+    assert not factorize(-matrix) and not invert_triangle(np.tril(factor, -1))
+    assert factorize(matrix) and np.tril(matrix) == pytest.approx(factor, abs=1e-10)
+    assert invert_triangle(matrix) and np.tril(matrix) @ factor == pytest.approx(np.eye(size), abs=1e-10)

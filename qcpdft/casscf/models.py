@@ -15,12 +15,11 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.hessian import Hessian
-from qcpdft.casscf.pair_fields import mean_field_slabs
+from qcpdft.casscf.pair_fields import mean_field_on_core
 from qcpdft.casscf.restraint import Restraint
 from qcpdft.ci.densities import Densities
 from qcpdft.integrals.interface import bears_rounding
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.slabs import symmetric_product
 
 # Costs, as multiplications in a large matrix product.
 _CALL, _STORED_NUMBER, _CI_CALL, _CI_LINK = 2 * 10**7, 12, 3 * 10**7, 12
@@ -66,12 +65,11 @@ class ActiveBlock(_Model):
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
         """Right in all but the virtual rows of the core columns. Both densities change as X Cᵀ + C Xᵀ, C active."""
         psi, frame = self.wavefunction, self.wavefunction.frame
-        of_core = 2 * frame.c_core @ k[frame.active, frame.core].T
-        of_all = of_core + dot_c[:, frame.active] @ psi.densities.one
-        both = np.array([of_core.T, of_all.T], np.float32)
-        core_field, whole_field = symmetric_product(frame.hamiltonian.workers, self._g_tmun, both)
-        on_core = self.duals @ (whole_field @ frame.c_core)
-        return np.hstack([on_core, core_field.T])
+        of_core, n = 2 * k[frame.active, frame.core], len(psi.densities.one)
+        of_all = of_core @ frame.c_core.T + psi.densities.one @ dot_c[:, frame.active].T
+        whole_field = (self._g_tiun @ of_all.astype(np.float32).ravel()).reshape(of_core.shape)
+        core_field = (of_core.astype(np.float32).ravel() @ self._g_tiun).reshape(n, -1)
+        return np.hstack([self.duals @ whole_field, core_field.T])
 
     def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[Densities, Array]:
         if self.with_ci:
@@ -83,8 +81,8 @@ class ActiveBlock(_Model):
         return self.wavefunction.frame.hamiltonian.overlap @ self.wavefunction.frame.c_active
 
     @lazy
-    def _g_tmun(self) -> list[Array]:
-        return mean_field_slabs(self.wavefunction.frame)
+    def _g_tiun(self) -> Array:
+        return mean_field_on_core(self.wavefunction.frame)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,4 @@
-"""The combinations of (μν|tu) and (μt|νu) that Hessian products read, each made once for a set of orbitals.
-
-Those that are symmetric in (tμ, uν) are kept as in `runtime/slabs.py`, with a slab for each t.
-"""
+"""The combinations of (μν|tu) and (μt|νu) that Hessian products read, each made once for a set of orbitals."""
 
 from __future__ import annotations
 
@@ -12,9 +9,14 @@ from qcpdft.casscf.frame import Frame
 from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.small_products import matrix_product
 
+_TASK_ELEMENTS = 2**17
+
 
 def two_body_slabs(frame: Frame, d_tuvw: Array, precision: type) -> list[Array]:
-    """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw: how the two-body field follows the active orbitals."""
+    """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw: how the two-body field follows the active orbitals.
+
+    It is symmetric in (tμ, uν), and kept as in `runtime/slabs.py`, with a slab for each t.
+    """
     (nao, n), (t, u) = frame.c_active.shape, pairs(len(d_tuvw))
     j, k, by_k = frame.integrals.j_pair_mn, frame.integrals.k_pair_mn, d_tuvw[t, :, u]
     weights: Array = np.hstack([folded(d) for d in (d_tuvw[t, u], by_k, by_k.swapaxes(1, 2))], dtype=precision)
@@ -31,26 +33,29 @@ def two_body_slabs(frame: Frame, d_tuvw: Array, precision: type) -> list[Array]:
     return [slab.reshape(nao, -1) for slab in slabs]
 
 
-def mean_field_slabs(frame: Frame) -> list[Array]:
-    """2 (μt|νu) − ½ (μu|νt) − ½ (μν|tu) in single precision: G[X Cᵀ + C Xᵀ] C, for the active orbitals C."""
+def mean_field_on_core(frame: Frame) -> Array:
+    """(t i, u ν): 2 (it|νu) − ½ (iu|νt) − ½ (iν|tu) in single precision: of G[X Cᵀ + C Xᵀ] C, for active orbitals C."""
     (nao, n), j, k = frame.c_active.shape, frame.integrals.j_pair_mn, frame.integrals.k_pair_mn
-    slabs = [np.empty((nao, t + 1, nao), np.float32) for t in range(n)]
+    c_im, g_tiun = frame.c_core.T.astype(np.float32), np.empty((n, frame.core_count, n, nao), np.float32)
 
-    def fill(t: int) -> None:
-        own = slice(pair_count(t), pair_count(t + 1))
-        _fill_mean_field(slabs[t], j[own], k[own])
+    def fill(run: slice) -> None:
+        for t, u, j_mn, k_mn in zip(*(each[run] for each in (*pairs(n), j, k))):
+            g_mn = _mean_field(j_mn, k_mn)
+            np.matmul(c_im, g_mn, out=g_tiun[t, :, u])
+            if t != u:
+                np.matmul(c_im, g_mn.T, out=g_tiun[u, :, t])
 
-    frame.hamiltonian.workers.local_each(fill, range(n)[::-1])
-    return [slab.reshape(nao, -1) for slab in slabs]
+    frame.hamiltonian.workers.local_each(fill, slices(len(j), _TASK_ELEMENTS // nao**2))
+    return g_tiun.reshape(n * frame.core_count, n * nao)
 
 
 @kernel
-def _fill_mean_field(slab_mun: Array, j_umn: Array, k_umn: Array) -> None:
-    for u, (j, k) in enumerate(zip(j_umn, k_umn)):
-        share = 0.5 if u == len(j_umn) - 1 else 1.0
-        for m in range(len(j)):
-            for n in range(len(j)):
-                slab_mun[m, u, n] = share * (2 * k[m, n] - 0.5 * (k[n, m] + j[m, n]))
+def _mean_field(j_mn: Array, k_mn: Array) -> Array:
+    g_mn = np.empty(j_mn.shape, np.float32)
+    for m in range(len(j_mn)):
+        for n in range(len(j_mn)):
+            g_mn[m, n] = 2 * k_mn[m, n] - 0.5 * (k_mn[n, m] + j_mn[m, n])
+    return g_mn
 
 
 def fields_on_core(frame: Frame) -> Array:
@@ -62,5 +67,5 @@ def fields_on_core(frame: Frame) -> Array:
         for j_mn, k_mn, f_pi in zip(j[run], k[run], f_tupi[run]):
             matrix_product(c_all.T, matrix_product(j_mn - 0.25 * (k_mn + k_mn.T), frame.c_core), f_pi)
 
-    frame.hamiltonian.workers.local_each(fill, slices(len(f_tupi), 2**17 // c_all.size))
+    frame.hamiltonian.workers.local_each(fill, slices(len(f_tupi), _TASK_ELEMENTS // c_all.size))
     return f_tupi

@@ -15,6 +15,7 @@ import numpy as np
 from qcpdft.algebra import Array, folded, slices, symmetrized
 from qcpdft.casscf.hessian import Hessian
 from qcpdft.casscf.wavefunction import Wavefunction
+from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.strips import product_in_strips
 from qcpdft.runtime.workers import Workers
 
@@ -25,7 +26,7 @@ _CI_FLOOR = 0.05
 _TASK_ELEMENTS = 2**15
 
 _Field = Callable[[slice], Array]  # (…, N, N), for a run of the natural orbitals
-_Blocks = tuple[Array, Array]  # eigenvalues (n, k) and eigenvectors (n, k, k), for each natural orbital
+_Blocks = tuple[Array, Array]  # eigenvalues (n, k) and eigenvectors (n, k, k) as rows, for each natural orbital
 
 
 class Preconditioner:
@@ -65,9 +66,22 @@ class Preconditioner:
     def _solve(self, blocks: _Blocks, r_tp: Array, shift: float) -> Array:
         if not r_tp.any():  # as outside the active block
             return r_tp
-        values, vectors = blocks
-        scaled = (self._natural.T @ r_tp)[:, None] @ vectors / (values[:, None] + shift)
-        return self._natural @ (scaled @ vectors.swapaxes(1, 2))[:, 0]
+        return self._natural @ _divided(self._natural.T @ r_tp, *blocks, float(shift))
+
+
+@kernel
+def _divided(r_tp: Array, values: Array, vectors: Array, shift: float) -> Array:
+    """By each block plus the `shift`. The eigenvectors come from memory, so each is read once."""
+    (n, size), x_tp = r_tp.shape, np.zeros(r_tp.shape)
+    for t in range(n):
+        for k in range(size):
+            component = 0.0
+            for p in range(size):
+                component += vectors[t, k, p] * r_tp[t, p]
+            component /= values[t, k] + shift
+            for p in range(size):
+                x_tp[t, p] += component * vectors[t, k, p]
+    return x_tp
 
 
 def _fields(psi: Wavefunction, depths: Array) -> tuple[_Field, _Field]:
@@ -94,7 +108,7 @@ def _blocks(field: _Field, orbitals: Array, offsets: Array, differences: Array, 
     values, vectors = np.empty((n, k)), np.empty((n, k, k))
 
     def fill(run: slice) -> None:
-        values[run], vectors[run] = np.linalg.eigh(orbitals.T @ field(run) @ orbitals)
+        values[run], vectors[run].swapaxes(1, 2)[:] = np.linalg.eigh(orbitals.T @ field(run) @ orbitals)
 
     workers.local_each(fill, slices(n, _TASK_ELEMENTS // len(orbitals) ** 2))
     return np.maximum(np.abs(values + offsets[:, None]), floors[:, None]), vectors

@@ -16,12 +16,13 @@ from qcpdft.integrals.shell_pairs import Neighbours
 from qcpdft.integrals.store import Stored
 from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.lines import gather, prefetch
-from qcpdft.runtime.small_products import aligned, in_whole_lines, small_product
+from qcpdft.runtime.small_products import aligned_like, in_whole_lines, small_product
 from qcpdft.runtime.tiles import HEIGHT
 from qcpdft.runtime.workers import Sized
 
 _ZERO = 1e-11  # the norm of a row that is stored as zeros
 _ROUNDED_AWAY = 1e-7  # to leave out such rows costs no more than single precision does
+_ROWS_AT_ONCE = 2 * HEIGHT
 
 
 @dataclass(frozen=True)
@@ -40,27 +41,18 @@ class Block(Sized):
 
     def half_transformed(self, neighbours: Neighbours, c_mi: Array, negligible: float = _ROUNDED_AWAY) -> Array:
         """B_μiP, in the precision of the orbitals. If that is single, `negligible` rows are left out."""
-        high = self.high[:]
+        high, c_mi = self.high[:], np.ascontiguousarray(c_mi)
         if c_mi.dtype == np.float32:
-            return _half_transformed(high, None, _between(neighbours, self.sizes, negligible, np.inf), c_mi)
-        b_mip = _half_transformed(high, self.low[:], _between(neighbours, self.sizes, self.small, np.inf), c_mi)
-        if self.small and len((rest := _between(neighbours, self.sizes, 0.0, self.small)).row):
-            b_mip += _half_transformed(high, None, rest, c_mi.astype(np.float32))
-        return b_mip
+            return _half_transformed(high, None, neighbours, self.sizes, negligible, np.inf, c_mi)
+        return _in_two_precisions(high, self.low[:], neighbours, self.sizes, self.small, c_mi)
 
     def coulomb(self, density: Array) -> Array:
         """B Bᵀ d, for a `density` over the rows."""
         return _coulomb(self.high[:], self.low[:], density)
 
-    def copy_rows(self, rows: slice, target: Array, first_column: int) -> None:
-        _copy_sum(target, first_column, self.high[rows], self.low[rows])
-
-
-def _half_transformed(high: Array, low: Array | None, neighbours: Neighbours, c_mi: Array) -> Array:
-    b_mip, b_np = (aligned((*shape, high.shape[1]), c_mi.dtype) for shape in (c_mi.shape, c_mi.shape[:1]))
-    if b_mip.size:
-        _half_transform(b_mip, b_np, high, low, neighbours, in_whole_lines(c_mi))
-    return b_mip
+    def add_potentials(self, v_rk: Array, rows: slice, d_pk: Array) -> None:
+        """v += B[rows] d, for k densities in the block's fitting functions."""
+        _add_potentials(v_rk, self.high[rows], self.low[rows], d_pk)
 
 
 @kernel
@@ -95,24 +87,40 @@ def _between(neighbours: Neighbours, sizes: Array, least: float, most: float) ->
 
 
 @kernel
-def _half_transform(
-    b_mip: Array, b_np: Array, high: Array, low: Array | None, neighbours: Neighbours, c_mi: Array
-) -> None:
-    """Matrix products for each μ, over just the functions that it meets. `b_np` is room for their rows."""
-    (nao, o, _), starts, c_ni = b_mip.shape, neighbours.starts, np.empty_like(c_mi)
-    tiles = -(-o // HEIGHT)
-    for m in range(nao):
+def _in_two_precisions(
+    high: Array, low: Array, neighbours: Neighbours, sizes: Array, small: float, c_mi: Array
+) -> Array:
+    b_mip = _half_transformed(high, low, neighbours, sizes, small, np.inf, c_mi)
+    if small > 0:
+        flat = b_mip.ravel()
+        rest = _half_transformed(high, None, neighbours, sizes, 0.0, small, c_mi.astype(np.float32)).ravel()
+        for k in range(len(flat)):
+            flat[k] += rest[k]
+    return b_mip
+
+
+@kernel
+def _half_transformed(
+    high: Array, low: Array | None, neighbours: Neighbours, sizes: Array, least: float, most: float, orbitals: Array
+) -> Array:
+    """Matrix products for each μ, over just the functions that it meets in a row of a size `_between`."""
+    (nao, o), width = orbitals.shape, high.shape[1]
+    (starts, partner, row), c_mi = _between(neighbours, sizes, least, most), in_whole_lines(orbitals)
+    b_mip = aligned_like(c_mi, nao * o * width).reshape(nao, o, width)
+    b_np, c_ni, tiles = aligned_like(c_mi, nao * width).reshape(nao, width), np.empty_like(c_mi), -(-o // HEIGHT)
+    for m in range(nao if o else 0):
         start, stop = starts[m], starts[m + 1]
-        gather(b_np, high, low, neighbours.row[start:stop])
-        gather(c_ni, c_mi, None, neighbours.partner[start:stop])
+        gather(b_np, high, low, row[start:stop])
+        gather(c_ni, c_mi, None, partner[start:stop])
         # The next function's rows come from memory during the arithmetic, a few with each tile.
-        upcoming = neighbours.row[stop : starts[min(m + 2, nao)]]
+        upcoming = row[stop : starts[min(m + 2, nao)]]
         share = len(upcoming) // tiles + 1
         for tile in range(tiles):
             prefetch(high, upcoming[tile * share : (tile + 1) * share])
             prefetch(low, upcoming[tile * share : (tile + 1) * share])
             own = slice(tile * HEIGHT, min((tile + 1) * HEIGHT, o))
             small_product(b_mip[m, own], c_ni[: stop - start, own].T, b_np, None)
+    return b_mip
 
 
 @kernel
@@ -130,8 +138,13 @@ def _coulomb(high: Array, low: Array, density: Array) -> Array:
 
 
 @kernel
-def _copy_sum(target: Array, first: int, high: Array, low: Array) -> None:
-    for row in range(len(high)):
-        columns = target[row, first:]
-        for p in range(high.shape[1]):
-            columns[p] = np.float64(high[row, p]) + np.float64(low[row, p])
+def _add_potentials(v_rk: Array, high: Array, low: Array, d_pk: Array) -> None:
+    b_rp, share = np.empty((_ROWS_AT_ONCE, high.shape[1])), np.empty((_ROWS_AT_ONCE, d_pk.shape[1]))
+    for start in range(0, len(high), _ROWS_AT_ONCE):
+        rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(high)))
+        gather(b_rp, high, low, rows)
+        small_product(share[: len(rows)], b_rp[: len(rows)], d_pk, None)
+        for r in range(len(rows)):
+            target = v_rk[start + r]
+            for k in range(len(target)):
+                target[k] += share[r, k]

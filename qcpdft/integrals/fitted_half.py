@@ -8,7 +8,14 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.runtime.compiled import kernel
-from qcpdft.runtime.small_products import add_row_products, aligned, aligned_copy, matrix_product, small_product
+from qcpdft.runtime.small_products import (
+    add_row_products,
+    aligned,
+    aligned_copy,
+    aligned_like,
+    matrix_product,
+    small_product,
+)
 from qcpdft.runtime.workers import Sized
 
 _MOST_LOW_PARTS = 2**26  # 256 MiB
@@ -26,8 +33,7 @@ class Half(Sized):
 
     def answer(self, core_count: int, x_mi: Array, y_mip: Array) -> Array:
         """−2 times its share of `field_response`. Y is the block, half transformed with X; all have one precision."""
-        room = aligned(self.b_ijp.shape, x_mi.dtype)
-        return _answer(self.b_mip, self.b_ijp, y_mip, room, np.ascontiguousarray(x_mi.T), core_count)
+        return _answer(self.b_mip, self.b_ijp, y_mip, np.ascontiguousarray(x_mi), core_count)
 
 
 def low_parts(size: int) -> int:
@@ -58,14 +64,15 @@ def _part(values: Array, high: Array, low: Array) -> None:
 
 
 @kernel
-def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, y_jkp: Array, x_km: Array, c: int) -> Array:
+def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, x_mk: Array, c: int) -> Array:
     """K[X Cᵀ + C Xᵀ] C is Y_μkP B_jkP + B_μkP Y_jkP, where Y is B with X for one of its indices.
 
-    `y_jkp` is room. In one kernel, threads do not wait for each other between the steps.
+    In one kernel, threads do not wait for each other between the steps.
     """
     nao, o, width = y_mkp.shape
+    y_jkp = aligned_like(y_mkp, b_jkp.size).reshape(o, o, width)
     b_m, b_j, y_m, y_j = b_mkp.reshape(nao, -1), b_jkp.reshape(o, -1), y_mkp.reshape(nao, -1), y_jkp.reshape(o, -1)
-    small_product(y_j, x_km, b_m, None)  # from B, so that what Y_μkP leaves out keeps the operator symmetric
+    small_product(y_j, x_mk.T.copy(), b_m, None)  # from B, so that what Y_μkP leaves out keeps the operator symmetric
     for j in range(o):
         for k in range(j):
             for p in range(width):

@@ -21,12 +21,14 @@ from qcpdft.integrals.fitting_functions import runs
 from qcpdft.integrals.shell_pairs import ShellPairs
 from qcpdft.integrals.store import Store
 from qcpdft.integrals.three_centre import three_centre_integrals
-from qcpdft.runtime.small_products import aligned_copy, matrix_product, row_products
+from qcpdft.runtime.compiled import kernel
+from qcpdft.runtime.small_products import aligned_copy, matrix_product, small_product
 from qcpdft.runtime.workers import Sized, Workers
 
 BLOCK_WIDTH, BUILD_ROWS = 64, 512
-_LANES = 16  # widths are whole vector registers
+_LANES, _DOUBLE_LANES = 16, 8  # widths are whole vector registers
 _RUN_FUNCTIONS = 400
+_POTENTIALS_AT_ONCE = 2**15
 _IN_RESPONSE, _IN_COARSE = 1e-6, 1e-5  # negligible rows; the next exact gradient or residual removes their error
 
 
@@ -103,13 +105,15 @@ def spin_fields(workers: Workers, shard: Shard, closed: Array, open_: Array, pre
     """Only the exchange parts are in that `precision`: the Coulomb part is far larger, and cheap."""
     folded, c = shard.pairs.folded(2 * closed @ closed.T + open_ @ open_.T), closed.shape[1]
     occupied: Array = np.hstack([closed, open_]).astype(precision)
+    kinds = [slice(0, c), slice(c, None)] if open_.size else [slice(0, c)]
 
-    def share(block: Block) -> tuple[Array, Array, Array]:
+    def share(block: Block) -> tuple[Array, ...]:
         b_mip = block.half_transformed(shard.pairs.neighbours, occupied)
-        return block.coulomb(folded), _exchange(b_mip[:, :c]), _exchange(b_mip[:, c:])
+        return block.coulomb(folded), *(_exchange(b_mip[:, kind]) for kind in kinds)
 
-    packed, of_closed, of_open = workers.local_sum(share, shard.blocks)
-    return shard.pairs.unfolded(packed) - of_closed - 0.5 * of_open, 0.5 * of_open
+    packed, of_closed, *of_open = workers.local_sum(share, shard.blocks)
+    exchange = 0.5 * sum(of_open, np.zeros_like(of_closed))
+    return shard.pairs.unfolded(packed) - of_closed - exchange, exchange
 
 
 def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[Halves, tuple[Array, Array, Array]]:
@@ -117,21 +121,20 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
     nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
     b_tmp, halves, with_low = np.empty((n, nao, width)), {}, low_parts(occupied.size * width) > 0
     # The core's density, then each active pair's: in the fitting functions, and its potential on the rows.
-    densities, packed = (np.empty((1 + pair_count(n), size)) for size in (width, shard.pairs.count))
+    count, occupied = 1 + pair_count(n), np.ascontiguousarray(occupied)
+    d_pk, v_kr = np.zeros((width, count + -count % _DOUBLE_LANES)), np.empty((count, shard.pairs.count))
 
     def share(k: int) -> Array:
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, occupied)
-        halves[k], own = in_single(b_mip, occupied, with_low), columns[k]
-        b_tmp[:, :, own] = b_mip[:, c:].transpose(1, 0, 2)
-        densities[0, own] = (occupied[:, None, :c] @ b_mip[:, :c]).sum(axis=(0, 1))
-        densities[1:, own] = matrix_product(occupied[:, c:].T, b_mip[:, c:])[pairs(n)]
+        halves[k] = in_single(b_mip, occupied, with_low)
+        _fill_active(b_tmp, d_pk, columns[k].start, b_mip, occupied)
         return _exchange(b_mip[:, :c])
 
     def potentials(rows: slice) -> None:
-        b_rp = np.empty((rows.stop - rows.start, width))
+        v_rk = np.zeros((rows.stop - rows.start, count))
         for block, own in zip(shard.blocks, columns):
-            block.copy_rows(rows, b_rp, own.start)
-        packed[:, rows] = row_products(densities, b_rp)
+            block.add_potentials(v_rk, rows, d_pk[own])
+        v_kr[:, rows] = v_rk.T
 
     def operator(pair: int) -> None:
         t, u = (each[pair] for each in pairs(n))
@@ -139,10 +142,9 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
 
     exchange = workers.local_sum(share, range(len(shard.blocks)))
     k_pair_mn = np.empty((pair_count(n), nao, nao))
-    long_calls = [partial(operator, pair) for pair in range(pair_count(n))]
-    short_calls = [partial(potentials, rows) for rows in slices(shard.pairs.count, BUILD_ROWS)]
-    workers.local_each(lambda call: call(), long_calls + short_calls)
-    sums = (2 * shard.pairs.unfolded(packed[0]) - exchange, packed[1:], k_pair_mn)
+    calls = [partial(potentials, rows) for rows in slices(shard.pairs.count, _POTENTIALS_AT_ONCE // count)]
+    workers.local_each(lambda call: call(), calls + [partial(operator, pair) for pair in range(pair_count(n))])
+    sums = (2 * shard.pairs.unfolded(v_kr[0]) - exchange, v_kr[1:], k_pair_mn)
     return Halves(occupied, [halves[k] for k in sorted(halves)], with_low), sums
 
 
@@ -184,6 +186,27 @@ def for_double_only(workers: Workers, halves: Halves) -> Halves:
 def _without_zeros(r_qp: Array) -> Array:
     """Without the rows at its end that the triangle leaves empty."""
     return aligned_copy(r_qp[: np.flatnonzero(r_qp.any(axis=1))[-1] + 1], float)
+
+
+@kernel
+def _fill_active(b_tmp: Array, d_pk: Array, first: int, b_mip: Array, c_mi: Array) -> None:
+    """One block's part of both, from the fitting function `first` on."""
+    (nao, o, width), n = b_mip.shape, len(b_tmp)
+    c, d_kp = o - n, np.zeros((1 + n * (n + 1) // 2, width))
+    for m in range(nao):
+        for i in range(c):
+            for p in range(width):
+                d_kp[0, p] += c_mi[m, i] * b_mip[m, i, p]
+        for t in range(n):
+            target, source = b_tmp[t, m, first:], b_mip[m, c + t]
+            for p in range(width):
+                target[p] = source[p]
+    for t in range(n):
+        pair = 1 + t * (t + 1) // 2
+        small_product(d_kp[pair : pair + t + 1], c_mi[:, c : c + t + 1].T, b_mip[:, c + t], None)
+    for k in range(len(d_kp)):
+        for p in range(width):
+            d_pk[first + p, k] = d_kp[k, p]
 
 
 def _exchange(b_mip: Array) -> Array:

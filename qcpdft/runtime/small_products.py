@@ -72,11 +72,22 @@ def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
     return copy
 
 
+@kernel
+def aligned_like(model: Array, count: int) -> Array:
+    """`aligned`, for kernels: `count` numbers of the model's type."""
+    room = np.empty(count + NUMBERS, model.dtype)
+    start = -np.intp(room.ctypes.data) % LINE // room.itemsize
+    return room[start : start + count]
+
+
+@kernel
 def in_whole_lines(matrix: Array) -> Array:
     """A copy whose every row is aligned, by columns of zeros at its end."""
-    rows, width = matrix.shape
-    copy = aligned((rows, width + -width % NUMBERS), matrix.dtype)
-    copy[:, :width], copy[:, width:] = matrix, 0
+    (rows, width), padded = matrix.shape, matrix.shape[1] + -matrix.shape[1] % NUMBERS
+    copy = aligned_like(matrix, rows * padded).reshape(rows, padded)
+    for i in range(rows):
+        for j in range(padded):
+            copy[i, j] = matrix[i, j] if j < width else 0.0
     return copy
 
 

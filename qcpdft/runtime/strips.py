@@ -10,7 +10,7 @@ from qcpdft.algebra import Array, slices
 from qcpdft.runtime.pool import Pool
 from qcpdft.runtime.small_products import matrix_product
 
-_STRIP_WIDTH, _STRIP_MULTIPLICATIONS = 128, 2**22  # below these, a matrix product gains nothing from a second thread
+_STRIP_WIDTH, _STRIP_MULTIPLICATIONS = 128, 2**21  # below these, a matrix product gains nothing from a second thread
 _READING = 8  # multiplications that cost as much as to fetch a number
 
 
