@@ -15,6 +15,7 @@ from qcengine.exceptions import ConvergenceError
 
 import qcpdft
 from qcpdft.runtime import cluster as clusters
+from qcpdft.runtime import direct
 
 MOL, KEYWORDS = distorted(FORMALDEHYDE), cas(2, 2, follow_orbitals=False)
 FITTED = KEYWORDS | {"density_fitting": True}
@@ -28,6 +29,12 @@ def cluster():
         yield local
 
 
+@pytest.fixture
+def only_tasks(monkeypatch):
+    monkeypatch.setattr(direct, "_UNSEEN", 0)
+
+
+@pytest.mark.usefixtures("only_tasks")
 @pytest.mark.parametrize(
     ("mol", "method", "keywords"),
     [
@@ -141,6 +148,7 @@ def test_no_deadlock_inside_tasks_that_fill_every_worker(cluster):
             assert job.result(timeout=240)["return_result"] == pytest.approx(expected.ravel(), abs=1e-9)
 
 
+@pytest.mark.usefixtures("only_tasks")
 @pytest.mark.parametrize(("keywords", "task"), [(KEYWORDS, "grid_block"), (FITTED, "field_response")])
 def test_a_worker_killed_in_mid_run(cluster, tmp_path, keywords, task):
     class Killer(WorkerPlugin):

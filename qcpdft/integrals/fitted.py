@@ -45,22 +45,21 @@ class FittedIntegrals:
         (self._row_of,) = workers.fetch([workers.keep(_rows_of_pairs, self._pairs)])
         self._rough: type = np.float32 if self._nao >= _WORTH_ROUNDING else np.float64
         self._latest: tuple[Array, list[Kept]] | None = None  # halves are large, so one set of orbitals has them
-        self._answers: list[Kept] = []
         workers.wait(self._shards)
 
     def close(self) -> None:
         """Free the memory now, whatever still refers to this object."""
-        self._shards, self._answers, self._latest, self._pairs = [], [], None, None
+        self._shards, self._latest, self._pairs = [], None, None
 
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         return (self._coarse if coarse else self._naux) * self._nao * occupied * (self._nao + 3 * occupied)
 
     def coulomb(self, density: Array) -> Array:
-        return self._workers.total(self._on_shards(fitted_shard.coulomb, density))
+        return self._workers.total_beside(fitted_shard.coulomb, [*zip(self._shards)], density)
 
     def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
         precision = self._rough if rough else float
-        return self._workers.total(self._on_shards(fitted_shard.spin_fields, closed, open_, precision))
+        return self._workers.total_beside(fitted_shard.spin_fields, [*zip(self._shards)], closed, open_, precision)
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
         occupied, c = np.hstack([core, active]), core.shape[1]
@@ -98,10 +97,8 @@ class FittedIntegrals:
         return self._workers.items(both, 1)
 
     def _field_response(self, occupied: Array, c: int, x_mi: Array, coarse: bool) -> Array:
-        calls = ((*own, x_mi, c, coarse) for own in zip(self._shards, self._halves(occupied, c)))
-        # Dask delays a message that closely follows another, so the last answers are dropped only with this request.
-        self._answers = answers = self._workers.keep_beside(fitted_shard.field_response, calls)
-        return self._workers.total(answers)
+        kept = [*zip(self._shards, self._halves(occupied, c))]
+        return self._workers.total_beside(fitted_shard.field_response, kept, x_mi, c, coarse)
 
     def _halves(self, occupied: Array, c: int) -> list[Kept]:
         """Of each shard. The first `c` of the orbitals are the core."""

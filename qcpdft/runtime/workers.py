@@ -21,6 +21,7 @@ from pyscf import lib
 
 from qcpdft.algebra import slices
 from qcpdft.runtime.cluster import Place, cluster_client, cluster_places, reaches_workers
+from qcpdft.runtime.direct import DirectLines
 from qcpdft.runtime.graph import FAN_IN, added, block_graph, new_key, sum_graph
 from qcpdft.runtime.pool import Pool
 from qcpdft.runtime.threads import single_threaded_libraries
@@ -36,6 +37,7 @@ class Workers(Pool):
     client: Any = None  # a distributed.Client
     places: tuple[Place | None, ...] = (None,)  # where values can be kept
     futures: WeakSet[Any] = field(default_factory=WeakSet, compare=False)
+    lines: DirectLines | None = field(default=None, kw_only=True)
 
     def map(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> list[Result]:
         return list(self._get(*block_graph(function, shared, ([block] for block in blocks), [])))
@@ -84,6 +86,14 @@ class Workers(Pool):
             self.make_spare_calls()
             self.fetch([future for future in wait(kept).done if future.status == "error"])
 
+    def total_beside(self, function: Callable[..., Any], kept: Sequence[Sequence[Kept]], *arguments: Any) -> Any:
+        """Σ function(the threads of their place, *values, *arguments), over the sets of `kept` values."""
+        if self.lines and len(kept) <= FAN_IN and self.lines.send(partial(_on_worker, function), kept, *arguments):
+            self.make_spare_calls()
+            if terms := self.lines.receive(len(kept)):
+                return added(*terms)
+        return self.total(self.keep_beside(function, ((*own, *arguments) for own in kept)))
+
     def total(self, kept: list[Kept]) -> Any:
         while len(kept) > FAN_IN:
             kept = [self._submit("sum", None, added, *kept[part]) for part in slices(len(kept), FAN_IN)]
@@ -120,10 +130,14 @@ def open_workers(ncores: int) -> Iterator[Workers]:
     with single_threaded_libraries(), cluster_client() as client:
         places = (None,) if client is None else cluster_places(client)
         pool, helpers = (_threads(ncores), _threads(ncores - 1)) if ncores > 1 else (None, None)
-        workers = Workers(ncores, pool, client, places, helpers=helpers)
+        is_near = client is not None and reaches_workers(client)
+        lines = DirectLines(client, sorted({place.address for place in places if place})) if is_near else None
+        workers = Workers(ncores, pool, client, places, helpers=helpers, lines=lines)
         try:
             yield workers
         finally:
+            if lines is not None:
+                lines.close()
             for future in list(workers.futures):  # after an error, its traceback would hold on to them
                 future.release()
             for threads in filter(None, (pool, helpers)):
