@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from helpers import LOCAL
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
@@ -23,6 +24,14 @@ def fresh_start(tmp_path, monkeypatch):
     """No test follows another's orbitals, or leaves geomeTRIC's files in the checkout."""
     MEMORY.clear()
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    from distributed import LocalCluster
+
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as local:
+        yield local
 
 
 @pytest.hookimpl(wrapper=True)

@@ -11,6 +11,7 @@ from scipy.spatial.transform import Rotation
 ROOT = Path(__file__).resolve().parent.parent
 CONFIG = {"ncores": 1, "memory": 2}
 BOHR = 0.52917721067
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 
 
 def molecule(atoms, charge=0, multiplicity=1):

@@ -10,7 +10,7 @@ import dask
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin, get_task_stream
-from helpers import AMINO, CONFIG, FORMALDEHYDE, WATER, atomic_input, attempt, cas, compute, distorted, molecule
+from helpers import AMINO, CONFIG, FORMALDEHYDE, LOCAL, WATER, atomic_input, attempt, cas, compute, distorted, molecule
 from qcengine.exceptions import ConvergenceError
 
 import qcpdft
@@ -19,14 +19,7 @@ from qcpdft.runtime import direct
 
 MOL, KEYWORDS = distorted(FORMALDEHYDE), cas(2, 2, follow_orbitals=False)
 FITTED = KEYWORDS | {"density_fitting": True}
-LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 pytestmark = pytest.mark.xdist_group("cluster")
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as local:
-        yield local
 
 
 @pytest.fixture

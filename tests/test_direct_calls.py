@@ -5,19 +5,12 @@ import os
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
-from helpers import FORMALDEHYDE, cas, compute, distorted
+from helpers import FORMALDEHYDE, LOCAL, cas, compute, distorted
 
 from qcpdft.runtime import direct
 from qcpdft.runtime.workers import open_workers
 
-LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 pytestmark = pytest.mark.xdist_group("direct calls")
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as local:
-        yield local
 
 
 @pytest.fixture(autouse=True)
