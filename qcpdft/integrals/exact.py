@@ -47,13 +47,13 @@ class ExactIntegrals:
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         return 2 * self._nao**4  # memory sets the pace, so each stored number counts for many
 
-    def coulomb(self, density: Array) -> Array:
-        return self._apply(self._coulomb, density[None])[0]
-
     def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
         of_open = self._field_of(open_)
-        exchange = self.coulomb(open_ @ open_.T) - of_open if open_.size else of_open
+        exchange = self._coulomb_of(open_ @ open_.T) - of_open if open_.size else of_open
         return 2 * self._field_of(closed) + of_open, exchange
+
+    def _coulomb_of(self, density: Array) -> Array:
+        return self._apply(self._coulomb, density[None])[0]
 
     def _field_of(self, factor: Array) -> Array:
         density = factor @ factor.T
@@ -69,6 +69,7 @@ class ExactIntegrals:
         t, u = pairs(n)
         return OrbitalIntegrals(
             core_field=2 * self._field_of(core),
+            core_coulomb=lambda: self._coulomb_of(2 * core @ core.T),
             j_pair_mn=lib.unpack_tril(symmetrized(g_pair_tu)[:, t, u].T),
             k_pair_mn=np.add(half_tmlu[t, :, :, u], half_tmlu[u, :, :, t].swapaxes(1, 2), order="C"),
             field_response=partial(self._field_response, core, active),

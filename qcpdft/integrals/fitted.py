@@ -54,20 +54,19 @@ class FittedIntegrals:
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         return (self._coarse if coarse else self._naux) * self._nao * occupied * (self._nao + 3 * occupied)
 
-    def coulomb(self, density: Array) -> Array:
-        return self._workers.total_beside(fitted_shard.coulomb, [*zip(self._shards)], density)
-
     def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
         precision = self._rough if rough else float
         return self._workers.total_beside(fitted_shard.spin_fields, [*zip(self._shards)], closed, open_, precision)
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
         occupied, c = np.hstack([core, active]), core.shape[1]
-        core_field, j_pair_row, k_pair_mn = self._workers.total(self._transform(occupied, c))
+        exchange, v_kr, k_pair_mn = self._workers.total(self._transform(occupied, c))
+        coulomb, j_pair_row = 2 * unfolded(v_kr[0], self._row_of), v_kr[1:]
         j_pair_mn = np.empty_like(k_pair_mn)
         runs = slices(len(j_pair_mn), _UNFOLDED_AT_ONCE // self._nao**2)
         self._workers.local_each(lambda run: np.copyto(j_pair_mn[run], unfolded(j_pair_row[run], self._row_of)), runs)
-        return OrbitalIntegrals(core_field, j_pair_mn, k_pair_mn, partial(self._field_response, occupied, c))
+        response = partial(self._field_response, occupied, c)
+        return OrbitalIntegrals(coulomb - exchange, coulomb.copy, j_pair_mn, k_pair_mn, response)
 
     def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
         self._latest = None  # the memory plan has no room for both

@@ -96,11 +96,6 @@ def most_shards(functions: int) -> int:
     return max(1, functions // (2 * _LANES))
 
 
-def coulomb(workers: Workers, shard: Shard, density: Array) -> Array:
-    folded = shard.pairs.folded(density)
-    return shard.pairs.unfolded(workers.local_sum(lambda block: block.coulomb(folded), shard.blocks))
-
-
 def spin_fields(workers: Workers, shard: Shard, closed: Array, open_: Array, precision: type) -> tuple[Array, Array]:
     """Only the exchange parts are in that `precision`: the Coulomb part is far larger, and cheap."""
     folded, c = shard.pairs.folded(2 * closed @ closed.T + open_ @ open_.T), closed.shape[1]
@@ -117,7 +112,7 @@ def spin_fields(workers: Workers, shard: Shard, closed: Array, open_: Array, pre
 
 
 def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[Halves, tuple[Array, Array, Array]]:
-    """The halves; and the shares of the core's mean field, and for t ≥ u of (rows|tu) and of (μt|νu)."""
+    """The halves; and the shares of Σ (μi|νi), of Σ (rows|ii) and then (rows|tu), and of (μt|νu), for t ≥ u."""
     nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
     b_tmp, halves, with_low = np.empty((n, nao, width)), {}, low_parts(occupied.size * width) > 0
     # The core's density, then each active pair's: in the fitting functions, and its potential on the rows.
@@ -144,8 +139,7 @@ def transform(workers: Workers, shard: Shard, occupied: Array, c: int) -> tuple[
     k_pair_mn = np.empty((pair_count(n), nao, nao))
     calls = [partial(potentials, rows) for rows in slices(shard.pairs.count, _POTENTIALS_AT_ONCE // count)]
     workers.local_each(lambda call: call(), calls + [partial(operator, pair) for pair in range(pair_count(n))])
-    sums = (2 * shard.pairs.unfolded(v_kr[0]) - exchange, v_kr[1:], k_pair_mn)
-    return Halves(occupied, [halves[k] for k in sorted(halves)], with_low), sums
+    return Halves(occupied, [halves[k] for k in sorted(halves)], with_low), (exchange, v_kr, k_pair_mn)
 
 
 def field_response(workers: Workers, shard: Shard, halves: Halves, x_mi: Array, c: int, coarse: bool) -> Array:

@@ -25,6 +25,7 @@ class OrbitalIntegrals:
     """All that CASSCF and its Hessian need at one set of occupied orbitals C."""
 
     core_field: Array  # (N, N): G of the core density
+    core_coulomb: Callable[[], Array]  # J of it, which only some methods need
     j_pair_mn: Array  # (pairs, N, N): the Coulomb operators (μν|tu), for t ≥ u
     k_pair_mn: Array  # (pairs, N, N): the exchange operators (μt|νu); those for t < u are their transposes
     # X (N, o) → G[X Cᵀ + C Xᵀ] C, in which the active columns feel the core columns of X alone.
@@ -64,9 +65,6 @@ class Integrals(Protocol):
 
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         """Of one `field_response`, as a number of multiplications in a large matrix product."""
-
-    def coulomb(self, density: Array) -> Array:
-        """J[D], (N, N)."""
 
     def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
         """G[2 C Cᵀ + O Oᵀ] and ½ K[O Oᵀ], for factors C and O of shape (N, k). If `rough`, seven digits will do."""

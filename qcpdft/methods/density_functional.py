@@ -99,5 +99,4 @@ class DensityFunctional:
     @lazy
     def _core_field(self) -> Array:
         """(N, N): h + J of the core."""
-        hamiltonian, core = self.frame.hamiltonian, self.frame.c_core
-        return hamiltonian.h + hamiltonian.integrals.coulomb(2 * core @ core.T)
+        return self.frame.hamiltonian.h + self.frame.integrals.core_coulomb()
