@@ -107,7 +107,9 @@ class Workers(Pool):
 
     def _get(self, graph: dict[str, Any], keys: list[str]) -> Any:
         if self.client is not None:
-            return self.client.get(graph, keys)
+            futures = self.client.get(graph, keys, sync=False, fifo_timeout="0ms")  # after what was asked for before
+            self.futures.update(futures)
+            return self.fetch(futures)
         if self.pool is not None:
             # With twice as many tasks in flight as threads, none waits for the scheduler.
             return dask.local.get_async(self.pool.submit, 2 * self.ncores, graph, keys)
