@@ -21,7 +21,7 @@ def resolved(mol: gto.Mole, values: Array, orbitals: Orbitals, equal: float = _O
         potential = mol.intor_symmetric("int1e_rinv")
     sets = [orbitals[members] for members in np.split(np.arange(len(values)), edges)]
     aligned = [each.canonical(potential)[1] if len(each) > 1 else each for each in sets]
-    return sum(aligned[1:], aligned[0])
+    return Orbitals(np.hstack([each.coefficients for each in aligned]), np.hstack([each.irreps for each in aligned]))
 
 
 def _landmark(mol: gto.Mole) -> Array:
