@@ -4,7 +4,7 @@ import os
 import time
 import warnings
 from contextlib import nullcontext
-from itertools import pairwise
+from itertools import count, pairwise
 
 import dask
 import numpy as np
@@ -160,4 +160,24 @@ def test_a_worker_killed_in_mid_run(cluster, tmp_path, keywords, task):
         client.wait_for_workers(2)
         client.register_plugin(Killer(), name="killer")
         assert compute(MOL, keywords).return_result == pytest.approx(expected, abs=1e-9)
+    assert (tmp_path / "killed").exists()
+
+
+def test_a_worker_killed_in_a_direct_call(cluster, tmp_path):
+    def end_at_the_third_call():
+        answers, calls = direct._answers, count(1)
+
+        def counted(*arguments):
+            if next(calls) == 3:
+                (tmp_path / "killed").touch()
+                os._exit(1)
+            return answers(*arguments)
+
+        direct._answers = counted
+
+    expected = compute(MOL, FITTED).return_result
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        client.run(end_at_the_third_call, workers=[min(client.nthreads())])
+        assert compute(MOL, FITTED).return_result == pytest.approx(expected, abs=1e-9)
     assert (tmp_path / "killed").exists()
