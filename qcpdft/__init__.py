@@ -9,7 +9,7 @@ from typing import Any
 
 from qcpdft.procedures.public import crossing, frequencies, optimize, reaction_path, scan
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["__version__", "compute", "crossing", "frequencies", "optimize", "reaction_path", "scan"]
 
 

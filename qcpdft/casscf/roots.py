@@ -72,12 +72,14 @@ def _followed(overlaps: Array, asked: int, journal: Journal) -> int:
     root = int(overlaps.argmax())
     if root != asked:
         journal.warn(
+            "root_flipped",
             f"The states have changed order: the one that began as root {asked} is now root {root}, and was "
-            "followed. Set 'follow_orbitals' to false to count by energy at every geometry."
+            "followed. Set 'follow_orbitals' to false to count by energy at every geometry.",
         )
     if overlaps[root] < CHANGED_CHARACTER:
         journal.warn(
+            "state_changed",
             f"The followed state has changed character: its overlap with the previous one is {overlaps[root]:.2f}. "
-            "Consider averaging more states."
+            "Consider averaging more states.",
         )
     return root

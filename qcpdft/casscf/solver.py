@@ -139,7 +139,10 @@ def converge(point: Point, goal: Goal, convergence: Convergence, journal: Journa
         )
         if norm(trial.gradient) <= convergence.tolerance:
             return trial
-        journal.warn("No stationary point is near the starting orbitals, so the CASSCF energy was minimized from them.")
+        journal.warn(
+            "solution_changed",
+            "No stationary point is near the starting orbitals, so the CASSCF energy was minimized from them.",
+        )
     search = newton.nearest_stationary if goal == "nearest" else newton.minimize
     while True:
         left = convergence.max_iterations - (journal.iterations[stage] - start)

@@ -78,8 +78,9 @@ def hessian(job: Job, centre: Outcome, resources: Resources, workers: Workers, j
     _check_smooth((ahead + behind)[:, :-3] / 2)
     if lopsided is not None and job.mol.natm > 2:
         journal.warn(
+            "renner_teller",
             "The wave function of this linear molecule is not round, as in a Π state. Bending splits it "
-            "(Renner–Teller), so no one Hessian holds for every plane: the bends are those of the two components."
+            "(Renner–Teller), so no one Hessian holds for every plane: the bends are those of the two components.",
         )
     back = np.kron(np.eye(job.mol.natm + 1), axes)
     slopes = back[:-3, :-3].T @ (ahead - behind) @ back / (2 * HESSIAN_STEP)
@@ -129,7 +130,7 @@ def _pairs(stencil: _Stencil, operations: list[Operation], centre: Outcome, jour
         value, warnings = samples[move]
         values |= {each.on_move(move): each.on_values(value) for each in operations} | {move: value}
         for warning in warnings:
-            journal.warn(warning)
+            journal.warn(*warning)
     table = np.array([values[move] for move in all_moves(atoms)])
     return table[0::2], table[1::2]
 

@@ -14,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from qcpdft.algebra import Array
+from qcpdft.warning_kinds import ResultWarning, stored_warnings, warning_fields
 
-Sample = tuple[Array, list[str]]  # what a displaced calculation gives, and its warnings
+Sample = tuple[Array, list[ResultWarning]]  # what a displaced calculation gives, and its warnings
 
 _SAME = 1e-6  # bohr and hartree
 
@@ -30,12 +31,18 @@ class Ledger:
         for entry in self.entries:
             same_solution = abs(entry["central_energy"] - central_energy) < _SAME
             if same_solution and np.abs(geometry.ravel() - entry["geometry"]).max() < _SAME:
-                return np.array(entry["values"]), entry["warnings"]
+                return np.array(entry["values"]), stored_warnings(entry)
         return None
 
     def add(self, geometry: Array, central_energy: float, sample: Sample) -> None:
         place = {"geometry": geometry.ravel().tolist(), "central_energy": central_energy}
-        self.entries.append(place | {"values": sample[0].tolist(), "warnings": sample[1]})
+        self.entries.append(
+            place
+            | {
+                "values": sample[0].tolist(),
+            }
+            | warning_fields(sample[1])
+        )
         self.save()
 
 

@@ -49,7 +49,7 @@ def solve_reference(
         candidates = first_orbitals(hamiltonian, determinant, request, journal)
         reference, candidate, flaw = least_flawed(candidates, partial(solve, None, state_irrep), journal)
         for warning in about_selection(reference, candidate, flaw, request):
-            journal.warn(warning)
+            journal.warn(*warning)
         return reference
     previous = carried(start.solution, hamiltonian.mol)
     partition = completed(previous, hamiltonian)
@@ -57,7 +57,7 @@ def solve_reference(
         _check_irreps(hamiltonian, partition, request)
     reference = solve(previous, _state_irrep(previous, hamiltonian.symmetry, partition), partition)
     if reference.active_overlap < CHANGED_CHARACTER:
-        journal.warn(change_of_character(reference))
+        journal.warn(*change_of_character(reference))
     return reference
 
 

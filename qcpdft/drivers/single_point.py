@@ -83,6 +83,7 @@ def _outcome(job: Job, reference: Reference, energies: Energies, journal: Journa
 def _note_dependence(hamiltonian: Hamiltonian, journal: Journal) -> None:
     if dropped := hamiltonian.mol.nao_nr() - len(hamiltonian.basis):
         journal.warn(
+            "basis_linearly_dependent",
             f"The basis is nearly linearly dependent, and {dropped} combinations were left out. "
-            "The gradient ignores how they change with the geometry."
+            "The gradient ignores how they change with the geometry.",
         )

@@ -33,7 +33,10 @@ def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
     geometry = start.symmetry.symmetrized(job.mol.atom_coords())
     shift = np.abs(geometry - job.mol.atom_coords()).max()
     if shift > _NOTICEABLE:
-        journal.warn(f"Atoms were moved by up to {shift:.1e} bohr to give exact {start.symmetry.group.name} symmetry.")
+        journal.warn(
+            "geometry_symmetrized",
+            f"Atoms were moved by up to {shift:.1e} bohr to give exact {start.symmetry.group.name} symmetry.",
+        )
     job = at_geometry(job, geometry) if job.request.symmetry else job
     return job, _along_the_path(job, start) if start.source == "followed" else start
 
@@ -77,7 +80,10 @@ def _fitted_to(request: Request, start: Start, journal: Journal) -> Request:
     request = replace(request, active_electrons=solution.active_electrons, active_orbitals=solution.active_count)
     has_left = origin.subgroup and origin.point_group != group.name
     if has_left and request.symmetry:
-        journal.warn(f"The geometry left {origin.point_group} symmetry, and the solution is followed in {group.name}.")
+        journal.warn(
+            "symmetry_lowered",
+            f"The geometry left {origin.point_group} symmetry, and the solution is followed in {group.name}.",
+        )
     if start.source == "followed":  # the states know their irrep
         return replace(request, state_irrep=None)
     if not has_left:
@@ -113,7 +119,9 @@ def _followed_with_symmetry(job: Job, previous: Solution, journal: Journal) -> S
     if symmetry.group != previous.symmetry.group:
         has_bent = linear_axis(before) is not None and linear_axis(job.mol.atom_coords(), TOLERANCE / 2) is None
         if has_bent:  # no π orbital is made for this plane of bending
-            journal.warn("The geometry has lost the symmetry of the previous one, so the job starts afresh.")
+            journal.warn(
+                "solution_changed", "The geometry has lost the symmetry of the previous one, so the job starts afresh."
+            )
             return None
         previous = replace(previous, origin=replace(previous.origin, subgroup=True))
     return Start("followed", symmetry, in_subgroup(previous, symmetry, irreps))

@@ -27,18 +27,21 @@ def check_conditioning(psi: Wavefunction, z: Multipliers, journal: Journal) -> N
         return
     if by_mixing >= _UNPHYSICAL:
         journal.warn(
+            "ill_conditioned_response",
             f"{_SYMPTOM}: two of the CASSCF states nearly cross, and the energy depends on how they mix. "
-            "Use multistate 'linear', with equal weights."
+            "Use multistate 'linear', with equal weights.",
         )
     elif len(psi.ci) > 1:
         journal.warn(
+            "ill_conditioned_response",
             f"{_SYMPTOM}: the averaged CASSCF energy is nearly flat, as it is when a state outside the average can "
-            "mix in. Average one more state."
+            "mix in. Average one more state.",
         )
     else:
         journal.warn(
+            "ill_conditioned_response",
             f"{_SYMPTOM}: the CASSCF energy is nearly flat along some change of the wave function, which is "
-            "therefore barely determined."
+            "therefore barely determined.",
         )
 
 

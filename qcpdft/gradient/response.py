@@ -55,8 +55,9 @@ def _check(z: LinearSolution, tolerance: float, journal: Journal) -> None:
         )
     if z.unreachable > _GRID_NOISE:
         journal.warn(
+            "reference_not_unique",
             f"The reference is not unique: along a direction that leaves the CASSCF energy flat, the energy has "
-            f"a slope of {z.unreachable:.0e}. The gradient ignores that direction. Change the active space."
+            f"a slope of {z.unreachable:.0e}. The gradient ignores that direction. Change the active space.",
         )
     journal.write(f"  Response: {z.products} iterations, residual {z.residual:.1e}")
 
@@ -70,7 +71,10 @@ def mixing_densities(psi: Wavefunction, target: Target, journal: Journal) -> Den
     gaps = psi.active_energies[:, None] - psi.active_energies
     distinct = np.abs(gaps) > _DEGENERATE
     if np.any(~distinct & (np.abs(slopes) > _GRID_NOISE)):
-        journal.warn("The root is degenerate with another state; the gradient is that of one arbitrary component.")
+        journal.warn(
+            "degenerate_states",
+            "The root is degenerate with another state; the gradient is that of one arbitrary component.",
+        )
     return psi.density_change(np.divide(slopes, gaps, out=np.zeros_like(gaps), where=distinct) @ psi.ci)
 
 

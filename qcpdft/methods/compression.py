@@ -59,7 +59,7 @@ def compress(psi: Wavefunction, journal: Journal) -> Compression:
     # About an axis, states turn freely and no energy changes. Elsewhere the energies depend on where they stop.
     has_axis = np.linalg.matrix_rank(centred(psi.frame.hamiltonian.mol.atom_coords()), tol=_LINEAR) < 2
     if not has_axis and np.any(np.linalg.eigvalsh(hessian) > -_NEARLY_FLAT):
-        journal.warn(_UNDETERMINED)
+        journal.warn("intermediate_states_undetermined", _UNDETERMINED)
     return Compression(states, _rotated(gamma, states), generators, hessian)
 
 
@@ -99,7 +99,7 @@ def constraint_part(psi: Wavefunction, compression: Compression, target: Target,
 def _multipliers(hessian: Array, slopes: Array, journal: Journal) -> Array:
     multipliers = -_inverse(hessian) @ slopes
     if norm(multipliers) > _LARGE_MULTIPLIER or norm(hessian @ multipliers + slopes) > _GRID_NOISE:
-        journal.warn(_UNDETERMINED)
+        journal.warn("intermediate_states_undetermined", _UNDETERMINED)
     return multipliers
 
 

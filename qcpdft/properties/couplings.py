@@ -42,8 +42,9 @@ def coupling(frame: Frame, states: list[FinalState], pair: Pair, interstate: Der
     gap = states[j].energy - states[i].energy
     if abs(gap) < _UNRESOLVED:
         journal.warn(
+            "degenerate_states",
             f"Roots {min(pair)} and {max(pair)} are degenerate. Any mixture of them is as good a state, and their "
-            "derivative coupling is not defined: use only 'interstate', together with both gradients."
+            "derivative coupling is not defined: use only 'interstate', together with both gradients.",
         )
     moving = _moving_functions(frame, transition_density(states[i], states[j]))
     return Coupling(pair, np.copysign(max(abs(gap), _LEAST_GAP), j - i), interstate, moving)

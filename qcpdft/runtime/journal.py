@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from qcpdft.warning_kinds import ResultWarning, WarningKind
+
 # geomeTRIC points the root logger at the terminal, so ours reaches only handlers attached to it by name.
 LOGGER = logging.getLogger("qcpdft")
 LOGGER.propagate = False
@@ -18,7 +20,7 @@ LOGGER.addHandler(logging.NullHandler())
 @dataclass
 class Journal:
     lines: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[ResultWarning] = field(default_factory=list)
     iterations: Counter[str] = field(default_factory=Counter)
     timings: dict[str, float] = field(default_factory=dict)
 
@@ -30,9 +32,9 @@ class Journal:
         """For those who watch; the log does not keep it."""
         LOGGER.debug(line)
 
-    def warn(self, message: str) -> None:
-        if message not in self.warnings:
-            self.warnings.append(message)
+    def warn(self, kind: WarningKind, message: str) -> None:
+        if (kind, message) not in self.warnings:
+            self.warnings.append(ResultWarning(kind, message))
             self.write(f"WARNING: {message}")
 
     @contextmanager

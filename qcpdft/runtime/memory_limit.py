@@ -26,7 +26,10 @@ def within_memory_limit(config: TaskConfig, journal: Journal) -> Iterator[TaskCo
         yield config
         return
     note = f"{source} allows {allowed:.3g} GiB, so 'memory' is lowered from {config.memory:.3g} to {usable:.3g}."
-    (journal.write if is_default else journal.warn)(note)
+    if is_default:
+        journal.write(note)
+    else:
+        journal.warn("memory_lowered", note)
     try:
         yield config.model_copy(update={"memory": usable})
     except ResourceError as error:

@@ -38,6 +38,8 @@ class Extras(TermExtras, StateExtras):
     """The smallest singular value between the starting and the final active space."""
     warnings: list[str]
     """Anything that deserves a look before the numbers are used."""
+    warning_kinds: list[str] | None = None
+    """The stable [kind](warnings.md) of each of `warnings`, in the same order. Absent before version 0.2.0."""
     iterations: dict[str, int]
     """Counts for `scf`, `casscf`, `response` and `hessian_products`."""
     timings: dict[str, float]

@@ -49,8 +49,9 @@ def _report_names(names: list[str | None], symbols: list[str], journal: Journal)
         journal.write(f"Basis for {symbol}: {name}{ecp}{edition}")
         if lacks_diffuse_functions(name, symbol):
             journal.warn(
+                "basis_without_diffuse_functions",
                 f"Basis '{name}' has no diffuse functions for {symbol}. For a set that has, give 'element_basis': "
-                f'{{"{symbol}": "def2-SVPD"}}.'
+                f'{{"{symbol}": "def2-SVPD"}}.',
             )
 
 

@@ -22,7 +22,7 @@ def molden_text(outcome: Outcome, journal: Journal) -> str | None:
 
     mol, reference, symmetry = outcome.solution.mol, outcome.reference, outcome.solution.symmetry
     if mol._bas[:, gto.ANG_OF].max() > 4:
-        journal.warn("No Molden file was written: the format has no functions beyond g.")
+        journal.warn("molden_not_written", "No Molden file was written: the format has no functions beyond g.")
         return None
     assert symmetry is not None
     header, text = io.StringIO(), io.StringIO()

@@ -24,18 +24,23 @@ def read_relativity(keywords: Keywords, mol: gto.Mole, basis: Any, journal: Jour
     _refuse_core_potentials(keywords, mol)
     relativistic, nonrelativistic = _contractions(mol, basis, keywords)
     if keywords.spin_orbit and keywords.state_count == 1:
-        journal.warn("Spin–orbit coupling cannot split one state. Average several, with 'states' or 'state_groups'.")
+        journal.warn(
+            "spin_orbit_of_one_state",
+            "Spin–orbit coupling cannot split one state. Average several, with 'states' or 'state_groups'.",
+        )
     if keywords.relativity is None:
         if relativistic:
             journal.warn(
+                "basis_relativity_mismatch",
                 f"The basis of {relativistic} is contracted for a relativistic Hamiltonian, and is used without one. "
-                "Set 'relativity' to 'x2c', or choose another basis."
+                "Set 'relativity' to 'x2c', or choose another basis.",
             )
         return ()
     if nonrelativistic:
         journal.warn(
+            "basis_relativity_mismatch",
             f"The basis of {nonrelativistic} is contracted without relativity, and is too stiff for X2C. "
-            "Choose a relativistic one, such as x2c-SVPall, x2c-TZVPall or ANO-RCC-VDZP."
+            "Choose a relativistic one, such as x2c-SVPall, x2c-TZVPall or ANO-RCC-VDZP.",
         )
     journal.write("Scalar relativity: spin-free one-electron X2C")
     return (X2C(),)

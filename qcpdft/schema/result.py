@@ -17,6 +17,7 @@ from qcpdft.schema.report import log_text
 from qcpdft.schema.saved_orbitals import SavedOrbitals
 from qcpdft.schema.state_extras import listed, state_fields
 from qcpdft.schema.state_io import save_states
+from qcpdft.warning_kinds import warning_fields
 
 _COUNTED = ("scf", "casscf", "response", "hessian_products")
 
@@ -85,12 +86,12 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
         s_squared=reference.s_squared,
         orbital_source=reference.source,
         active_overlap=reference.active_overlap,
-        warnings=journal.warnings,
         iterations={name: journal.iterations[name] for name in _COUNTED},
         timings=journal.timings,
         dipole=listed(outcome.dipole),
         dipole_gradient=listed(outcome.dipole_gradient),
         orbitals=_saved(job, outcome) if return_orbitals else None,
+        **warning_fields(journal.warnings),
         **optional,
     )
 

@@ -27,7 +27,10 @@ def read_surroundings(keywords: Keywords, mol: gto.Mole, journal: Journal) -> tu
     if keywords.solvent is not None:
         terms.append(_solvent(keywords.solvent, keywords.weights, mol, journal))
     if keywords.point_charges and keywords.solvent:
-        journal.warn("The point charges and the solvent each act on the molecule alone: the solvent screens no charge.")
+        journal.warn(
+            "charges_not_screened",
+            "The point charges and the solvent each act on the molecule alone: the solvent screens no charge.",
+        )
     return tuple(terms)
 
 

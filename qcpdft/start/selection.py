@@ -75,8 +75,9 @@ def by_rank(determinant: Determinant, ranking: Ranking, request: Request, journa
     is_full = particles + request.unpaired == 0  # one determinant, whichever closed shells are called active
     if not is_full and (_splits_a_set(ranking.holes, holes) or _splits_a_set(partners, particles)):
         journal.warn(
+            "degenerate_orbitals_split",
             "The active space splits a set of degenerate orbitals, so the wave function has less symmetry "
-            "than the molecule. Enlarge it to hold the whole set."
+            "than the molecule. Enlarge it to hold the whole set.",
         )
     closed, virtual = ranking.holes.orbitals, partners.orbitals
     return Partition(closed[holes:], closed[:holes] + determinant.open + virtual[:particles], virtual[particles:])

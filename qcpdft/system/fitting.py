@@ -39,7 +39,10 @@ def fitting_shells(atom: FreeAtom, orbital_name: str | None, name: str | None, j
     else:
         error, title, shells = min(tried)
         if error > _POOR:
-            journal.warn(f"{_verdict('The best fitting set', error, atom)} Turn 'density_fitting' off to avoid that.")
+            journal.warn(
+                "poor_fitting",
+                f"{_verdict('The best fitting set', error, atom)} Turn 'density_fitting' off to avoid that.",
+            )
     journal.write(f"Fitting functions for {atom.symbol}: {title}")
     return shells
 
@@ -57,7 +60,7 @@ def _requested(atom: FreeAtom, name: str, journal: Journal) -> Shells:
     if error > _USELESS:
         raise InputError(f"{message} It was made for an ECP, or for another purpose. {advice}")
     if error > (_ROUGH if atom.core else _POOR):
-        journal.warn(f"{message} {advice}")
+        journal.warn("poor_fitting", f"{message} {advice}")
     return shells
 
 
