@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +18,7 @@ from qcpdft.runtime.lazy import lazy
 from qcpdft.schema.job import read_job
 from qcpdft.schema.keywords import parse_keywords
 from qcpdft.system.symmetry import Symmetry
+from qcpdft.warning_kinds import ResultWarning, stored_warnings, warning_fields
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,13 @@ class Calculation:
     @lazy
     def anchored(self) -> bool:
         return is_anchored(self.job)
+
+
+def with_warnings(result: AtomicResult, warnings: Sequence[ResultWarning]) -> AtomicResult:
+    """A copy that also holds a procedure's own `warnings`. The checkpoint's step stays as it was computed."""
+    extras = result.extras["qcpdft"]
+    extras = extras | warning_fields([*stored_warnings(extras), *warnings])
+    return result.model_copy(update={"extras": result.extras | {"qcpdft": extras}})
 
 
 def plain(model: Any) -> dict[str, Any]:

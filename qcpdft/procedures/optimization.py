@@ -14,9 +14,8 @@ from qcpdft.procedures.calculation import Calculation
 from qcpdft.procedures.checkpoint import Checkpoint
 from qcpdft.procedures.constraints import Constraints, geometric_molecule, read_constraints
 from qcpdft.procedures.geometric_driver import Criteria, geometric_path
+from qcpdft.procedures.vibration_warnings import NOISE
 from qcpdft.procedures.vibrations import normal_modes
-
-_NOISE = 20.0  # cm⁻¹: the grid and the differences can make a flat mode this imaginary
 
 
 class WrongCurvature(ConvergenceError):
@@ -119,7 +118,7 @@ def _to_saddle(checkpoint: Checkpoint, criteria: Criteria) -> list[Array]:
 def _imaginary_wavenumbers(checkpoint: Checkpoint, geometry: Array) -> list[float]:
     calculation, hessian = checkpoint.calculation, checkpoint.result("hessian", geometry).return_result
     wavenumbers, _ = normal_modes(geometry, calculation.molecule.masses, hessian, calculation.anchored)
-    return (-wavenumbers[wavenumbers < -_NOISE]).tolist()
+    return (-wavenumbers[wavenumbers < -NOISE]).tolist()
 
 
 def _listed(wavenumbers: list[float]) -> str:

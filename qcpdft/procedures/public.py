@@ -132,6 +132,5 @@ def frequencies(
     from qcpdft.procedures.task import read_task
 
     conditions = thermochemistry.Conditions(temperature, pressure, symmetry_number)
-    return read_task(task, task_config).run(
-        lambda steps: vibrations.frequencies(steps, conditions), checkpoint, return_dict
-    )
+    read = read_task(task, task_config)
+    return read.run(lambda steps: vibrations.frequencies(steps, conditions, read.at_saddle), checkpoint, return_dict)

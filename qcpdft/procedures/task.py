@@ -33,6 +33,7 @@ class Task:
     calculation: Calculation
     version: int  # of QCSchema
     arguments: dict[str, Any]
+    at_saddle: bool  # the geometry is the result of a search for a saddle point
 
     def criteria(self) -> Criteria:
         return Criteria(str(self.arguments.get("converge", "GAU")).upper(), self.arguments.get("max_steps", 300))
@@ -57,7 +58,7 @@ def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: An
     try:
         data = _json_data(given)
         version = 2 if "specification" in data or "input_data" in data else 1
-        molecule, specification, optimizer = _parts(data, getattr(models, f"v{version}"))
+        molecule, specification, optimizer, earlier = _parts(data, getattr(models, f"v{version}"))
     except (qcelemental.ValidationError, qcelemental.NotAnElementError, ValueError, TypeError, KeyError) as error:
         raise InputError(
             f"The task is not a valid AtomicInput, OptimizationInput or OptimizationResult: {error}"
@@ -76,21 +77,25 @@ def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: An
     model, protocols = _json_data(specification.model), _json_data(specification.protocols)
     calculation = Calculation(molecule, model, keywords, protocols, dict(task_config or {}), specification.extras)
     stated = {name: value for name, value in arguments.items() if value is not None}
-    return Task(calculation, version, {_ARGUMENTS[name]: value for name, value in optimizer.items()} | stated)
+    at_saddle = bool(earlier.get("transition")) and not earlier.get("irc")
+    return Task(
+        calculation, version, {_ARGUMENTS[name]: value for name, value in optimizer.items()} | stated, at_saddle
+    )
 
 
-def _parts(data: dict[str, Any], schema: Any) -> tuple[Any, Any, dict[str, Any]]:
-    """The molecule, the specification of one calculation, and the optimizer's keywords; all in version 2."""
+def _parts(data: dict[str, Any], schema: Any) -> tuple[Any, Any, dict[str, Any], dict[str, Any]]:
+    """In version 2: the molecule, one calculation's specification, and the keywords of this search and the last."""
     if "final_molecule" in data:
         result = schema.OptimizationResult(**data).convert_v(2)
-        return result.final_molecule, result.input_data.specification.specification, {}
+        search = result.input_data.specification
+        return result.final_molecule, search.specification, {}, search.keywords
     if "initial_molecule" in data:
         task = schema.OptimizationInput(**data).convert_v(2)
         optimizer = {name: value for name, value in task.specification.keywords.items() if name != "program"}
-        return task.initial_molecule, task.specification.specification, optimizer
+        return task.initial_molecule, task.specification.specification, optimizer, {}
     data.get("specification", data)["driver"] = "gradient"  # the procedure decides
     task = schema.AtomicInput(**data).convert_v(2)
-    return task.molecule, task.specification, {}
+    return task.molecule, task.specification, {}, {}
 
 
 def _json_data(value: Any) -> dict[str, Any]:

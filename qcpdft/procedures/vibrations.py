@@ -8,16 +8,18 @@ from qcelemental.models.v2 import AtomicResult
 from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
+from qcpdft.procedures.calculation import with_warnings
 from qcpdft.procedures.checkpoint import Checkpoint
 from qcpdft.procedures.thermochemistry import Conditions, thermochemistry
+from qcpdft.procedures.vibration_warnings import force_warnings, imaginary_mode_warnings, linearity_warnings
 from qcpdft.system.rigid import rigid_motions, straightened
 
 _KM_PER_MOL = 974.8801  # N_A e² / (12 ε₀ c² u): from (e/√u)²
 _WAVENUMBER = 5140.4871  # cm⁻¹ for a curvature of 1 hartree/(bohr² u)
 
 
-def frequencies(checkpoint: Checkpoint, conditions: Conditions) -> AtomicResult:
-    """The Hessian, with its analysis in ``extras["vibrations"]``."""
+def frequencies(checkpoint: Checkpoint, conditions: Conditions, saddle: bool = False) -> AtomicResult:
+    """The Hessian, with its analysis in ``extras["vibrations"]``. At a `saddle` point one imaginary mode is sound."""
     molecule, anchored = checkpoint.calculation.molecule, checkpoint.calculation.anchored
     if not all(molecule.real):
         raise InputError("Ghost atoms have no mass, and so no frequencies. Remove them.")
@@ -26,6 +28,10 @@ def frequencies(checkpoint: Checkpoint, conditions: Conditions) -> AtomicResult:
     result = checkpoint.result("hessian", molecule.geometry)
     wavenumbers, modes = normal_modes(molecule.geometry, molecule.masses, result.return_result, anchored)
     intensities = _KM_PER_MOL * ((modes @ np.array(result.extras["qcpdft"]["dipole_gradient"])) ** 2).sum(axis=1)
+    warnings = force_warnings(result.properties.return_gradient) + imaginary_mode_warnings(wavenumbers, saddle)
+    if not anchored:
+        warnings += linearity_warnings(molecule.geometry)
+    result = with_warnings(result, warnings)
     result.extras["vibrations"] = {
         "format_version": 1,
         "wavenumbers": wavenumbers.tolist(),
