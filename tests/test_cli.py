@@ -273,3 +273,13 @@ def test_a_silent_stage_is_named(capsys, monkeypatch):
             time.sleep(0.01)
             shown += capsys.readouterr().err
     assert "still working: derivative integrals" in shown
+
+
+def test_an_ecp_that_holds_an_odd_number_of_electrons(qcpdft):
+    Path("CeF.xyz").write_text("2\n\nCe 0 0 0\nF 0 0 2.0\n")
+    model = "--charge 2 --basis def2-SVP --element-basis Ce=lcecp-1-SVP --active 2,1 --method casscf --ncores 1"
+    result = v1.AtomicResult(**json.loads(qcpdft(f"energy CeF.xyz {model} --json").out))
+    assert result.return_result == pytest.approx(-130.59338545, abs=1e-7)
+    assert "18 electrons outside" in qcpdft(f"energy CeF.xyz {model} --multiplicity 2", status=1).err
+    qcpdft(f"optimize CeF.xyz {model} --multiplicity 1 --max-steps 1", status=1)
+    assert "multiplicity=1" in qcpdft(f"optimize CeF.xyz {model} --resume").out

@@ -15,6 +15,7 @@ from qcpdft.cli.charges import read_charges
 from qcpdft.cli.files import read_json, read_text
 from qcpdft.cli.xyz import parse_xyz
 from qcpdft.procedures.calculation import Calculation
+from qcpdft.schema.ecp_multiplicity import molecule_for_basis
 
 
 def read_calculation(options: Namespace) -> Calculation:
@@ -29,10 +30,11 @@ def read_calculation(options: Namespace) -> Calculation:
         keywords["point_charges"] = read_charges(options.point_charges, options.units)
     if options.orbitals:
         keywords["initial_orbitals"] = _saved_orbitals(options.orbitals)
+    keywords |= dict(options.keyword)
     return Calculation(
-        _molecule(options),
+        _molecule(options, keywords),
         {"method": options.method, "basis": options.basis},
-        keywords | dict(options.keyword),
+        keywords,
         {"native_files": "all"} if options.molden else {},
         task_config(options),
     )
@@ -44,7 +46,7 @@ def task_config(options: Namespace) -> dict[str, Any]:
     return {name: value for name, value in config.items() if value is not None}
 
 
-def _molecule(options: Namespace) -> Molecule:
+def _molecule(options: Namespace, keywords: dict[str, Any]) -> Molecule:
     given = (options.charge is not None, options.multiplicity is not None)
     fields = parse_xyz(read_text(options.input), options.input, options.units, *given)
     if options.charge is not None and options.charge != fields.get("molecular_charge", 0):
@@ -52,7 +54,7 @@ def _molecule(options: Namespace) -> Molecule:
     stated = {"molecular_charge": options.charge, "molecular_multiplicity": options.multiplicity}
     fields = {"molecular_charge": 0} | fields | {name: value for name, value in stated.items() if value is not None}
     try:
-        return Molecule(**fields, fix_com=True, fix_orientation=True)
+        return molecule_for_basis(fields | {"fix_com": True, "fix_orientation": True}, options.basis, keywords)
     except (qcelemental.ValidationError, ValueError) as error:
         if "chg/mult" not in str(error):
             raise InputError(f"'{options.input}' is not a valid molecule: {error}") from None

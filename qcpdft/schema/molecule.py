@@ -89,9 +89,16 @@ def read_molecule(molecule: Any, basis: Any, element_basis: Mapping[str, str] | 
     charge = _whole(molecule.molecular_charge, "charge")
     unpaired = _whole(molecule.molecular_multiplicity, "multiplicity") - 1
     functions, cartesian = _basis(basis, symbols, real, basis_names(symbols, basis, element_basis))
-    electrons = sum(gto.charge(s) - f.core for s, f, r in zip(symbols, functions, real) if r) - charge
+    core = sum(f.core for f, r in zip(functions, real) if r)
+    electrons = sum(gto.charge(s) for s, r in zip(symbols, real) if r) - core - charge
     if electrons < 1:
         raise InputError(f"With charge {charge:+d} the molecule has no electrons to treat. Correct the charge.")
+    if core % 2 and (electrons - unpaired) % 2:
+        raise InputError(
+            f"Multiplicity {unpaired + 1} is impossible with the {electrons} electrons outside the ECPs, which hold "
+            f"{core}. Give the multiplicity of those {electrons} alone, such as {1 + electrons % 2}. In QCSchema, add "
+            '"validated": true to the molecule, or QCElemental will refuse it.'
+        )
     if not 0 <= unpaired <= electrons or (electrons - unpaired) % 2:
         raise InputError(
             f"Multiplicity {unpaired + 1} is impossible with {electrons} electrons. Correct it, or the charge."
@@ -102,6 +109,14 @@ def read_molecule(molecule: Any, basis: Any, element_basis: Mapping[str, str] | 
     if electrons + unpaired > 2 * mol.nao_nr():
         raise InputError(f"{mol.nao_nr()} basis functions cannot hold {electrons} electrons. Use a larger basis.")
     return mol, unpaired
+
+
+def ecp_electrons(molecule: Any, basis: Any, element_basis: Mapping[str, str] | None = None) -> int:
+    """The number of electrons that ECPs replace. Those of ghost atoms do not count."""
+    symbols = [str(symbol).title() for symbol in molecule.symbols]
+    real = [bool(is_real) for is_real in molecule.real]
+    functions, _ = _basis(basis, symbols, real, basis_names(symbols, basis, element_basis))
+    return sum(atom.core for atom, is_real in zip(functions, real) if is_real)
 
 
 def _geometry(molecule: Any) -> np.ndarray:
