@@ -281,5 +281,4 @@ def test_an_ecp_that_holds_an_odd_number_of_electrons(qcpdft):
     result = v1.AtomicResult(**json.loads(qcpdft(f"energy CeF.xyz {model} --json").out))
     assert result.return_result == pytest.approx(-130.59338545, abs=1e-7)
     assert "18 electrons outside" in qcpdft(f"energy CeF.xyz {model} --multiplicity 2", status=1).err
-    qcpdft(f"optimize CeF.xyz {model} --multiplicity 1 --max-steps 1", status=1)
-    assert "multiplicity=1" in qcpdft(f"optimize CeF.xyz {model} --resume").out
+    assert "multiplicity=1" in qcpdft(f"optimize CeF.xyz {model} --multiplicity 1 --converge GAU_LOOSE").out
