@@ -23,6 +23,8 @@ WarningKind = Literal[
     "degenerate_orbitals_split",
     "symmetry_broken",
     "single_determinant",
+    "ion_pair",
+    "saddle_point",
     # Following a solution
     "symmetry_lowered",
     "solution_changed",

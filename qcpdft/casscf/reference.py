@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.solution import GroupLabel, Origin, Solution, States
 from qcpdft.casscf.solver import Point
+from qcpdft.warning_kinds import ResultWarning
 
 Source = Literal["selection", "followed", "given", "displaced"]
 
@@ -21,6 +22,7 @@ class Reference:
     active_overlap: float
     previous: Solution | None  # carried to this geometry, if its CI vectors still apply
     origin: Origin
+    selection_warnings: tuple[ResultWarning, ...] = ()  # later geometries inherit them
 
 
 def as_solution(reference: Reference, final_states: Array, root: int) -> Solution:
@@ -29,4 +31,5 @@ def as_solution(reference: Reference, final_states: Array, root: int) -> Solutio
     groups = tuple(GroupLabel(group.space.electrons, group.space.state_irrep, group.count) for group in psi.groups)
     states = States(frame.space.irreps, groups, final_states @ psi.ci, root)
     mol, symmetry = frame.hamiltonian.mol, frame.hamiltonian.symmetry
-    return Solution(mol, frame.c_occupied.copy(), frame.core_count, reference.origin, symmetry, states)
+    solution = Solution(mol, frame.c_occupied.copy(), frame.core_count, reference.origin, symmetry, states)
+    return replace(solution, selection_warnings=reference.selection_warnings)

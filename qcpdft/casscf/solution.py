@@ -14,6 +14,7 @@ from qcpdft.casscf.sketch import Sketch
 from qcpdft.ci.direct_sum import end_to_end
 from qcpdft.ci.spin import spin_functions
 from qcpdft.system.symmetry import Symmetry
+from qcpdft.warning_kinds import ResultWarning
 
 
 class GroupLabel(NamedTuple):
@@ -57,7 +58,9 @@ class Solution:
     states: States | None = None
     multipliers: tuple[Array, Array] | None = None  # Ċ (N, o) and the CI part (states, functions)
     open_shells: tuple[int, ...] | None = None  # in place of `states`: active orbitals whose irreps make the state's
+    state_irreps: tuple[tuple[int, int], ...] = ()  # in place of `states`: each group's 2S, and irrep in `symmetry`
     sketch: Sketch | None = None  # in place of `states`: enough of them to tell their signs
+    selection_warnings: tuple[ResultWarning, ...] = ()  # about the active space, from where it was first chosen
 
     @property
     def active_electrons(self) -> int:

@@ -29,6 +29,9 @@ Goal = Literal["minimum", "downhill", "nearest", "nearest, else downhill", "ridg
 
 _NEAR = 1e-4  # a gradient from which Newton's method needs two steps
 _STEEP = 0.1  # above this gradient, steps are solved too roughly to notice the slopes on either side of a ridge
+# A smaller CI residual is left to Newton's method. Davidson's would move the CI vectors along their soft modes without
+# the orbitals, and so raise the orbital gradient by more than the last step has lowered it.
+_LEAST_RELAXATION = 1e-5
 _PLAIN_STEPS = 10  # Newton's method needs fewer if a stationary point is really near
 
 
@@ -113,7 +116,7 @@ class Point:
         psi = self.wavefunction
         generator, ci_change = psi.split(step)
         # A long step leaves the CI vectors behind; a few Davidson steps cost far less than a Newton step.
-        tolerance = max(0.02 * norm(step) ** 2, 0.05 * norm(self.gradient)) if relax else np.inf
+        tolerance = max(0.02 * norm(step) ** 2, 0.05 * norm(self.gradient), _LEAST_RELAXATION) if relax else np.inf
         return Point(solve_ci(psi.frame.turned(generator), psi.weights, psi.ci + ci_change, tolerance))
 
 
@@ -162,6 +165,13 @@ def converge(point: Point, goal: Goal, convergence: Convergence, journal: Journa
         journal.write(f"  {stage.upper()} is at a saddle point; leaving it")
         point = lower
         report(point, 0)
+
+
+def is_saddle_point(point: Point, journal: Journal) -> bool:
+    """Does the energy fall in some direction from this stationary point?"""
+    lower, products = newton.way_down(point)
+    journal.iterations["hessian_products"] += products
+    return lower is not None
 
 
 def _advice(point: Point, convergence: Convergence, iterations: int) -> str:

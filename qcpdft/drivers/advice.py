@@ -6,9 +6,13 @@ from collections.abc import Iterator
 
 from qcpdft.casscf.diagnostics import space_overlap, working_orbitals
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
-from qcpdft.start.candidates import Candidate, Flaw
+from qcpdft.start.automatic import is_ground_state
+from qcpdft.start.candidates import Candidate, Flaw, breaks_symmetry_of_density, broken_operations
+from qcpdft.start.carry import Start
 from qcpdft.start.request import Request
 from qcpdft.warning_kinds import ResultWarning
+
+_ABOUT_SYMMETRY = ("symmetry_broken", "degenerate_orbitals_split")
 
 
 def about_selection(
@@ -28,13 +32,7 @@ def about_selection(
             f"{more_room}, or name the orbitals in 'active_ao_labels'.",
         )
     if flaw == Flaw.LOPSIDED:
-        remedy = more_room if is_automatic else "Use active_selection 'auto', which looks for a symmetric solution"
-        remedy += ", or 'states' until it holds each degenerate level whole" * (len(request.weights) > 1)
-        yield ResultWarning(
-            "symmetry_broken",
-            "The wave function has less symmetry than the molecule, so equivalent atoms get different forces. "
-            f"{remedy}.",
-        )
+        yield _broken_symmetry(request, is_given=False)
     if flaw == Flaw.DISPLACED:
         yield ResultWarning(
             "state_missing",
@@ -47,6 +45,60 @@ def about_selection(
             "Every active space that was tried broke the molecule's symmetry, so the reference is one determinant, "
             f"though the molecule is strongly correlated. {more_room}.",
         )
+
+
+def about_earlier_solution(reference: Reference, start: Start, request: Request) -> Iterator[ResultWarning]:
+    """The warnings of a solution that was found from an earlier one, with those of its selection that still apply."""
+    assert start.solution is not None
+    psi = reference.point.wavefunction
+    alpha, beta = psi.frame.space.electrons
+    if reference.active_overlap < CHANGED_CHARACTER:
+        yield change_of_character(reference)
+    if start.source == "displaced":
+        return
+    inherited = start.solution.selection_warnings
+    about_symmetry = [each for each in inherited if each.kind in _ABOUT_SYMMETRY]
+    yield from (each for each in inherited if each not in about_symmetry)
+    if about_symmetry:
+        if any(True for _ in broken_operations(psi, has_open_shells=alpha > beta)):
+            yield from about_symmetry
+    elif is_ground_state(request) and breaks_symmetry_of_density(psi):
+        yield _broken_symmetry(request, is_given=start.source == "given")
+
+
+def ion_pair(lowering: float, start: Start) -> ResultWarning:
+    """For separated ions that lie `lowering` hartree above the radicals."""
+    if start.source == "followed":
+        remedy = "Set 'follow_orbitals' to false, with active_selection 'auto'"
+    else:
+        remedy = "Use active_selection 'auto', with no size" + " and no 'initial_orbitals'" * (start.source == "given")
+    return ResultWarning(
+        "ion_pair",
+        f"The separated fragments are ions, and the neutral radicals lie at least {lowering:.3f} hartree lower in the "
+        f"CASSCF, so this is an excited state. {remedy}; or follow the orbitals inwards from the radicals.",
+    )
+
+
+def saddle_point() -> ResultWarning:
+    return ResultWarning(
+        "saddle_point",
+        "The given orbitals lead to a saddle point of the CASSCF energy, so a lower solution or state lies next to "
+        "this one. Leave out 'initial_orbitals' to find a minimum, or use 'symmetry' if you want this solution.",
+    )
+
+
+def _broken_symmetry(request: Request, is_given: bool) -> ResultWarning:
+    if is_given:
+        remedy = "Leave out 'initial_orbitals' and use active_selection 'auto', which looks for a symmetric solution"
+    elif request.active_selection == "auto":
+        remedy = f"Raise 'max_active_orbitals' above {request.max_active_orbitals}"
+    else:
+        remedy = "Use active_selection 'auto', which looks for a symmetric solution"
+    remedy += ", or 'states' until it holds each degenerate level whole" * (len(request.weights) > 1)
+    return ResultWarning(
+        "symmetry_broken",
+        f"The wave function has less symmetry than the molecule, so equivalent atoms get different forces. {remedy}.",
+    )
 
 
 def change_of_character(reference: Reference) -> ResultWarning:

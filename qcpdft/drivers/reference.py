@@ -11,16 +11,19 @@ from qcengine.exceptions import InputError
 
 from qcpdft.casscf.diagnostics import space_overlap
 from qcpdft.casscf.frame import Frame
-from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
+from qcpdft.casscf.reference import Reference
 from qcpdft.casscf.solution import Origin, Solution
-from qcpdft.casscf.solver import Convergence, Goal, Point, converge
+from qcpdft.casscf.solver import Convergence, Goal, Point, converge, is_saddle_point
 from qcpdft.casscf.wavefunction import solve_ci
-from qcpdft.drivers.advice import about_selection, change_of_character
+from qcpdft.drivers.advice import about_earlier_solution, about_selection, ion_pair, saddle_point
 from qcpdft.drivers.trials import least_flawed
 from qcpdft.runtime.journal import Journal
+from qcpdft.start.automatic import is_ground_state
 from qcpdft.start.carry import Start, carried, completed
 from qcpdft.start.first_orbitals import first_determinant, first_orbitals
+from qcpdft.start.radical_pair import lower_radical_pair
 from qcpdft.start.request import Request
+from qcpdft.start.scf import Determinant
 from qcpdft.start.selection import Partition, irrep_counts
 from qcpdft.start.states import ci_guesses, first_frame
 from qcpdft.system.symmetry import Symmetry
@@ -44,21 +47,58 @@ def solve_reference(
     """
     solve = partial(_solved, hamiltonian, request, start, limits[1], admit, journal)
     if start.solution is None:
-        determinant = first_determinant(hamiltonian, request, limits[0], journal)
-        state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
-        candidates = first_orbitals(hamiltonian, determinant, request, journal)
-        reference, candidate, flaw = least_flawed(candidates, partial(solve, None, state_irrep), journal)
-        for warning in about_selection(reference, candidate, flaw, request):
-            journal.warn(*warning)
-        return reference
+        return _from_selection(hamiltonian, request, start, solve, limits[0], journal)
     previous = carried(start.solution, hamiltonian.mol)
     partition = completed(previous, hamiltonian)
     if start.source == "given":
         _check_irreps(hamiltonian, partition, request)
     reference = solve(previous, _state_irrep(previous, hamiltonian.symmetry, partition), partition)
-    if reference.active_overlap < CHANGED_CHARACTER:
-        journal.warn(*change_of_character(reference))
+    for warning in about_earlier_solution(reference, start, request):
+        journal.warn(*warning)
+    if start.source != "displaced" and (radicals := _lower_radicals(reference, request, limits[0], journal)):
+        journal.warn(*ion_pair(reference.point.energy - radicals.energy, start))
+    return replace(reference, selection_warnings=previous.selection_warnings)
+
+
+def _from_selection(
+    hamiltonian: Hamiltonian,
+    request: Request,
+    start: Start,
+    solve: Callable[..., Reference],
+    scf_iterations: int,
+    journal: Journal,
+) -> Reference:
+    """Solve the CASSCF where there is no earlier solution: an SCF, then the selection's spaces in turn."""
+    determinant = first_determinant(hamiltonian, request, scf_iterations, journal)
+    state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
+    earlier_warnings = len(journal.warnings)
+    candidates = first_orbitals(hamiltonian, determinant, request, journal)
+    reference, candidate, flaw = least_flawed(candidates, partial(solve, None, state_irrep), journal)
+    radicals = _lower_radicals(reference, request, scf_iterations, journal)
+    if radicals and _may_take(request, radicals):
+        del reference  # its integrals are large
+        return solve(None, state_irrep, Partition(radicals.closed, radicals.open, radicals.virtual))
+    for warning in about_selection(reference, candidate, flaw, request):
+        journal.warn(*warning)
+    reference = replace(reference, selection_warnings=tuple(journal.warnings[earlier_warnings:]))
+    if radicals:
+        journal.warn(*ion_pair(reference.point.energy - radicals.energy, start))
     return reference
+
+
+def _lower_radicals(reference: Reference, request: Request, iterations: int, journal: Journal) -> Determinant | None:
+    """Radicals that lie below a ground state of separated ions."""
+    if not is_ground_state(request):
+        return None
+    with journal.stage("casscf"):
+        return lower_radical_pair(reference.point.wavefunction, iterations, journal)
+
+
+def _may_take(request: Request, radicals: Determinant) -> bool:
+    """May the open shells of the `radicals` become the active space?"""
+    count = len(radicals.open)
+    has_size = {request.active_electrons, request.active_orbitals} <= {None, count}
+    return request.active_selection == "auto" and has_size and count <= request.max_active_orbitals
 
 
 def _solved(
@@ -83,10 +123,13 @@ def _solved(
         frame = first_frame(hamiltonian, completed(likely, hamiltonian) if likely else partition, request, state_irrep)
         guesses = ci_guesses(likely or previous, frame.space)
         origin, goal = _origin_and_goal(start, frame, if_new)
-        tolerance = _COLD_CI if guesses is None else _WARM_CI if goal == "downhill" else np.inf
+        tolerance = _COLD_CI if guesses is None else _WARM_CI if goal == "minimum" else np.inf
         point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
         del frame  # its integrals are large
         point = converge(point, goal, convergence, journal)
+        if goal == "downhill" and is_saddle_point(point, journal):
+            journal.warn(*saddle_point())
+            origin = replace(origin, on_ridge=True)  # later geometries stay on what the user chose
 
     if previous and likely:  # signs, roots and the overlap are still judged by what was solved
         previous = replace(previous, multipliers=likely.multipliers)
@@ -102,13 +145,15 @@ def _origin_and_goal(start: Start, frame: Frame, if_new: Goal) -> tuple[Origin, 
     if start.source == "displaced":
         return start.solution.origin, "nearest"
     if start.solution.origin.point_group in ("C1", group.name) and not start.solution.origin.on_ridge:
-        return here, "downhill"
+        return here, "downhill" if start.is_at_own_geometry else "minimum"
     return start.solution.origin, "nearest, else downhill"
 
 
 def _state_irrep(previous: Solution, symmetry: Symmetry, partition: Partition) -> int | None:
     if previous.states is not None:
         return previous.states.state_irrep
+    if previous.state_irreps:
+        return previous.state_irreps[0][1]
     origin = previous.origin
     if origin.point_group == symmetry.group.name and origin.state_irrep:
         return symmetry.group.irrep_number(origin.state_irrep)

@@ -20,6 +20,7 @@ from qcpdft.methods.method import Energies, Problem, TargetOf
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.sweep import Depth
 from qcpdft.properties.additions import additions
+from qcpdft.properties.multiplets import multiplet_warnings
 from qcpdft.properties.spectrum import spectrum
 from qcpdft.properties.states import final_states
 from qcpdft.runtime.journal import Journal
@@ -77,6 +78,10 @@ def _outcome(job: Job, reference: Reference, energies: Energies, journal: Journa
     if reference.source == "displaced":
         return outcome
     found = spectrum(psi.frame, final_states(psi, energies)) if len(psi.ci) > 1 else None
+    if found and job.method.has_functional:
+        weight = job.functional.casscf_weight
+        for warning in multiplet_warnings(psi, energies, found, job.method, weight, job.spin_orbit):
+            journal.warn(*warning)
     return replace(outcome, spectrum=found, additions=additions(psi, energies, job.spin_orbit, journal))
 
 

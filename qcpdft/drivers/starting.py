@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.reference import Source
 from qcpdft.casscf.solution import Solution, in_subgroup
 from qcpdft.drivers.job import Job
 from qcpdft.runtime.journal import Journal
@@ -16,19 +15,20 @@ from qcpdft.start.carry import Start, carried, placed
 from qcpdft.start.following import MEMORY, distance
 from qcpdft.start.prediction import predicted
 from qcpdft.start.request import Request
+from qcpdft.system.groups import Group
 from qcpdft.system.molecule import moved
 from qcpdft.system.rigid import linear_axis
 from qcpdft.system.symmetry import TOLERANCE, Symmetry, find_symmetry, kept_symmetry, no_symmetry
 from qcpdft.terms.term import external_potential
 
 _NOTICEABLE = 1e-4  # bohr
+_SAME_GEOMETRY = 1e-3  # bohr: symmetrizing moves the atoms by up to this much
 _HISTORY = 8  # solutions that a prediction may draw on
 
 
 def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
     """The job, made exactly symmetric and given the size of its start; and that start."""
-    source: Source = "selection" if job.given is None else "given"
-    start = _followed(job, journal) or Start(source, first_symmetry(job), job.given)
+    start = _followed(job, journal) or _unfollowed(job)
     job = replace(job, request=_fitted_to(job.request, start, journal))
     geometry = start.symmetry.symmetrized(job.mol.atom_coords())
     shift = np.abs(geometry - job.mol.atom_coords()).max()
@@ -59,6 +59,22 @@ def is_anchored(job: Job) -> bool:
     return external_potential(job.terms, job.mol) is not None
 
 
+def _unfollowed(job: Job) -> Start:
+    """The start of a job that follows no other: the given orbitals, or else a selection."""
+    symmetry, given = first_symmetry(job), job.given
+    if given is None:
+        return Start("selection", symmetry)
+    if given.symmetry is not None:
+        # Mulliken's axes change places along a path. The saved ones keep each irrep's name.
+        kept, irreps = kept_symmetry(given.symmetry, given.mol.atom_coords(), job.mol)
+        if kept.group == symmetry.group:
+            symmetry = kept
+            given = replace(given, state_irreps=tuple((spin, int(irreps[k])) for spin, k in given.state_irreps))
+        else:
+            given = replace(given, state_irreps=())
+    return Start("given", symmetry, given, is_at_own_geometry=distance(given, job.mol) < _SAME_GEOMETRY)
+
+
 def _along_the_path(job: Job, start: Start) -> Start:
     """The followed solution and its prediction, on the job's atoms."""
     assert start.solution is not None
@@ -86,10 +102,21 @@ def _fitted_to(request: Request, start: Start, journal: Journal) -> Request:
         )
     if start.source == "followed":  # the states know their irrep
         return replace(request, state_irrep=None)
-    if not has_left:
+    if has_left:
+        irrep = None if str(request.state_irrep).lower() == str(origin.state_irrep).lower() else request.state_irrep
+        request = replace(request, state_irrep=irrep, active_irreps=None, inactive_irreps=None)
+    return _with_saved_irreps(request, solution, group, overrule=has_left)
+
+
+def _with_saved_irreps(request: Request, given: Solution, group: Group, overrule: bool) -> Request:
+    """Groups of states with the spins of the given ones take their irreps, unless the keywords name others."""
+    if request.groups is None or [each.unpaired for each in request.groups] != [s for s, _ in given.state_irreps]:
         return request
-    irrep = None if str(request.state_irrep).lower() == str(origin.state_irrep).lower() else request.state_irrep
-    return replace(request, state_irrep=irrep, active_irreps=None, inactive_irreps=None)
+    groups = tuple(
+        replace(each, irrep=group.irreps[irrep]) if overrule or each.irrep is None else each
+        for each, (_, irrep) in zip(request.groups, given.state_irreps)
+    )
+    return replace(request, groups=groups)
 
 
 def _followed(job: Job, journal: Journal) -> Start | None:
@@ -106,7 +133,9 @@ def _followed(job: Job, journal: Journal) -> Start | None:
     else:
         start = Start("followed", no_symmetry(job.mol), previous)
     away = partial(distance, mol=job.mol, anchored=potential is not None)
-    given_is_nearer = job.given is not None and away(job.given) <= away(previous) + 1e-8
+    # In a tie the given orbitals win, unless several states have moved: only a solution's CI vectors follow the root.
+    margin = -1e-8 if len(job.request.weights) > 1 and away(previous) > _SAME_GEOMETRY else 1e-8
+    given_is_nearer = job.given is not None and away(job.given) <= away(previous) + margin
     in_a_subgroup = start is not None and start.solution is not None and start.solution.origin.subgroup
     return None if given_is_nearer and not (job.request.symmetry and in_a_subgroup) else start
 

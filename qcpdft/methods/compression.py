@@ -115,7 +115,10 @@ def _maximum(factors: Array, rotation: Array) -> Array:
         rotation = scipy.linalg.expm(np.tensordot(step, generators, 1)) @ rotation
         if norm(step) < _LAST_STEP:
             return rotation
-    raise ConvergenceError(f"The intermediate states of CMS-PDFT did not converge. {_REMEDY}")
+    raise ConvergenceError(
+        f"The intermediate states of CMS-PDFT did not converge. {_REMEDY} "
+        "For a whole d or f shell, use method 'casscf'."
+    )
 
 
 def _newton_step(factors: Array, generators: Array) -> Array | None:

@@ -21,6 +21,7 @@ class Spectrum:
     lowest: int
     transition_dipoles: Array  # (states, states, 3), unrelaxed
     oscillator_strengths: Array  # (states,)
+    rdms: Array  # (states, states, n, n): the symmetric part of the transition 1-RDMs
     orbitals: Orbitals  # active ones that suit all the states
     occupations: Array  # (states, n), of those
 
@@ -44,6 +45,7 @@ def spectrum(frame: Frame, states: list[FinalState]) -> Spectrum:
         lowest=lowest,
         transition_dipoles=dipoles,
         oscillator_strengths=2 / 3 * (energies - energies[lowest]) * (dipoles[lowest] ** 2).sum(axis=1),
+        rdms=gamma,
         orbitals=orbitals[order],
         occupations=occupations[:, order],
     )

@@ -13,6 +13,8 @@ from qcpdft.start.request import Counts, Request, StateGroup
 
 
 def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None) -> Request:
+    if given is not None and keywords.active_indices:
+        _check_indices(keywords.active_indices, given)
     electrons, orbitals = _size(keywords, mol, unpaired, given)
     sizes_itself = keywords.active_ao_labels or keywords.active_selection in ("pi", "valence", "auto")
     if not sizes_itself and (electrons is None or orbitals is None):
@@ -51,6 +53,17 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
     return request
 
 
+def _check_indices(indices: tuple[int, ...], given: Solution) -> None:
+    """Indices count in the given orbitals, whose active space cannot be changed."""
+    active = range(given.core_count + 1, given.core_count + given.active_count + 1)
+    if sorted(indices) != list(active):
+        raise InputError(
+            f"The active orbitals of 'initial_orbitals' are {active[0]} to {active[-1]}, and 'active_indices' cannot "
+            "change them. Leave out 'active_indices' to go on from these orbitals, or 'initial_orbitals' to choose "
+            "among the SCF orbitals."
+        )
+
+
 def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None) -> tuple[int | None, int | None]:
     """Every keyword that implies a number of electrons or of orbitals must imply the same."""
     electrons = {"active_electrons": keywords.active_electrons}
@@ -60,7 +73,7 @@ def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | No
             raise InputError(f"active_indices holds {max(indices)}, but the basis has {mol.nao_nr()} orbitals.")
         closed = (mol.nelectron - unpaired) // 2
         orbitals["active_indices"] = len(indices)
-        if keywords.active_electrons is None:
+        if keywords.active_electrons is None and given is None:
             electrons["active_indices"] = sum((i <= closed) + (i <= closed + unpaired) for i in indices)
     if keywords.active_irreps:
         orbitals["active_irreps"] = sum(keywords.active_irreps.values())

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -10,9 +11,12 @@ from qcengine.exceptions import InputError
 
 from qcpdft.casscf.solution import Origin, Solution
 from qcpdft.drivers.outcome import Outcome
-from qcpdft.schema.saved_orbitals import SavedAtom, SavedOrbitals, SavedShell
+from qcpdft.schema.saved_orbitals import SavedAtom, SavedOrbitals, SavedShell, SavedSymmetry
 from qcpdft.system.basis_data import AtomBasis
+from qcpdft.system.groups import GROUPS
 from qcpdft.system.molecule import build_mol, element_symbols, real_atoms
+from qcpdft.system.rigid import centred
+from qcpdft.system.symmetry import Symmetry, atom_images
 
 
 def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
@@ -50,6 +54,20 @@ def save_orbitals(outcome: Outcome, unpaired: int) -> SavedOrbitals:
         state_irrep=solution.origin.state_irrep,
         open_shells=_open_shells(outcome),
         on_ridge=solution.origin.on_ridge or None,
+        symmetry=_saved_symmetry(solution),
+    )
+
+
+def _saved_symmetry(solution: Solution) -> SavedSymmetry | None:
+    symmetry, states = solution.symmetry, solution.states
+    if symmetry is None or states is None or symmetry.group.name == "C1":
+        return None
+    groups = [
+        {"multiplicity": alpha - beta + 1, "irrep": symmetry.group.irreps[irrep]}
+        for (alpha, beta), irrep, _ in states.groups
+    ]
+    return SavedSymmetry.model_validate(
+        {"point_group": symmetry.group.name, "axes": symmetry.axes.tolist(), "groups": groups}
     )
 
 
@@ -74,14 +92,28 @@ def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
         )
     if [atom.ecp_electrons for atom in saved.atoms] != [mol.atom_nelec_core(a) for a in range(mol.natm)]:
         raise InputError("'initial_orbitals' was made with other ECPs than this basis has. Use a basis with the same.")
-    basis = [AtomBasis([_nested(shell) for shell in atom.shells]) for atom in saved.atoms]
+    ecps = [mol._ecp.get(mol.atom_symbol(atom)) for atom in range(mol.natm)]  # they set the number of electrons
+    basis = [AtomBasis([_nested(shell) for shell in atom.shells], ecp) for atom, ecp in zip(saved.atoms, ecps)]
     geometry = np.array([atom.position for atom in saved.atoms])
     source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian, mol.charge)
     if any(len(row) != source.nao_nr() for row in saved.core + saved.active):
         raise InputError(f"'initial_orbitals' is damaged: each orbital needs {source.nao_nr()} coefficients.")
     occupied = np.array(saved.core + saved.active).T
     origin = Origin(saved.point_group, saved.state_irrep, saved.open_shells is not None, bool(saved.on_ridge))
-    return Solution(source, occupied, len(saved.core), origin, open_shells=saved.open_shells)
+    solution = Solution(source, occupied, len(saved.core), origin, open_shells=saved.open_shells)
+    return solution if saved.symmetry is None else _with_symmetry(solution, saved.symmetry)
+
+
+def _with_symmetry(solution: Solution, saved: SavedSymmetry) -> Solution:
+    group = GROUPS[saved.point_group.lower()]
+    axes = np.array(saved.axes)
+    labels = np.array(element_symbols(solution.mol))
+    positions = centred(solution.mol.atom_coords())
+    images = [atom_images(positions, labels[:, None] == labels, (axes.T * signs) @ axes) for signs in group.signs]
+    if any(image is None for image in images) or not np.allclose(axes @ axes.T, np.eye(3), atol=1e-6):
+        raise InputError(f"'initial_orbitals' is damaged: its atoms lack {group.name} symmetry about its axes.")
+    irreps = tuple((each.multiplicity - 1, group.irrep_number(each.irrep)) for each in saved.groups)
+    return replace(solution, symmetry=Symmetry(group, axes, np.array(images)), state_irreps=irreps)
 
 
 def _nested(shell: SavedShell) -> list:

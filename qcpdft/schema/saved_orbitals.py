@@ -9,8 +9,10 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from qcpdft.limits import MAX_ATOMS
+from qcpdft.limits import MAX_ATOMS, MAX_STATES
 from qcpdft.schema.saved_states import SavedStates
+
+Vector = tuple[float, float, float]
 
 
 class _Stored(BaseModel):
@@ -34,10 +36,26 @@ class SavedShell(_Stored):
 
 class SavedAtom(_Stored):
     symbol: Annotated[str, Field(pattern=r"^[A-Z][a-z]?$")]
-    position: tuple[float, float, float]
+    position: Vector
     """In bohr."""
     ecp_electrons: Annotated[int, Field(ge=0)]
     shells: Annotated[tuple[SavedShell, ...], Field(min_length=1)]
+
+
+class SavedGroup(_Stored):
+    """One group of averaged states."""
+
+    multiplicity: Annotated[int, Field(ge=1)]
+    irrep: Annotated[str, Field(max_length=3)]
+
+
+class SavedSymmetry(_Stored):
+    """The point group that was in use, and the irreps of the states in it."""
+
+    point_group: Literal["D2h", "C2v", "C2h", "D2", "Cs", "C2", "Ci"]
+    axes: tuple[Vector, Vector, Vector]
+    """The group's x, y and z as rows, in the frame of the atoms."""
+    groups: Annotated[tuple[SavedGroup, ...], Field(min_length=1, max_length=MAX_STATES)]
 
 
 class SavedOrbitals(_Stored):
@@ -59,6 +77,8 @@ class SavedOrbitals(_Stored):
     """Present if the geometry has since lost that group: active orbitals, from 0, whose irreps make the state's."""
     on_ridge: Literal[True] | None = None
     """Present if the solution is a symmetric saddle point even in that group. A job from here stays on it."""
+    symmetry: SavedSymmetry | None = None
+    """Present with `symmetry`, from version 0.2.0: a job from here keeps these axes, and each group's irrep."""
     states: SavedStates | None = None
     """Present with `gradient_roots` or `couplings`: a job that starts from here keeps these states' signs."""
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from qcpdft.algebra import Array
 from qcpdft.casscf.diagnostics import space_overlap, working_orbitals
 from qcpdft.casscf.reference import CHANGED_CHARACTER
 from qcpdft.casscf.wavefunction import Wavefunction
+from qcpdft.ci.densities import occupied_density
 from qcpdft.start.excitations import CIS_ERROR, Ladder
 from qcpdft.start.scf import Determinant
 from qcpdft.start.selection import Partition
@@ -119,18 +122,34 @@ def _is_lopsided(expected: Expectation, psi: Wavefunction) -> bool:
     """Does the active space lack a symmetry that the molecule and its states have?"""
     if expected.excited is None:
         return False
-    hamiltonian, determinant = psi.frame.hamiltonian, expected.determinant
-    overlap = hamiltonian.overlap
-    openness, working = working_orbitals(psi.frame, psi.densities)  # the CI may choose other open shells than the SCF
-    active, open_shells = working.coefficients, np.diag(openness)
+    determinant, overlap = expected.determinant, psi.frame.hamiltonian.overlap
     every = determinant.orbitals
     filling = np.repeat([2.0, 1.0, 0.0], [len(determinant.closed), len(determinant.open), len(determinant.virtual)])
     density = np.diag(filling) + every.matrix(expected.excited)
     tolerance = _SYMMETRIC * min(1.0, 2 / len(psi.ci))  # one of k states moves 1/k electrons
+    broken = broken_operations(psi, has_open_shells=len(determinant.open) > 0)
+    return any(asymmetry(operation, every.coefficients, density, overlap) < tolerance for operation in broken)
+
+
+def breaks_symmetry_of_density(psi: Wavefunction) -> bool:
+    """Does the active space lack a symmetry that the molecule and the state's own density have?"""
+    frame = psi.frame
+    alpha, beta = frame.space.electrons
+    density = occupied_density(frame.core_count, psi.densities.one)
+    broken = broken_operations(psi, has_open_shells=alpha > beta)
+    return any(asymmetry(each, frame.c_occupied, density, frame.hamiltonian.overlap) < _SYMMETRIC for each in broken)
+
+
+def broken_operations(psi: Wavefunction, has_open_shells: bool) -> Iterator[Array]:
+    """The molecule's symmetry operations (N, N) that change the active space.
+
+    Those that turn open shells into another component of a degenerate state do not count.
+    """
+    hamiltonian = psi.frame.hamiltonian
+    openness, working = working_orbitals(psi.frame, psi.densities)  # the CI may choose other open shells than the SCF
     for operation in operations(hamiltonian.mol):
-        if asymmetry(operation, active, np.eye(len(open_shells)), overlap) < _SYMMETRIC:
+        moved = partial(asymmetry, operation, working.coefficients, overlap=hamiltonian.overlap)
+        if moved(np.eye(len(openness))) < _SYMMETRIC:
             continue
-        is_degenerate = determinant.open and asymmetry(operation, active, open_shells, overlap) > _ANOTHER_COMPONENT
-        if not is_degenerate and asymmetry(operation, every.coefficients, density, overlap) < tolerance:
-            return True
-    return False
+        if not (has_open_shells and moved(np.diag(openness)) > _ANOTHER_COMPONENT):
+            yield operation

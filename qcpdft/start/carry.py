@@ -28,6 +28,7 @@ class Start:
     symmetry: Symmetry
     solution: Solution | None = None
     prediction: Solution | None = None  # the `solution`, changed as this geometry is likely to change it
+    is_at_own_geometry: bool = False  # given orbitals at the geometry where they were found; they are kept as they are
 
 
 def carried(solution: Solution, mol: gto.Mole) -> Solution:

@@ -114,7 +114,7 @@ def by_projection(
         ranked(hamiltonian, each, each.matrix(target)) for each in (determinant.closed, determinant.virtual)
     )
     count = sum(shell.columns.shape[1] for shell in shells)
-    among_open = round(float(np.trace(determinant.open.matrix(target))))
+    among_open = int(np.sum(np.linalg.eigvalsh(determinant.open.matrix(target)) > 0.5))
     if holes is None:
         holes = int(np.sum(closed.scores > MOSTLY))
     holes = min(holes, count - among_open, len(determinant.closed))
