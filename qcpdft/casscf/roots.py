@@ -8,6 +8,8 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
+from qcpdft.casscf.sketch import sketch_overlaps
+from qcpdft.casscf.solution import Solution
 from qcpdft.runtime.journal import Journal
 
 Pair = tuple[int, int]
@@ -39,20 +41,25 @@ class Choice:
 
 
 def choose_states(
-    reference: Reference, sketched: Array | None, root: int, wanted: Wanted, journal: Journal, states: Array
+    reference: Reference, given: Solution | None, root: int, wanted: Wanted, journal: Journal, states: Array
 ) -> Choice:
     """`states` (states, states) are combinations of the CASSCF states, by group and then in order of energy.
 
-    `sketched` holds the CASSCF states' overlaps with those of given orbitals, if these tell of any.
+    `given` is the starting solution, carried to this geometry, if it holds a sketch of its states.
     """
     psi, previous = reference.point.wavefunction, reference.previous.states if reference.previous else None
-    earlier = sketched if previous is None else psi.ci @ previous.ci.T
+    earlier, earlier_root = None, None
+    if previous is not None:
+        earlier, earlier_root = psi.ci @ previous.ci.T, previous.root
+    elif given is not None and given.sketch is not None:
+        earlier = sketch_overlaps(psi, given.sketch, given.occupied[:, given.core_count :])
+        earlier_root = given.sketch.followed_root
     if earlier is not None:
         overlaps = states @ earlier
         signs = [continuous_signs(overlaps[group.states, group.states]) for group in psi.groups]
         states = np.concatenate(signs)[:, None] * states
-        if previous is not None and len(states) > 1 and not wanted.by_energy:
-            root = _followed(np.abs(overlaps[:, previous.root]), root, journal)
+        if earlier_root is not None and len(states) > 1 and not wanted.by_energy:
+            root = _followed(np.abs(overlaps[:, earlier_root]), root, journal)
     return Choice(states, root, wanted.elements(root))
 
 

@@ -22,6 +22,7 @@ class StateSketch:
 class Sketch:
     orbitals: Array  # (n, n): those of the determinants, as columns over a solution's active orbitals
     states: tuple[StateSketch, ...]
+    followed_root: int | None = None  # the state to follow, if the root is not to count by energy
 
 
 def sketch_overlaps(psi: Wavefunction, sketch: Sketch, active: Array) -> Array | None:

@@ -7,7 +7,6 @@ from functools import partial
 
 from qcpdft.casscf.reference import Reference, as_solution
 from qcpdft.casscf.roots import choose_states
-from qcpdft.casscf.sketch import sketch_overlaps
 from qcpdft.casscf.solver import Convergence
 from qcpdft.drivers.derivatives import with_derivatives
 from qcpdft.drivers.integrals import open_integrals
@@ -65,10 +64,9 @@ def _reference(job: Job, hamiltonian: Hamiltonian, start: Start, resources: Reso
 def _solve_method(
     job: Job, start: Start, reference: Reference, grid: Grid, depth: Depth, journal: Journal
 ) -> tuple[Energies, TargetOf]:
-    psi, sketched = reference.point.wavefunction, None
-    if (given := start.solution) and given.sketch:
-        sketched = sketch_overlaps(psi, given.sketch, carried(given, job.mol).occupied[:, given.core_count :])
-    choose = partial(choose_states, reference, sketched, job.request.root, job.wanted, journal)
+    psi = reference.point.wavefunction
+    given = carried(start.solution, job.mol) if start.solution and start.solution.sketch else None
+    choose = partial(choose_states, reference, given, job.request.root, job.wanted, journal)
     return job.method.solve(Problem(psi, DensityFunctional(job.functional, grid, psi.frame), depth, choose, journal))
 
 

@@ -133,9 +133,7 @@ def _followed(job: Job, journal: Journal) -> Start | None:
     else:
         start = Start("followed", no_symmetry(job.mol), previous)
     away = partial(distance, mol=job.mol, anchored=potential is not None)
-    # In a tie the given orbitals win, unless several states have moved: only a solution's CI vectors follow the root.
-    margin = -1e-8 if len(job.request.weights) > 1 and away(previous) > _SAME_GEOMETRY else 1e-8
-    given_is_nearer = job.given is not None and away(job.given) <= away(previous) + margin
+    given_is_nearer = job.given is not None and away(job.given) <= away(previous) + 1e-8
     in_a_subgroup = start is not None and start.solution is not None and start.solution.origin.subgroup
     return None if given_is_nearer and not (job.request.symmetry and in_a_subgroup) else start
 

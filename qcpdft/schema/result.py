@@ -98,7 +98,9 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
 
 def _saved(job: Job, outcome: Outcome) -> SavedOrbitals:
     saved = save_orbitals(outcome, job.request.all_groups[0].unpaired)
-    return saved.model_copy(update={"states": save_states(outcome)}) if job.wanted.by_energy else saved
+    return (
+        saved.model_copy(update={"states": save_states(outcome)}) if job.wanted.by_energy or outcome.spectrum else saved
+    )
 
 
 def _qcvars(job: Job, outcome: Outcome) -> dict[str, Any]:

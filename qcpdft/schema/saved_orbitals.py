@@ -80,7 +80,7 @@ class SavedOrbitals(_Stored):
     symmetry: SavedSymmetry | None = None
     """Present with `symmetry`, from version 0.2.0: a job from here keeps these axes, and each group's irrep."""
     states: SavedStates | None = None
-    """Present with `gradient_roots` or `couplings`: a job that starts from here keeps these states' signs."""
+    """Present with several states: a job that starts from here keeps these states' signs."""
 
     @model_validator(mode="after")
     def _open_shells_are_active(self) -> SavedOrbitals:

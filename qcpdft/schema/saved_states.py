@@ -23,12 +23,16 @@ class SavedStates(BaseModel):
     """Those of the determinants, each a row of coefficients over the saved active orbitals."""
     determinants: Annotated[tuple[Determinants, ...], Field(min_length=1, max_length=MAX_STATES)]
     """For each state, its leading ones: the α orbitals and the β orbitals, ascending from 0, and the coefficient."""
+    followed_root: Annotated[int, Field(ge=0)] | None = None
+    """If present, a job reports the state that is most like this one, whatever its place in the order of energy."""
 
     @model_validator(mode="after")
     def _consistent(self) -> SavedStates:
         count = len(self.orbitals)
         if any(len(row) != count for row in self.orbitals):
             raise ValueError("orbitals must be square")
+        if (self.followed_root or 0) >= len(self.determinants):
+            raise ValueError("followed_root must be one of the states")
         for state in self.determinants:
             if len({(len(alpha), len(beta)) for alpha, beta, _ in state}) > 1:
                 raise ValueError("the determinants of a state must have the same electrons")

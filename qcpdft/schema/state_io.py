@@ -36,7 +36,7 @@ def with_states(solution: Solution, saved: SavedStates | None) -> Solution:
         StateSketch(np.array(alpha, int), np.array(beta, int), np.array(coefficients))
         for alpha, beta, coefficients in (zip(*state) for state in saved.determinants)
     ]
-    return replace(solution, sketch=Sketch(np.array(saved.orbitals).T, tuple(states)))
+    return replace(solution, sketch=Sketch(np.array(saved.orbitals).T, tuple(states), saved.followed_root))
 
 
 def _leading_determinants(states: States) -> Iterator[Any]:

@@ -1,0 +1,34 @@
+"""The keywords that take a new process back to the solution and the state of a saved step."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qcelemental.models.v2 import AtomicResult
+
+from qcpdft.ci.direct_sum import end_to_end
+from qcpdft.schema.keywords import parse_keywords
+
+
+def restart_keywords(step: AtomicResult, orbitals: dict[str, Any]) -> dict[str, Any]:
+    """What to add to a calculation's keywords, given its last `step` and that step's saved `orbitals`."""
+    keywords = parse_keywords(step.input_data.specification.keywords)
+    if not keywords.follow_orbitals:
+        return {}  # every step makes its own selection
+    found = step.extras["qcpdft"]
+    restart: dict[str, Any] = {"initial_orbitals": orbitals}
+    if keywords.active_indices:
+        restart["active_indices"] = None  # they have counted in the SCF orbitals, and done their work
+    if "states" in orbitals:
+        restart["initial_orbitals"] = orbitals | {
+            "states": orbitals["states"] | {"followed_root": found.get("root", 0)}
+        }
+    else:  # one state, or several as version 0.1.0 saved them
+        restart["root"] = found.get("root", 0)
+    if keywords.state_groups and "state_irreps" in found and "symmetry" not in orbitals:  # version 0.1.0
+        places = end_to_end([group.states for group in keywords.state_groups])
+        restart["state_groups"] = [
+            group.model_dump() | {"irrep": found["state_irreps"][place.start]}
+            for group, place in zip(keywords.state_groups, places)
+        ]
+    return restart
