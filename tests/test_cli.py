@@ -260,8 +260,6 @@ def test_options_become_keywords(qcpdft):
     keywords = result["input_data"]["specification"]["keywords"]
     assert (keywords["element_basis"], keywords["relativity"]) == ({"O": "6-31G(d,p)"}, "x2c")
     assert keywords["point_charges"] == [pytest.approx([0, 0, 10, 1])]
-    Path("charges.txt").write_text("1\n1.0 0 0 5\n")
-    assert "count" in qcpdft(f"energy water.xyz {SMALL} --active 2,1 {options}", status=1).err
 
 
 def test_a_silent_stage_is_named(capsys, monkeypatch):

@@ -52,6 +52,8 @@ def test_encodings_and_line_ends(encoding, line_end, tmp_path):
         CLEAN.replace(" ", ", "),
         CLEAN.replace(".", ","),
         CLEAN.replace("0.75", "7.5D-01"),
+        CLEAN.replace(".", ",").replace(" ", ";"),
+        "".join('"' + '","'.join(line.split()) + '"\n' for line in CLEAN.replace(".", ",").splitlines()),
     ],
 )
 def test_forms_of_one_molecule(text):

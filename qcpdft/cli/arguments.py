@@ -45,7 +45,7 @@ def parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str, source: str, source_help: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        sub.add_argument("input", metavar=source, help=f"{source_help}; - is standard input")
+        sub.add_argument("input", type=_name, metavar=source, help=f"{source_help}; - is standard input")
         _common(sub)
         return sub
 
@@ -62,7 +62,9 @@ def parser() -> argparse.ArgumentParser:
         sub = command(name, summary, "MOLECULE.xyz", "the geometry, in ångström")
         _calculation(sub)
         if name == "energy":
-            sub.add_argument("--plot", metavar="FILE", help="draw the spectrum of several states as PNG, SVG or PDF")
+            sub.add_argument(
+                "--plot", type=_name, metavar="FILE", help="draw the spectrum of several states as PNG, SVG or PDF"
+            )
         if name in ("optimize", "crossing"):
             _optimization(sub, name)
         if name == "frequencies":
@@ -71,13 +73,15 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _common(sub: argparse.ArgumentParser) -> None:
-    sub.add_argument("-o", "--output", metavar="FILE", help="write the result here instead of to standard output")
+    sub.add_argument(
+        "-o", "--output", type=_name, metavar="FILE", help="write the result here instead of to standard output"
+    )
     sub.add_argument("-q", "--quiet", action="store_true", help="show no progress, only warnings and errors")
     sub.add_argument("-v", "--verbose", action="store_true", help="show every solver iteration")
     group = sub.add_argument_group("resources")
     group.add_argument("--ncores", type=_count, metavar="N", help="default: all")
     group.add_argument("--memory", type=_positive, metavar="GIB", help="default: most of what is free")
-    group.add_argument("--scratch", metavar="DIR", help="for integrals that do not fit in memory")
+    group.add_argument("--scratch", type=_name, metavar="DIR", help="for integrals that do not fit in memory")
 
 
 def _calculation(sub: argparse.ArgumentParser) -> None:
@@ -108,15 +112,29 @@ def _calculation(sub: argparse.ArgumentParser) -> None:
     add("--relativity", metavar="x2c", help="spin-free one-electron X2C")
     add("--spin-orbit", action="store_const", const=True, help="couple the averaged states by spin-orbit interaction")
     add("--solvent", type=_name_or_number, metavar="NAME", help="C-PCM: a solvent, or a dielectric constant")
-    add("--point-charges", metavar="FILE", help="rows of x y z charge, in ångström unless --units says bohr")
-    add("--orbitals", metavar="FILE", help="start from the orbitals in a JSON result that has return_orbitals")
+    add(
+        "--point-charges",
+        action=_Once,
+        type=_name,
+        metavar="FILE",
+        help="rows of x y z charge, or as its header says; or ORCA's, Turbomole's or xtb's file",
+    )
+    add("--charge-units", type=str.lower, choices=("angstrom", "bohr"),
+        help="of the charges' positions; default: as their file says, else --units")  # fmt: skip
+    add(
+        "--orbitals",
+        action=_Once,
+        type=_name,
+        metavar="FILE",
+        help="start from the orbitals in a JSON result that has return_orbitals",
+    )
     add("-k", "--keyword", type=_keyword, action="append", default=[], metavar="NAME=VALUE",
         help="any other keyword, with its value in JSON; may be repeated")  # fmt: skip
 
     add = sub.add_argument_group("output").add_argument
     add("--json", action="store_true", help="give the QCSchema result instead of text")
-    add("--schema-version", type=int, choices=(1, 2), default=1, help="of --json; default: 1")
-    add("--molden", metavar="FILE", help="write the natural orbitals in Molden format")
+    add("--schema-version", type=int, choices=(1, 2), help="of --json; default: 1")
+    add("--molden", type=_name, metavar="FILE", help="write the natural orbitals in Molden format")
 
 
 def _optimization(sub: argparse.ArgumentParser, command: str) -> None:
@@ -126,21 +144,52 @@ def _optimization(sub: argparse.ArgumentParser, command: str) -> None:
     else:
         add("--ts", action="store_true", help="find a saddle point")
         add("--irc", action="store_true", help="follow the path both ways from a saddle point (after --ts, if given)")
-    add("--constraints", metavar="FILE", help="geomeTRIC's $freeze and $set sections; for optimize, also $scan")
+    add(
+        "--constraints",
+        action=_Once,
+        type=_name,
+        metavar="FILE",
+        help="geomeTRIC's $freeze and $set sections; for optimize, also $scan",
+    )
     add("--converge", type=str.upper, default="GAU", choices=("GAU_LOOSE", "GAU", "GAU_TIGHT"), help="default: GAU")
     add("--max-steps", type=_count, default=300, metavar="N", help="default: 300")
-    add("--prefix", help="of PREFIX.opt.xyz, PREFIX.trajectory.xyz and the checkpoint; default: the input's name")
+    add(
+        "--prefix",
+        type=_name,
+        help="of PREFIX.opt.xyz, PREFIX.trajectory.xyz and the checkpoint; default: the input's name",
+    )
     add("--resume", action="store_true", help="go on from PREFIX.checkpoint.json after an interruption or a failure")
-    add("--plot", metavar="FILE", help="draw the convergence or the scan as PNG, SVG or PDF (needs matplotlib)")
+    add(
+        "--plot",
+        type=_name,
+        metavar="FILE",
+        help="draw the convergence or the scan as PNG, SVG or PDF (needs matplotlib)",
+    )
 
 
 def _thermochemistry(sub: argparse.ArgumentParser) -> None:
     add = sub.add_argument_group("frequencies").add_argument
     add("--temperature", type=_positive, default=298.15, metavar="K", help="default: 298.15")
-    add("--pressure", type=_positive, default=1.0, metavar="BAR", help="default: 1")
+    add("--pressure", type=_positive, metavar="BAR", help="default: 1")
+    add("--ts", action="store_true", help="expect a saddle point: one imaginary mode gives no warning")
     add("--sigma", type=_count, metavar="N", help="the rotational symmetry number; default: that of the geometry")
-    add("--prefix", help="of PREFIX.hessian.checkpoint.json; default: the input's name")
+    add("--prefix", type=_name, help="of PREFIX.hessian.checkpoint.json; default: the input's name")
     add("--resume", action="store_true", help="go on from the checkpoint after an interruption or a failure")
+
+
+class _Once(argparse.Action):
+    """For an input file: a second one would silently take the place of the first."""
+
+    def __call__(self, parser: argparse.ArgumentParser, options: Any, value: Any, option: str | None = None) -> None:
+        if getattr(options, self.dest) not in (None, value):
+            parser.error(f"{option} is given twice, and takes one file")
+        setattr(options, self.dest, value)
+
+
+def _name(text: str) -> str:
+    if not text:  # as a shell variable that is not set gives
+        raise argparse.ArgumentTypeError("the name is empty")
+    return text
 
 
 def _pair(text: str) -> list[int]:
@@ -185,6 +234,6 @@ def _assignment(text: str) -> tuple[str, str]:
 def _keyword(text: str) -> tuple[str, Any]:
     name, value = _assignment(text)
     try:
-        return name.lower(), json.loads(value)
+        return name.strip().lower(), json.loads(value)
     except json.JSONDecodeError:
-        return name.lower(), value
+        return name.strip().lower(), value

@@ -13,31 +13,30 @@ from qcengine.exceptions import InputError
 from qcpdft.cli.arguments import KEYWORD_OPTIONS
 from qcpdft.cli.charges import read_charges
 from qcpdft.cli.files import read_json, read_text
-from qcpdft.cli.xyz import parse_xyz
+from qcpdft.cli.molden import check_molden
+from qcpdft.cli.streams import warn
+from qcpdft.cli.xyz import parse_xyz, says_bohr
 from qcpdft.procedures.calculation import Calculation
 from qcpdft.schema.ecp_multiplicity import molecule_for_basis
 
 
 def read_calculation(options: Namespace) -> Calculation:
-    keywords = {name: value for name in KEYWORD_OPTIONS if (value := getattr(options, name)) is not None}
-    if options.active:
-        keywords["active_electrons"], keywords["active_orbitals"] = options.active
-    if options.element_basis:
-        keywords["element_basis"] = dict(options.element_basis)
-        if len(keywords["element_basis"]) < len(options.element_basis):
-            raise InputError("--element-basis names an element or an atom twice. Remove one.")
-    if options.point_charges:
-        keywords["point_charges"] = read_charges(options.point_charges, options.units)
-    if options.orbitals:
-        keywords["initial_orbitals"] = _saved_orbitals(options.orbitals)
-    keywords |= dict(options.keyword)
-    return Calculation(
-        _molecule(options, keywords),
+    if options.charge_units and not options.point_charges:
+        raise InputError("--charge-units is the unit of the file of --point-charges, and there is none.")
+    if options.schema_version and not options.json:
+        warn("--schema-version has no effect without --json.")
+    xyz = read_text(options.input)
+    keywords = _keywords(options, xyz)
+    calculation = Calculation(
+        _molecule(options, xyz, keywords),
         {"method": options.method, "basis": options.basis},
         keywords,
         {"native_files": "all"} if options.molden else {},
         task_config(options),
     )
+    if options.molden:
+        check_molden(calculation, options.molden)
+    return calculation
 
 
 def task_config(options: Namespace) -> dict[str, Any]:
@@ -46,9 +45,30 @@ def task_config(options: Namespace) -> dict[str, Any]:
     return {name: value for name, value in config.items() if value is not None}
 
 
-def _molecule(options: Namespace, keywords: dict[str, Any]) -> Molecule:
+def _keywords(options: Namespace, xyz: str) -> dict[str, Any]:
+    keywords = {name: value for name in KEYWORD_OPTIONS if (value := getattr(options, name)) is not None}
+    if options.active:
+        keywords["active_electrons"], keywords["active_orbitals"] = options.active
+    if options.element_basis:
+        keywords["element_basis"] = dict(options.element_basis)
+        if len(keywords["element_basis"]) < len(options.element_basis):
+            raise InputError("--element-basis names an element or an atom twice. Remove one.")
+    if options.point_charges:
+        # An XYZ file's own unit says nothing certain about another file.
+        default_units = options.units or (None if says_bohr(xyz, options.input) else "angstrom")
+        keywords["point_charges"] = read_charges(options.point_charges, options.charge_units, default_units)
+    if options.orbitals:
+        keywords["initial_orbitals"] = _saved_orbitals(options.orbitals)
+    for name, value in options.keyword:
+        if name in keywords and str(keywords[name]).lower() != str(value).lower():
+            raise InputError(f"The keyword '{name}' is given twice, by -k and by another option. Remove one.")
+        keywords[name] = value
+    return keywords
+
+
+def _molecule(options: Namespace, xyz: str, keywords: dict[str, Any]) -> Molecule:
     given = (options.charge is not None, options.multiplicity is not None)
-    fields = parse_xyz(read_text(options.input), options.input, options.units, *given)
+    fields = parse_xyz(xyz, options.input, options.units, *given)
     if options.charge is not None and options.charge != fields.get("molecular_charge", 0):
         fields.pop("molecular_multiplicity", None)  # it belongs to the file's own charge
     stated = {"molecular_charge": options.charge, "molecular_multiplicity": options.multiplicity}

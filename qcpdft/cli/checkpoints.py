@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from qcpdft.cli.output import complain
 from qcpdft.cli.progress import Progress
+from qcpdft.cli.streams import complain
 from qcpdft.procedures.checkpoint import Checkpoint
 from qcpdft.procedures.optimization import WrongCurvature
 
@@ -19,19 +19,22 @@ def prefix_of(options: Namespace) -> str:
 
 @contextmanager
 def resumable(checkpoint: Checkpoint, progress: Progress) -> Iterator[None]:
-    """The file goes only when the block has written all its output."""
-    if finished := _finished(checkpoint):
-        progress.say(f"going on after {finished}")
-        progress.results += checkpoint.steps
-    try:
-        yield
-    except WrongCurvature:
-        raise
-    except BaseException:
-        if checkpoint.path and (finished := _finished(checkpoint)):
-            complain(f"{finished} are in {checkpoint.path}; add --resume to go on.")
-        raise
-    checkpoint.remove()
+    """No other job can use the file during the block. It goes only when the block has written all its output."""
+    with checkpoint.reserved():
+        if finished := _finished(checkpoint):
+            progress.say(f"going on after {finished}")
+            progress.results += checkpoint.steps
+            for step in checkpoint.steps:
+                progress.show_warnings(step)
+        try:
+            yield
+        except WrongCurvature:
+            raise
+        except BaseException:
+            if checkpoint.is_saved and (finished := _finished(checkpoint)):
+                complain(f"{finished} are in {checkpoint.path}; add --resume to go on.")
+            raise
+        checkpoint.remove()
 
 
 def _finished(checkpoint: Checkpoint) -> str:

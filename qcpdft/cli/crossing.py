@@ -10,17 +10,19 @@ import numpy as np
 from qcpdft.cli.calculation import read_calculation
 from qcpdft.cli.checkpoints import prefix_of, resumable
 from qcpdft.cli.files import read_text
-from qcpdft.cli.optimize import deliver_search, frames, open_search
+from qcpdft.cli.optimize import deliver_search, open_search
 from qcpdft.cli.progress import Progress
 from qcpdft.procedures import crossing as search
 
 
 def crossing(options: Namespace, progress: Progress) -> int:
-    checkpoint, criteria = open_search(options, search.with_both_roots(read_calculation(options), options.roots))
+    calculation = search.with_both_roots(read_calculation(options), options.roots)
+    constraints = read_text(options.constraints) if options.constraints else None
+    checkpoint, criteria = open_search(options, calculation, f"{prefix_of(options)}.opt.xyz", progress)
     progress.seeks_crossing = True
     with resumable(checkpoint, progress):
-        result = search.crossing(checkpoint, criteria, read_text(options.constraints) if options.constraints else None)
-        deliver_search(options, result, frames(result.trajectory_results[-1:]))
+        result = search.crossing(checkpoint, criteria, constraints)
+        deliver_search(options, checkpoint, result, result.trajectory_results[-1:], progress)
     progress.say(_summary(result))
     progress.say(f"converged; wrote {prefix_of(options)}.opt.xyz and {prefix_of(options)}.trajectory.xyz")
     return 0

@@ -2,22 +2,17 @@
 
 from __future__ import annotations
 
-import codecs
 import json
 import sys
 from pathlib import Path
 from typing import Any
 
+from bs4 import UnicodeDammit
 from qcengine.exceptions import InputError
 
 from qcpdft.limits import MAX_INPUT_BYTES
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_CODE_PAGES = ("windows-1252", "latin-1")  # only comments and names can depend on which one a file really has
 
 
 def read_text(name: str) -> str:
@@ -32,7 +27,8 @@ def read_text(name: str) -> str:
         raise InputError(f"Cannot read '{name}': {error.strerror}.") from None
     if len(data) > MAX_INPUT_BYTES:
         raise InputError(f"'{name}' is beyond the limit of {MAX_INPUT_BYTES // 2**20} MiB.")
-    return _decoded(data).replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = UnicodeDammit(data, user_encodings=[json.detect_encoding(data), *_CODE_PAGES]).unicode_markup or ""
+    return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def read_json(name: str) -> dict[str, Any]:
@@ -51,13 +47,3 @@ def read_json(name: str) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError(f"'{name}' must hold one JSON object.")
     return document
-
-
-def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:2]:  # UTF-16 without a mark: the first character is ASCII
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    try:
-        return data.decode(encoding)
-    except UnicodeDecodeError:  # a legacy code page; only comments and names can depend on which
-        return data.decode("cp1252", errors="replace")

@@ -7,29 +7,35 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from qcelemental import constants
 
 from qcpdft.cli.calculation import read_calculation
 from qcpdft.cli.checkpoints import prefix_of, resumable
-from qcpdft.cli.output import deliver_result, write_molden
+from qcpdft.cli.destinations import check_destinations
+from qcpdft.cli.molden import molden_text
+from qcpdft.cli.output import deliver_result
 from qcpdft.cli.progress import Progress
 from qcpdft.procedures import vibrations
 from qcpdft.procedures.checkpoint import Checkpoint
 from qcpdft.procedures.thermochemistry import Conditions
 
-_STATIONARY = 1e-3  # hartree/bohr
 _KCAL = constants.hartree2kcalmol
 
 
 def frequencies(options: Namespace, progress: Progress) -> int:
     can_save = options.prefix or options.resume or os.access(".", os.W_OK)  # the result needs no file
     path = Path(f"{prefix_of(options)}.hessian.checkpoint.json") if can_save else None
-    checkpoint = Checkpoint(path, read_calculation(options), options.resume)
+    check_destinations(options, [str(path)] if path else [])
+    calculation = read_calculation(options)
+    if (options.pressure or options.sigma) and calculation.anchored:
+        progress.warn("--pressure and --sigma have no effect: among point charges, nothing translates or rotates.")
+    conditions = Conditions(options.temperature, options.pressure or 1.0, options.sigma)
+    checkpoint = Checkpoint(path, calculation, options.resume, warn=progress.warn)
     with resumable(checkpoint, progress):
-        result = vibrations.frequencies(checkpoint, Conditions(options.temperature, options.pressure, options.sigma))
-        write_molden(options, result)
-        deliver_result(options, result, "\n".join([*_modes(result), "", *_thermochemistry(result), "", ""]))
+        result = vibrations.frequencies(checkpoint, conditions, options.ts)
+        progress.show_warnings(result)
+        text = "\n".join([*_modes(result), "", *_thermochemistry(result), "", ""])
+        deliver_result(options, result, text, {options.molden: lambda: molden_text(result, checkpoint)})
     return 0
 
 
@@ -38,9 +44,7 @@ def _modes(result: Any) -> list[str]:
     rows = [f"Energy {result.properties.return_energy:.10f} hartree", "", "mode  wavenumber/cm-1  intensity/(km/mol)"]
     for number, (wavenumber, intensity) in enumerate(zip(found["wavenumbers"], found["infrared_intensities"]), start=1):
         rows.append(f"{number:4d}  {abs(wavenumber):14.2f}{'i' if wavenumber < 0 else ' '}  {intensity:18.2f}")
-    if (force := np.abs(result.properties.return_gradient).max()) > _STATIONARY:
-        rows.append(f"\nWARNING: this is no stationary point (largest force {force:.1e}). Optimize it first.")
-    return rows
+    return rows + [f"\nWARNING: {message}" for message in result.extras["qcpdft"]["warnings"]]
 
 
 def _thermochemistry(result: Any) -> list[str]:

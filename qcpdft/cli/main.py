@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import json
 from argparse import Namespace
 from collections.abc import Sequence
-from pathlib import Path
+from contextlib import suppress
 
 from qcpdft.cli.arguments import parser
 
@@ -14,7 +15,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     from qcengine.exceptions import QCEngineException
 
     from qcpdft.cli.interruption import interruptible
-    from qcpdft.cli.output import complain, deliver, failure
+    from qcpdft.cli.output import OutputError, failure
+    from qcpdft.cli.streams import complain, write_standard_output
 
     try:
         with interruptible():
@@ -22,6 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         complain("interrupted")
         return 130
+    except OutputError as error:  # the result is out already, so no FailedOperation may follow it
+        complain(f"resource_error: {error}")
+        return 1
     except QCEngineException as error:
         kind, message = error.error_type, error.raw_message
     except OSError as error:
@@ -32,15 +37,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         kind, message = "unknown_error", f"{error!r}. This is a bug; --verbose shows where."
     complain(f"{kind}: {message}")
     if getattr(options, "json", True) and options.output in (None, "-"):  # an earlier result file is left alone
-        deliver(options, failure(kind, message))
+        with suppress(OSError):
+            write_standard_output(json.dumps(failure(kind, message), indent=1) + "\n")
     return 1
 
 
 def _dispatch(options: Namespace) -> int:
     import qcpdft.harness  # noqa: F401  (registers us even where the start-up hook is absent)
+    from qcpdft.cli.destinations import check_destinations
     from qcpdft.cli.progress import showing_progress
 
-    _check_outputs(options)
+    check_destinations(options)
     with showing_progress(options.quiet, options.verbose) as progress:
         if options.command == "run":
             from qcpdft.cli.run_input import run_input
@@ -61,17 +68,3 @@ def _dispatch(options: Namespace) -> int:
         from qcpdft.cli.single import single
 
         return single(options)
-
-
-def _check_outputs(options: Namespace) -> None:
-    from qcengine.exceptions import InputError
-
-    from qcpdft.runtime.files import check_writable
-
-    if getattr(options, "molden", None) == "-":
-        raise InputError("--molden needs a file name: standard output carries the result.")
-    for name in (options.output, getattr(options, "molden", None)):
-        if name not in (None, "-"):
-            check_writable(name)
-            if Path(name).resolve() == Path(options.input).resolve():
-                raise InputError(f"The output '{name}' would overwrite the input. Choose another name.")

@@ -11,18 +11,20 @@ from qcengine.exceptions import InputError
 
 from qcpdft.cli.calculation import read_calculation
 from qcpdft.cli.checkpoints import prefix_of, resumable
+from qcpdft.cli.destinations import check_destinations
 from qcpdft.cli.files import read_text
-from qcpdft.cli.output import deliver, deliver_result, write_molden
+from qcpdft.cli.molden import molden_text
+from qcpdft.cli.output import SideFiles, as_json, deliver, deliver_result
 from qcpdft.cli.plot import check_plot, convergence_plot, scan_plot
 from qcpdft.cli.progress import Progress
 from qcpdft.cli.xyz import format_xyz
 from qcpdft.procedures import optimization
-from qcpdft.procedures.calculation import Calculation, plain
+from qcpdft.procedures.calculation import Calculation
 from qcpdft.procedures.checkpoint import Checkpoint
 from qcpdft.procedures.constraints import read_constraints
 from qcpdft.procedures.geometric_driver import Criteria
 from qcpdft.procedures.scan import scan
-from qcpdft.runtime.files import check_writable, write_atomically
+from qcpdft.runtime.files import cannot_write, write_atomically
 
 
 def optimize(options: Namespace, progress: Progress) -> int:
@@ -31,58 +33,79 @@ def optimize(options: Namespace, progress: Progress) -> int:
     if options.irc and options.constraints:
         raise InputError("A reaction path takes no constraints. Leave out --irc or --constraints.")
     held = read_constraints(calculation.molecule, constraints)
-    checkpoint, criteria = open_search(options, calculation)
     is_scan = held is not None and len(held.targets) > 1 and not options.ts
+    structures = f"{prefix}.{'scan' if is_scan else 'opt'}.xyz"
+    checkpoint, criteria = open_search(options, calculation, structures, progress)
     with resumable(checkpoint, progress):
         if is_scan:
-            points = scan(checkpoint, criteria, constraints, lambda done: _write_scan(prefix, done))
-            _deliver_scan(options, points)
+            points = scan(checkpoint, criteria, constraints, lambda done: _keep(structures, _ends(done), progress))
+            _deliver_scan(options, checkpoint, points, progress)
         elif options.irc:
             result = optimization.reaction_path(checkpoint, criteria, options.ts)
-            deliver_search(options, result, frames([result.trajectory_results[k] for k in (0, -1)]))
+            deliver_search(options, checkpoint, result, [result.trajectory_results[k] for k in (0, -1)], progress)
         else:
             result = optimization.optimize(checkpoint, criteria, options.ts, constraints)
-            deliver_search(options, result, frames(result.trajectory_results[-1:]))
-    progress.say(f"converged; wrote {prefix}.{'scan' if is_scan else 'opt'}.xyz and {prefix}.trajectory.xyz")
+            deliver_search(options, checkpoint, result, result.trajectory_results[-1:], progress)
+    progress.say(f"converged; wrote {structures} and {prefix}.trajectory.xyz")
     return 0
 
 
-def open_search(options: Namespace, calculation: Calculation) -> tuple[Checkpoint, Criteria]:
-    prefix = prefix_of(options)
-    check_writable(f"{prefix}.opt.xyz")
+def open_search(
+    options: Namespace, calculation: Calculation, structures: str, progress: Progress
+) -> tuple[Checkpoint, Criteria]:
+    """`structures` names the file that will hold what is found."""
+    trajectory = f"{prefix_of(options)}.trajectory.xyz"
+    saved = f"{prefix_of(options)}.checkpoint.json"
+    check_destinations(options, [structures, trajectory, saved])
     if options.plot:
         check_plot(options.plot)
-
-    def write_trajectory(steps: list[Any]) -> None:
-        write_atomically(f"{prefix}.trajectory.xyz", frames(steps))
-
-    checkpoint = Checkpoint(Path(f"{prefix}.checkpoint.json"), calculation, options.resume, write_trajectory)
+    checkpoint = Checkpoint(
+        Path(saved), calculation, options.resume, lambda steps: _keep(trajectory, steps, progress), progress.warn
+    )
     return checkpoint, Criteria(options.converge, options.max_steps)
 
 
-def deliver_search(options: Namespace, result: Any, ends: str) -> None:
+def deliver_search(
+    options: Namespace, checkpoint: Checkpoint, result: Any, ends: list[Any], progress: Progress
+) -> None:
+    """`ends` are the steps that the search was for."""
     prefix, steps = prefix_of(options), result.trajectory_results
-    write_atomically(f"{prefix}.trajectory.xyz", frames(steps))
-    write_atomically(f"{prefix}.opt.xyz", ends)
-    write_molden(options, steps[-1])
-    deliver_result(options, result, ends)
-    if options.plot:
-        convergence_plot(steps, options.plot)
+    progress.show_warnings(result)
+    side_files: SideFiles = {
+        f"{prefix}.opt.xyz": lambda: frames(ends),
+        f"{prefix}.trajectory.xyz": lambda: frames(steps),
+        options.molden: lambda: molden_text(steps[-1], checkpoint),
+        options.plot: lambda: convergence_plot(steps, options.plot),
+    }
+    deliver_result(options, result, frames(ends), side_files)
 
 
 def frames(steps: list[Any]) -> str:
     return "".join(format_xyz(step.molecule, step.properties.return_energy) for step in steps)
 
 
-def _write_scan(prefix: str, points: list[Any]) -> None:
-    write_atomically(f"{prefix}.scan.xyz", frames([point.trajectory_results[-1] for point in points]))
+def _keep(name: str, steps: list[Any], progress: Progress) -> None:
+    """Write the steps so far. The search goes on if that fails, for the file is written again at its end."""
+    try:
+        write_atomically(name, frames(steps))
+    except OSError as error:
+        progress.warn(cannot_write(error))
 
 
-def _deliver_scan(options: Namespace, points: list[Any]) -> None:
-    write_molden(options, points[-1].trajectory_results[-1])
-    deliver(options, [plain(p.convert_v(options.schema_version)) for p in points] if options.json else _table(points))
-    if options.plot:
-        scan_plot(points, options.plot)
+def _ends(points: list[Any]) -> list[Any]:
+    return [point.trajectory_results[-1] for point in points]
+
+
+def _deliver_scan(options: Namespace, checkpoint: Checkpoint, points: list[Any], progress: Progress) -> None:
+    for point in points:
+        progress.show_warnings(point)
+    side_files: SideFiles = {
+        f"{prefix_of(options)}.scan.xyz": lambda: frames(_ends(points)),
+        f"{prefix_of(options)}.trajectory.xyz": lambda: frames(checkpoint.steps),
+        options.molden: lambda: molden_text(_ends(points)[-1], checkpoint),
+        options.plot: lambda: scan_plot(points, options.plot),
+    }
+    deliver(options, [as_json(options, point) for point in points] if options.json else _table(points), side_files)
 
 
 def _table(points: list[Any]) -> str:

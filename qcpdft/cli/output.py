@@ -1,35 +1,42 @@
-"""Hand results to the user."""
+"""Hand results to the user. The result goes first, and no file that fails takes another with it."""
 
 from __future__ import annotations
 
 import json
-import sys
+import tempfile
 from argparse import Namespace
+from collections.abc import Callable, Mapping
 from typing import Any
 
+from qcengine.exceptions import QCEngineException
+
+from qcpdft.cli.streams import tell, write_standard_output
 from qcpdft.procedures.calculation import plain
-from qcpdft.runtime.files import write_atomically
+from qcpdft.runtime.files import cannot_write, write_atomically
+from qcpdft.schema.versions import in_version
+
+SideFiles = Mapping[str | None, Callable[[], str | bytes]]  # by name, what makes the content; None is not asked for
 
 
-def deliver(options: Namespace, content: str | dict[str, Any] | list[Any]) -> None:
+class OutputError(Exception):
+    """The calculation is done, but not all of its output is where it was asked for."""
+
+
+def deliver(options: Namespace, content: str | dict[str, Any] | list[Any], side_files: SideFiles | None = None) -> None:
+    """Write as much as can be written, and then raise an `OutputError` for the rest."""
     text = content if isinstance(content, str) else json.dumps(content, indent=1) + "\n"
-    if options.output in (None, "-"):
-        sys.stdout.flush()
-        sys.stdout.buffer.write(text.encode())
-        sys.stdout.buffer.flush()
-    else:
-        write_atomically(options.output, text)
+    lost_result = _write_result(options.output, text)
+    faults = [_write_side_file(name, make) for name, make in (side_files or {}).items() if name is not None]
+    if lost_result or any(faults):
+        raise OutputError(" ".join(filter(None, [*faults, lost_result or "The result itself is complete."])))
 
 
-def deliver_result(options: Namespace, result: Any, text: str) -> None:
-    deliver(options, plain(result.convert_v(options.schema_version)) if options.json else text)
+def deliver_result(options: Namespace, result: Any, text: str, side_files: SideFiles) -> None:
+    deliver(options, as_json(options, result) if options.json else text, side_files)
 
 
-def write_molden(options: Namespace, result: Any) -> None:
-    from qcpdft.schema.orbital_export import MOLDEN_FILE
-
-    if options.molden and (text := (result.native_files or {}).get(MOLDEN_FILE)):
-        write_atomically(options.molden, text)
+def as_json(options: Namespace, result: Any) -> dict[str, Any]:
+    return plain(in_version(result, options.schema_version or 1))
 
 
 def failure(error_type: str, message: str, **fields: Any) -> dict[str, Any]:
@@ -37,5 +44,40 @@ def failure(error_type: str, message: str, **fields: Any) -> dict[str, Any]:
     return {"success": False, "error": {"error_type": error_type, "error_message": message}, **fields}
 
 
-def complain(message: str) -> None:
-    print(f"qcpdft: {message}", file=sys.stderr)
+def _write_result(name: str | None, text: str) -> str | None:
+    """What went wrong, if anything, and where the result is instead."""
+    fault = None
+    if name is not None and name != "-":
+        try:
+            write_atomically(name, text)
+            return None
+        except OSError as error:
+            fault = cannot_write(error)
+    try:
+        write_standard_output(text)
+    except OSError as error:
+        return f"{fault or ''} Cannot write to standard output: {error.strerror}. {_rescue(text)}".strip()
+    return fault and f"{fault} The result went to standard output instead."
+
+
+def _rescue(text: str) -> str:
+    try:
+        with tempfile.NamedTemporaryFile("wb", prefix="qcpdft-result-", delete=False) as file:
+            file.write(text.encode())
+    except OSError:
+        tell(text)
+        return "The result is above, on standard error."
+    return f"The result is in '{file.name}'."
+
+
+def _write_side_file(name: str, make: Callable[[], str | bytes]) -> str | None:
+    """What went wrong, if anything."""
+    try:
+        write_atomically(name, make())
+    except OSError as error:
+        return f"Cannot write '{name}': {error.strerror}."
+    except QCEngineException as error:
+        return f"Cannot make '{name}': {error.raw_message}"
+    except Exception as error:
+        return f"Cannot make '{name}': {error!r}."
+    return None

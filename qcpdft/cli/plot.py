@@ -1,12 +1,10 @@
-"""Plots of an optimization, a scan and a spectrum."""
+"""Plots of an optimization, a scan and a spectrum, each in the format that the file's name ends in."""
 
 from __future__ import annotations
 
 import importlib.util
 import io
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,34 +12,32 @@ import numpy as np
 import qcelemental
 from qcengine.exceptions import InputError
 
-from qcpdft.runtime.files import check_writable, write_atomically
-
 _WIDTH = 0.3  # eV, at half height
 
 
 def check_plot(name: str) -> None:
-    check_writable(name)
     if Path(name).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot '{name}' must end in .png, .svg or .pdf.")
     if importlib.util.find_spec("matplotlib") is None:
         raise InputError("--plot needs matplotlib. Install it, or qcpdft with its 'plot' extra.")
 
 
-def convergence_plot(steps: list[Any], name: str) -> None:
+def convergence_plot(steps: list[Any], name: str) -> bytes:
     from matplotlib.ticker import MaxNLocator
 
     energies = np.array([step.properties.return_energy for step in steps])
     forces = [np.linalg.norm(step.properties.return_gradient, axis=1).max() for step in steps]
-    with _figure(name, height=5) as figure:
-        upper, lower = figure.subplots(2, sharex=True)
-        upper.plot((energies - energies[-1]) * qcelemental.constants.hartree2kJmol, "o-")
-        upper.set_ylabel("E − E(last step) / kJ mol⁻¹")
-        lower.semilogy(forces, "o-", color="C1")
-        lower.set(xlabel="step", ylabel="largest force / hartree bohr⁻¹")
-        lower.xaxis.set_major_locator(MaxNLocator(integer=True))
+    figure = _figure(height=5)
+    upper, lower = figure.subplots(2, sharex=True)
+    upper.plot((energies - energies[-1]) * qcelemental.constants.hartree2kJmol, "o-")
+    upper.set_ylabel("E − E(last step) / kJ mol⁻¹")
+    lower.semilogy(forces, "o-", color="C1")
+    lower.set(xlabel="step", ylabel="largest force / hartree bohr⁻¹")
+    lower.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return _image(figure, name)
 
 
-def scan_plot(points: list[Any], name: str) -> None:
+def scan_plot(points: list[Any], name: str) -> bytes:
     """The energy along the last coordinate, with a curve for each value of the others."""
     *others, along = points[0].extras["scan"]["coordinates"]
     lowest = min(point.properties.return_energy for point in points)
@@ -51,37 +47,41 @@ def scan_plot(points: list[Any], name: str) -> None:
         curves[tuple(held)].append((x, (point.properties.return_energy - lowest) * qcelemental.constants.hartree2kJmol))
     if len(curves) == len(points):  # the coordinates move together
         others, curves = [], defaultdict(list, {(): [curve[0] for curve in curves.values()]})
-    with _figure(name) as figure:
-        axes = figure.subplots()
-        for values, curve in curves.items():
-            axes.plot(*zip(*curve), "o-", label=", ".join(f"{value:g}" for value in values))
-        axes.set(xlabel=f"{along} (Å or °)", ylabel="E − E(lowest) / kJ mol⁻¹")
-        if others:
-            axes.legend(title=", ".join(others))
+    figure = _figure()
+    axes = figure.subplots()
+    for values, curve in curves.items():
+        axes.plot(*zip(*curve), "o-", label=", ".join(f"{value:g}" for value in values))
+    axes.set(xlabel=f"{along} (Å or °)", ylabel="E − E(lowest) / kJ mol⁻¹")
+    if others:
+        axes.legend(title=", ".join(others))
+    return _image(figure, name)
 
 
-def spectrum_plot(extras: dict[str, Any], name: str) -> None:
+def spectrum_plot(extras: dict[str, Any], name: str) -> bytes:
     """A stick for each excitation from the lowest state, dark ones too, under a sum of Gaussians."""
     roots = np.argsort(extras["state_energies"])
     energies = np.array(extras["state_energies"])[roots] * qcelemental.constants.hartree2ev
     gaps, strengths = energies[1:] - energies[0], np.array(extras["oscillator_strengths"])[roots[1:]]
     x = np.linspace(max(gaps[0] - 1, 0), gaps[-1] + 1, 1000)
-    with _figure(name) as figure:
-        axes = figure.subplots()
-        axes.fill_between(x, strengths @ 0.5 ** (2 * (x - gaps[:, None]) / _WIDTH) ** 2, alpha=0.25)
-        axes.vlines(gaps, 0, strengths)
-        axes.plot(gaps, strengths, "o", clip_on=False)
-        for root, gap, strength in zip(roots[1:], gaps, strengths):
-            axes.annotate(str(root), (gap, strength), xytext=(0, 6), textcoords="offset points", ha="center")
-        axes.set(xlabel="excitation energy / eV", ylabel="oscillator strength", ylim=(0, None))
-        axes.set_ylim(top=max(1.1 * axes.get_ylim()[1], 0.01))
+    figure = _figure()
+    axes = figure.subplots()
+    axes.fill_between(x, strengths @ 0.5 ** (2 * (x - gaps[:, None]) / _WIDTH) ** 2, alpha=0.25)
+    axes.vlines(gaps, 0, strengths)
+    axes.plot(gaps, strengths, "o", clip_on=False)
+    for root, gap, strength in zip(roots[1:], gaps, strengths):
+        axes.annotate(str(root), (gap, strength), xytext=(0, 6), textcoords="offset points", ha="center")
+    axes.set(xlabel="excitation energy / eV", ylabel="oscillator strength", ylim=(0, None))
+    axes.set_ylim(top=max(1.1 * axes.get_ylim()[1], 0.01))
+    return _image(figure, name)
 
 
-@contextmanager
-def _figure(name: str, height: float = 4) -> Iterator[Any]:
+def _figure(height: float = 4) -> Any:
     from matplotlib.figure import Figure
 
-    figure, image = Figure(figsize=(6, height), layout="constrained"), io.BytesIO()
-    yield figure
+    return Figure(figsize=(6, height), layout="constrained")
+
+
+def _image(figure: Any, name: str) -> bytes:
+    image = io.BytesIO()
     figure.savefig(image, format=Path(name).suffix[1:].lower(), dpi=150)
-    write_atomically(name, image.getvalue())
+    return image.getvalue()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -12,7 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from qcpdft.cli import streams
 from qcpdft.runtime.journal import LOGGER
+from qcpdft.warning_kinds import stored_warnings
 
 _PATIENCE = 10.0  # seconds of silence, after which the stage and the solver's last line are shown
 
@@ -31,8 +32,20 @@ class Progress(logging.Handler):
 
     def say(self, line: str) -> None:
         if not self._quiet:
-            print(line, file=sys.stderr, flush=True)
+            streams.tell(line)
         self._last_shown = time.monotonic()
+
+    def warn(self, message: str) -> None:
+        if message not in self._warned:
+            streams.warn(message)
+        self._warned.add(message)
+
+    def show_warnings(self, result: Any) -> None:
+        """Those of one calculation or of a whole search. Degenerate states are what a crossing is after."""
+        fields = result.extras.get("qcpdft", result.extras)
+        for kind, message in stored_warnings(fields) if "warnings" in fields else ():
+            if not (self.seeks_crossing and kind == "degenerate_states"):
+                self.warn(message)
 
     def emit(self, record: logging.LogRecord) -> None:
         if result := getattr(record, "result", None):
@@ -59,9 +72,8 @@ class Progress(logging.Handler):
     def _finished(self, result: Any) -> None:
         extras, gradient = result.extras["qcpdft"], result.properties.return_gradient
         force = "" if gradient is None else f"  max|g| = {np.linalg.norm(gradient, axis=1).max():.1e}"
-        warnings, roots = set(extras["warnings"]), result.input_data.specification.keywords.get("gradient_roots")
         if self.seeks_crossing:
-            warnings = {warning for warning in warnings if "are degenerate" not in warning}
+            roots = result.input_data.specification.keywords["gradient_roots"]
             force = f"  gap = {np.ptp([extras['state_energies'][root] for root in roots]):.1e}"
         self.say(
             f"step {len(self.results):3d}  E = {result.properties.return_energy:.8f}{force}  "
@@ -70,9 +82,7 @@ class Progress(logging.Handler):
         )
         self.results.append(result)
         self._stage = ""
-        for warning in sorted(warnings - self._warned):
-            print(f"warning: {warning}", file=sys.stderr, flush=True)
-        self._warned.update(warnings)
+        self.show_warnings(result)
 
 
 @contextmanager

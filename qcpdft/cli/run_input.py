@@ -17,8 +17,9 @@ from qcengine.exceptions import InputError
 
 from qcpdft.cli.calculation import task_config
 from qcpdft.cli.files import read_json
-from qcpdft.cli.output import complain, deliver, failure
+from qcpdft.cli.output import deliver, failure
 from qcpdft.cli.progress import Progress
+from qcpdft.cli.streams import complain
 from qcpdft.procedures.calculation import plain
 
 _OPTIMIZERS = ("geometric", "berny")
@@ -44,8 +45,8 @@ def run_input(options: Namespace, progress: Progress) -> int:
         steps = list(progress.results)
         output["extras"] = _finished_steps(document, steps, config)
         message += f" The output keeps the {len(steps)} finished steps; 'qcpdft run' on it goes on."
-    deliver(options, output)
     complain(message)
+    deliver(options, output)
     return status
 
 
@@ -83,13 +84,16 @@ def _finished_steps(document: dict[str, Any], results: list[Any], config: dict[s
     again = last.input_data.model_dump()
     again["specification"]["driver"] = "energy"
     again["specification"]["keywords"]["return_orbitals"] = True
-    solution = qcengine.compute(again, "qcpdft", raise_error=True, task_config=config).extras["qcpdft"]
+    repeated = qcengine.compute(again, "qcpdft", task_config=config)
 
     restart = copy.deepcopy(document)
     restart["initial_molecule"]["geometry"] = last.molecule.geometry.ravel().tolist()
-    specification = restart["specification"]["specification"] if is_v2 else restart["input_specification"]
-    keywords = {name.lower(): value for name, value in specification.get("keywords", {}).items()}
-    specification["keywords"] = keywords | {"initial_orbitals": solution["orbitals"], "root": solution.get("root", 0)}
+    if repeated.success:  # else the geometry alone must do, for the steps are not to be lost
+        solution = repeated.extras["qcpdft"]
+        specification = restart["specification"]["specification"] if is_v2 else restart["input_specification"]
+        keywords = {name.lower(): value for name, value in specification.get("keywords", {}).items()}
+        start = {"initial_orbitals": solution["orbitals"], "root": solution.get("root", 0)}
+        specification["keywords"] = keywords | start
     return {"finished_steps": [plain(result.convert_v(2 if is_v2 else 1)) for result in results], "restart": restart}
 
 

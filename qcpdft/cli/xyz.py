@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import takewhile
@@ -12,14 +11,13 @@ from typing import Any
 import qcelemental
 from qcengine.exceptions import InputError
 
+from qcpdft.cli.rows import COUNT, NUMBER, has_gap, is_whole, numbered_lines, split_fields, to_float
 from qcpdft.cli.xyz_comment import charge_and_multiplicity, in_bohr, named_columns
 from qcpdft.limits import MAX_ATOMS
 
 ANGSTROM_PER_BOHR = qcelemental.constants.bohr2angstroms
 
 _ISOTOPES = {"D": 2, "T": 3}
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([ed][-+]?\d+)?", re.IGNORECASE)
-_COUNT = re.compile(r"(\d+)(?:[\s,;]+(au|bohr|ang\w*|atoms))?[\s,;]*", re.IGNORECASE)
 _ATOM = re.compile(r"(@|gh\()?([a-z]{1,2}|\d{1,3})(?:(?<=[a-z])\d+|_\w+)?\)?", re.IGNORECASE)
 
 
@@ -36,13 +34,7 @@ def parse_xyz(
     text: str, name: str, units: str | None = None, charge_given: bool = False, multiplicity_given: bool = False
 ) -> dict[str, Any]:
     """The fields of a QCSchema molecule. The comment line may state the charge and the multiplicity."""
-    lines = [line.strip() for line in unicodedata.normalize("NFKC", text).replace("−", "-").split("\n")]
-    numbered = [(number, line) for number, line in enumerate(lines, start=1) if line.strip(",;\t ")]
-    if not numbered:
-        raise InputError(f"'{name}' is empty; it should be an XYZ file.")
-    header, comment, body = _COUNT.fullmatch(numbered[0][1]), "", numbered
-    if header:
-        comment, body = _after_count(numbered, int(header[1]), name)
+    declared, comment, body = _parts(text, name)
     columns = named_columns(comment, name)
     atoms = _named_atoms(body, columns, name) if columns else _atoms(body, name)
     if column := _leading_column(atoms):
@@ -50,7 +42,7 @@ def parse_xyz(
             f"'{name}', line {body[0][0]}: the second column looks like {column}. Remove it; or if it is x, remove "
             "the columns after z."
         )
-    scale = 1.0 if in_bohr(units, header[2] if header else None, comment, name) else 1 / ANGSTROM_PER_BOHR
+    scale = 1.0 if in_bohr(units, declared, comment, name) else 1 / ANGSTROM_PER_BOHR
     return {
         "symbols": [atom.symbol for atom in atoms],
         "real": [atom.real for atom in atoms],
@@ -58,6 +50,12 @@ def parse_xyz(
         "geometry": [scale * x for atom in atoms for x in atom.numbers[:3]],
         **charge_and_multiplicity(comment, name, charge_given, multiplicity_given),
     }
+
+
+def says_bohr(text: str, name: str) -> bool:
+    """Does the XYZ file itself state that it is in bohr?"""
+    declared, comment, _ = _parts(text, name)
+    return in_bohr(None, declared, comment, name)
 
 
 def format_xyz(molecule: Any, energy: float) -> str:
@@ -74,12 +72,22 @@ def format_xyz(molecule: Any, energy: float) -> str:
     return "\n".join([str(len(rows)), comment, *rows]) + "\n"
 
 
+def _parts(text: str, name: str) -> tuple[str | None, str, list[tuple[int, str]]]:
+    """The word after the count of atoms, the comment, and the atoms' lines."""
+    numbered = numbered_lines(text)
+    if not numbered:
+        raise InputError(f"'{name}' is empty; it should be an XYZ file.")
+    if header := COUNT.fullmatch(numbered[0][1].replace('"', "")):
+        return header[2], *_after_count(numbered, int(header[1]), name)
+    return None, "", numbered
+
+
 def _after_count(numbered: list[tuple[int, str]], count: int, name: str) -> tuple[str, list[tuple[int, str]]]:
     """The comment and the atoms' lines. The comment may be empty or missing."""
     (first, _), *rest = numbered
     has_comment = bool(rest) and (not _atom(rest[0][1]) or (len(rest) == count + 1 and rest[0][0] == first + 1))
     comment, body = (rest[0][1], rest[1:]) if has_comment else ("", rest)
-    if len(body) > count and _COUNT.fullmatch(body[count][1]):
+    if len(body) > count and COUNT.fullmatch(body[count][1]):
         raise InputError(f"'{name}', line {body[count][0]}: a second geometry starts here. Keep only one.")
     if len(body) != count or count == 0:
         if not named_columns(comment, name):
@@ -91,25 +99,21 @@ def _after_count(numbered: list[tuple[int, str]], count: int, name: str) -> tupl
 def _atom(line: str) -> Atom | None:
     name, *rest = _fields(line) or [""]
     label = _ATOM.fullmatch(name)
-    numbers = tuple(float(field.lower().replace("d", "e")) for field in takewhile(_NUMBER.fullmatch, rest))
-    if label is None or len(numbers) < 3:
+    numbers = tuple(map(to_float, takewhile(NUMBER.fullmatch, rest)))
+    if label is None or len(numbers) < 3 or has_gap(line):
         return None
     written = label[2].title()
     try:
         symbol = qcelemental.periodictable.to_E(written)
     except qcelemental.NotAnElementError:
         return None
-    whole = rest[0].lstrip("+-").isdigit()
+    whole = is_whole(rest[0])
     return None if symbol == "X" else Atom(symbol, label[1] is None, _ISOTOPES.get(written, -1), numbers, whole)
 
 
 def _fields(line: str) -> list[str]:
-    """A comma is a decimal mark or a separator. Where it could be both, there are no fields."""
-    fields = line.replace(";", " ").split()
-    if len(fields) >= 4 and not any("." in field or field.strip(",") != field for field in fields[:4]):
-        return [field.replace(",", ".") for field in fields]
-    fields = " ".join(fields).replace(",", " ").split()
-    return [] if "." not in line and len(fields) > 4 else fields
+    """An atomic number in place of the symbol is a fourth number."""
+    return split_fields(line, numbers=4 if line.lstrip("\"'")[:1].isdigit() else 3)
 
 
 def _atoms(body: list[tuple[int, str]], name: str) -> list[Atom]:

@@ -31,7 +31,7 @@ def named_columns(comment: str, name: str) -> dict[str, slice]:
 
 def in_bohr(option: str | None, declared: str | None, comment: str, name: str) -> bool:
     """`declared` follows the count of atoms."""
-    if option or (declared and declared.lower() != "atoms"):
+    if option or (declared and declared.lower() not in ("atoms", "charges")):
         return (option or declared or "").lower() in ("au", "bohr")
     stated = re.search(r"(?<![a-z])(?<!energy[ _])units?\s*[=:][\s\"']*([\w.]+)(?![\w./])", comment, re.IGNORECASE)
     unit = stated[1].lower().replace(".", "") if stated else ""

@@ -7,26 +7,32 @@ Hessian and trust radius on the way.
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from qcelemental.models.v2 import AtomicResult
-from qcengine.exceptions import InputError
+from qcengine.exceptions import ConvergenceError, InputError
 
 from qcpdft.algebra import Array, norm
 from qcpdft.drivers.ledger import Ledger, keeping
 from qcpdft.procedures.calculation import Calculation, plain
-from qcpdft.runtime.files import check_writable, write_atomically
+from qcpdft.procedures.checkpoint_file import CheckpointFile
+from qcpdft.procedures.checkpoint_identity import differences, identity
 
 FORMAT_VERSION = 1
-_ADJUSTABLE = ("max_iterations", "convergence")
 _SAME_GEOMETRY = 1e-7  # bohr
+_SAME_SOLUTION = 1e-5  # hartree
 
 
 class Checkpoint:
-    """Runs a calculation at the geometries asked for, each once. Without a `path` nothing is written."""
+    """Runs a calculation at the geometries asked for, each once. Without a `path` nothing is written.
+
+    If the file cannot be saved, the procedure goes on, and `warn` hears of it.
+    """
 
     def __init__(
         self,
@@ -34,6 +40,7 @@ class Checkpoint:
         calculation: Calculation,
         resume: bool,
         on_step: Callable[[list[AtomicResult]], None] = lambda _: None,
+        warn: Callable[[str], None] = warnings.warn,
     ) -> None:
         self.path, self.calculation, self._on_step = path, calculation, on_step
         self.steps: list[AtomicResult] = []
@@ -41,12 +48,16 @@ class Checkpoint:
         self._saved: dict[str, Any] = {"steps": [], "orbitals": None}
         self._restart: dict[str, Any] = {}  # keywords that lead back to a saved solution
         self._saddle: tuple[AtomicResult, dict[str, Any]] | None = None  # a loaded Hessian, and its orbitals
-        if path is not None:
-            check_writable(path)
-            if resume:
-                self._load(path)
-            elif path.exists():
-                path.replace(path.with_name(path.name + ".old"))
+        self._warn = warn
+        self._file = None if path is None else CheckpointFile(path)
+        self.is_saved = False  # are all the finished steps on the disk?
+        with self.reserved():
+            if self._file and resume:
+                self._resume(self._file)
+
+    def reserved(self) -> AbstractContextManager[None]:
+        """A block during which any other job that names this file is refused. Every step is one."""
+        return self._file.reserved() if self._file else nullcontext()
 
     def find(self, driver: str, geometry: Array) -> AtomicResult | None:
         for step in self.steps:
@@ -58,6 +69,24 @@ class Checkpoint:
     def result(self, driver: str, geometry: Array) -> AtomicResult:
         if found := self.find(driver, geometry):
             return found
+        with self.reserved():
+            if self._file:
+                self._file.check_unchanged()
+            return self._new_step(driver, geometry)
+
+    def repeat(self, step: AtomicResult) -> AtomicResult:
+        """One of the last steps, computed again from the saved orbitals with the present protocols."""
+        restart = _restart(self.steps[-1], self._saved["orbitals"])
+        result = self.calculation.run("gradient", step.molecule.geometry, **restart)
+        if abs(result.properties.return_energy - step.properties.return_energy) > _SAME_SOLUTION:
+            raise ConvergenceError("The saved orbitals lead to another solution than that of the saved step.")
+        return result
+
+    def remove(self) -> None:
+        if self._file:
+            self._file.remove()
+
+    def _new_step(self, driver: str, geometry: Array) -> AtomicResult:
         if self._saddle and _distance(self._saddle[0], geometry) < _distance(self.steps[-1], geometry):
             self._restart, self._saddle = _restart(*self._saddle), None  # a path's second branch begins
         with keeping(self.ledger if self.path else None):
@@ -73,43 +102,61 @@ class Checkpoint:
         self._on_step(self.steps)
         return result
 
-    def remove(self) -> None:
-        if self.path:
-            self.path.unlink(missing_ok=True)
-
     def _save(self) -> None:
-        if self.path:
-            self._saved["steps"] += map(_without_charges, self.steps[len(self._saved["steps"]) :])
-            head = {"format_version": FORMAT_VERSION, "calculation": self._identity()}
-            write_atomically(self.path, json.dumps(self._saved | head | {"displacements": self.ledger.entries}))
+        if self._file is None:
+            return
+        self._saved["steps"] += map(_without_charges, self.steps[len(self._saved["steps"]) :])
+        head = {"format_version": FORMAT_VERSION, "calculation": identity(self.calculation)}
+        self.is_saved = False
+        try:
+            self._file.write(json.dumps(self._saved | head | {"displacements": self.ledger.entries}))
+            self.is_saved = True
+        except OSError as error:
+            self._warn(f"Cannot write the checkpoint '{self.path}': {error.strerror}. The work goes on, unsaved.")
+
+    def _resume(self, file: CheckpointFile) -> None:
+        """From the file or, if a later job has set ours aside, from there."""
+        path, *set_aside = file.versions()
+        try:
+            self._load(path)
+        except InputError:
+            for path in set_aside:
+                with suppress(InputError):
+                    self._load(path)
+                    break
+            else:
+                raise
+        file.adopt(path)
+        self.is_saved = True
 
     def _load(self, path: Path) -> None:
+        """If it fails, nothing has changed."""
+        name = self.path and self.path.with_name(path.name)
         try:
-            saved = self._saved = json.loads(path.read_bytes())
+            saved = json.loads(path.read_bytes())
             if saved["format_version"] != FORMAT_VERSION:
-                raise InputError(f"'{path}' has format version {saved['format_version']}. Upgrade qcpdft.")
-            if saved["calculation"] != self._identity():
-                raise InputError(f"'{path}' is of another molecule, model or keywords. Repeat its options.")
-            self.steps = [AtomicResult(**step) for step in saved["steps"]]
+                raise InputError(f"'{name}' has format version {saved['format_version']}. Upgrade qcpdft.")
+            if other := differences(saved["calculation"], self.calculation):
+                raise InputError(
+                    f"'{name}' is of another molecule, model or keywords ({', '.join(other)}). Repeat its options."
+                )
+            steps = [AtomicResult(**step) for step in saved["steps"]]
             if charges := self.calculation.keywords.get("point_charges"):
-                for step in self.steps:
+                for step in steps:
                     step.input_data.specification.keywords["point_charges"] = charges
-            self.ledger.entries.extend(saved.get("displacements", []))
-            if self.steps:
-                self._restart = _restart(self.steps[-1], saved["orbitals"])
-            if "hessian_orbitals" in saved:
-                hessians = [step for step in self.steps if step.input_data.specification.driver == "hessian"]
-                self._saddle = hessians[-1], saved["hessian_orbitals"]
+            displacements = list(saved.get("displacements", []))
+            restart = _restart(steps[-1], saved["orbitals"]) if steps else {}
+            hessians = [step for step in steps if step.input_data.specification.driver == "hessian"]
+            saddle = (hessians[-1], saved["hessian_orbitals"]) if "hessian_orbitals" in saved else None
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(
-                f"Cannot resume from '{path}': {error}. To start afresh, leave out --resume or remove the file."
+                f"Cannot resume from '{name}': {error}. To start afresh, leave out --resume or remove the file."
             ) from None
-
-    def _identity(self) -> dict[str, Any]:
-        """All that the results depend on. Caps on iterations and tolerances may change between runs."""
-        calculation = self.calculation
-        keywords = {name: value for name, value in calculation.keywords.items() if not name.endswith(_ADJUSTABLE)}
-        return {"molecule": calculation.molecule.get_hash(), "model": calculation.model, "keywords": keywords}
+        self._saved = saved
+        self.steps = steps
+        self.ledger.entries.extend(displacements)
+        self._restart = restart
+        self._saddle = saddle
 
 
 def _without_charges(step: AtomicResult) -> dict[str, Any]:

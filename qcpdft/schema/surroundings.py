@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import difflib
-
 import numpy as np
 from pyscf import gto
 from qcengine.exceptions import InputError
 
 from qcpdft.runtime.journal import Journal
 from qcpdft.schema.keywords import Keywords
+from qcpdft.schema.solvent_names import dielectric_constant
 from qcpdft.system.molecule import element_symbols
 from qcpdft.terms.point_charges import PointCharges
 from qcpdft.terms.solvent import Solvent
@@ -18,6 +17,13 @@ from qcpdft.terms.term import Term
 _CLOSEST, _FARTHEST = 0.05, 1e7  # bohr
 _LARGEST_CHARGE = 1e7  # distant pairs of large charges make a uniform field
 _LAST_RADIUS = 103  # lawrencium
+
+# Beyond these, a charge is no part of a chemical environment.
+_INSIDE_AN_ATOM = 1.3  # bohr; the shortest bond, in H₂, is 1.4
+_NEGLIGIBLE_CHARGE = 0.01
+_STRONGEST_FIELD = 1.0  # hartree/(e bohr); a formal S⁶⁺ makes 0.8 at the oxygen of a sulfate
+_HIGHEST_ION = 8.0  # larger charges are sound far away, where they make a field or complete a lattice sum
+_FAR = 15.0  # bohr
 
 
 def read_surroundings(keywords: Keywords, mol: gto.Mole, journal: Journal) -> tuple[Term, ...]:
@@ -51,7 +57,32 @@ def _point_charges(rows: tuple[tuple[float, ...], ...], mol: gto.Mole, journal: 
                 f"within {_CLOSEST} bohr. Remove it, and check that the positions are in bohr."
             )
     journal.write(f"{len(rows)} point charges, which add up to {term.charges.sum():.6f}")
+    if doubt := _implausible(term, mol):
+        journal.warn(
+            "implausible_charges",
+            f"{doubt}. Check that the columns are x, y, z and charge, that the positions are in the molecule's frame, "
+            "and their unit: bohr in 'point_charges', and --charge-units for a file. Remove any charge that stands "
+            "for an atom of the molecule, or for one that a link atom replaces.",
+        )
     return term
+
+
+def _implausible(term: PointCharges, mol: gto.Mole) -> str | None:
+    """The first sign that columns, units or frames are mixed up. A ghost atom may well carry a charge."""
+    sizes = np.abs(term.charges)
+    for atom in np.flatnonzero(mol.atom_charges()):
+        distances = np.linalg.norm(term.positions - mol.atom_coord(atom), axis=1)
+        signs = {
+            "lies inside": (distances < _INSIDE_AN_ATOM) & (sizes > _NEGLIGIBLE_CHARGE),
+            "is larger than any ion's, and near": (distances < _FAR) & (sizes > _HIGHEST_ION),
+            "makes a stronger field than any ion at": (distances < _FAR) & (sizes > _STRONGEST_FIELD * distances**2),
+        }
+        for words, found in signs.items():
+            if found.any():
+                first = found.argmax()
+                label = f"{element_symbols(mol)[atom]}{atom + 1}"
+                return f"Point charge {first + 1}, of {term.charges[first]:+g}, {words} the atom {label}"
+    return None
 
 
 def _solvent(given: str | float, weights: tuple[float, ...] | None, mol: gto.Mole, journal: Journal) -> Solvent:
@@ -65,22 +96,8 @@ def _solvent(given: str | float, weights: tuple[float, ...] | None, mol: gto.Mol
     try:
         constant = float(given)
     except ValueError:
-        constant = _dielectric_constant(str(given), mol)
+        constant = dielectric_constant(str(given), mol)
     if not 1 <= constant < np.inf:
         raise InputError(f"Keyword 'solvent' cannot be {given!r}: a dielectric constant is a finite number from 1 up.")
     journal.write(f"Solvent: C-PCM with a dielectric constant of {constant:g}")
     return Solvent(constant)
-
-
-def _dielectric_constant(name: str, mol: gto.Mole) -> float:
-    """From PySCF's copy of the Minnesota Solvent Descriptor Database."""
-    from pyscf.solvent import pcm, smd  # slow to import
-
-    try:
-        if name.strip(" -"):
-            return float(pcm.PCM(mol, name).eps)
-    except RuntimeError:
-        pass
-    close = difflib.get_close_matches(name, [known.lower() for known in smd.solvent_db if known], n=1)
-    advice = f"Did you mean '{close[0]}'? Else give" if close else "Give a name such as 'water' or 'toluene', or"
-    raise InputError(f"The solvent '{name}' is unknown. {advice} its dielectric constant.")

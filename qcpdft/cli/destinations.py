@@ -1,0 +1,48 @@
+"""Check, before any work, that every file of a command can be written and that none replaces another."""
+
+from __future__ import annotations
+
+import os
+from argparse import Namespace
+from collections.abc import Sequence
+from itertools import combinations, product
+from pathlib import Path
+
+from qcengine.exceptions import InputError
+
+from qcpdft.runtime.files import check_writable, is_stream
+
+_INPUTS = ("input", "point_charges", "orbitals", "constraints")
+_OUTPUTS = ("output", "molden", "plot")
+
+
+def check_destinations(options: Namespace, own_files: Sequence[str] = ()) -> None:
+    """`own_files` are those that the command writes without being asked, under its prefix."""
+    inputs = [name for option in _INPUTS if (name := getattr(options, option, None))]
+    if inputs.count("-") > 1:
+        raise InputError("Only one file can come from standard input. Name the others.")
+    if getattr(options, "molden", None) == "-":
+        raise InputError("--molden needs a file name: standard output carries the result.")
+    if options.scratch and not (Path(options.scratch).is_dir() and os.access(options.scratch, os.W_OK)):
+        raise InputError(f"--scratch '{options.scratch}' is not a folder that can be written to.")
+
+    outputs = [(f"--{option}", name) for option in _OUTPUTS if (name := getattr(options, option, None))]
+    outputs = [(option, name) for option, name in outputs if name != "-"] + [("--prefix", name) for name in own_files]
+    for _, name in outputs:
+        check_writable(name)
+    files = [(option, name) for option, name in outputs if not is_stream(name)]
+    for (option, name), source in product(files, inputs):
+        if source != "-" and _is_same_file(name, source):
+            raise InputError(f"The output '{name}' would overwrite the input '{source}'. Choose another {option}.")
+    for (option, name), (other_option, other) in combinations(files, 2):
+        is_same_text = option == "--output" and other.endswith(".opt.xyz") and other in own_files and not options.json
+        if _is_same_file(name, other) and not is_same_text:
+            raise InputError(f"{option} and {other_option} would both write '{name}'. Change one of them.")
+
+
+def _is_same_file(first: str, second: str) -> bool:
+    """Neither need exist."""
+    try:
+        return Path(first).samefile(second)
+    except OSError:
+        return os.path.realpath(first) == os.path.realpath(second)

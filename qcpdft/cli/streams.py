@@ -1,0 +1,46 @@
+"""Standard output and standard error, either of which may be a full disk or a closed pipe."""
+
+from __future__ import annotations
+
+import errno
+import os
+import sys
+from contextlib import suppress
+from typing import TextIO
+
+
+def write_standard_output(text: str) -> None:
+    """A failure raises ``OSError``."""
+    if sys.stdout is None:
+        raise OSError(errno.EBADF, "it is closed")
+    try:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode())
+        sys.stdout.buffer.flush()
+    except OSError:
+        _discard(sys.stdout)
+        raise
+
+
+def tell(line: str) -> None:
+    """Write to standard error. A message that cannot be shown must not end the calculation."""
+    if sys.stderr is None:
+        return
+    try:
+        print(line, file=sys.stderr, flush=True)
+    except OSError:
+        _discard(sys.stderr)
+
+
+def warn(message: str) -> None:
+    tell(f"warning: {message}")
+
+
+def complain(message: str) -> None:
+    tell(f"qcpdft: {message}")
+
+
+def _discard(stream: TextIO) -> None:
+    """Python would flush the broken stream again on exit, and report that failure too."""
+    with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
+        os.dup2(nowhere.fileno(), stream.fileno())

@@ -1,0 +1,65 @@
+"""Which calculation a checkpoint belongs to."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import replace
+from typing import Any
+
+from pyscf import gto
+from qcengine.exceptions import InputError
+
+from qcpdft.procedures.calculation import Calculation
+from qcpdft.schema.keywords import parse_keywords
+from qcpdft.terms.solvent import Solvent
+
+_ADJUSTABLE = ("max_iterations", "convergence")
+
+
+def identity(calculation: Calculation) -> dict[str, Any]:
+    """All that the results depend on, as it was spelled. Caps on iterations and tolerances may change between runs."""
+    keywords = {name: value for name, value in calculation.keywords.items() if not name.endswith(_ADJUSTABLE)}
+    return {"molecule": calculation.molecule.get_hash(), "model": calculation.model, "keywords": keywords}
+
+
+def differences(saved: dict[str, Any], calculation: Calculation) -> list[str]:
+    """What a `saved` identity has otherwise than `calculation`. Another spelling of the same input is no difference."""
+    present = identity(calculation)
+    if saved == present:
+        return []
+    if saved["molecule"] != present["molecule"]:
+        return ["molecule"]
+    ours = _meaning(calculation)
+    try:
+        theirs = _meaning(replace(calculation, model=saved["model"], keywords=saved["keywords"]))
+    except InputError as error:
+        return [f"an input that is now refused: {error.raw_message}"]
+    return [name for name in ours if ours[name] != theirs[name]]
+
+
+def _meaning(calculation: Calculation) -> dict[str, Any]:
+    """The input with its defaults filled in, and with each name replaced by what it stands for."""
+    job = calculation.job
+    keywords = json.loads(parse_keywords(calculation.keywords).model_dump_json().lower())
+    return {name: value for name, value in keywords.items() if not name.endswith(_ADJUSTABLE)} | {
+        "method": replace(job.functional, name=""),
+        "basis": _functions(job.mol),
+        "element_basis": None,  # it is part of the basis
+        "auxiliary_basis": job.auxiliary and _functions(job.auxiliary),
+        "grid": job.grid,
+        "solvent": [term for term in job.terms if isinstance(term, Solvent)],
+        "symmetry": keywords["symmetry"] and calculation.symmetry.group.name,
+    }
+
+
+def _functions(mol: gto.Mole) -> tuple[Any, ...]:
+    """The exponents and coefficients of every shell and ECP, atom by atom."""
+
+    def shell(row: Any, count: int) -> tuple[Any, ...]:
+        exponents = mol._env[row[gto.PTR_EXP] :][: row[gto.NPRIM_OF]]
+        coefficients = mol._env[row[gto.PTR_COEFF] :][:count]
+        return *row[: gto.PTR_EXP].tolist(), exponents.tolist(), coefficients.tolist()
+
+    shells = [shell(row, row[gto.NPRIM_OF] * row[gto.NCTR_OF]) for row in mol._bas]
+    potentials = [shell(row, row[gto.NPRIM_OF]) for row in mol._ecpbas]
+    return mol.cart, shells, potentials
