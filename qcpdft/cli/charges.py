@@ -99,7 +99,9 @@ def _table(lines: list[Line], name: str) -> Table:
     if count not in (None, len(rows)):
         _refuse_spreadsheet_errors(texts, 4, name)
         raise InputError(f"'{name}': {count} charges are announced, but {len(rows)} follow.")
-    return Table(rows, texts, count is not None, is_turbomole)
+    # A million rows may each have a comment, and those that differ in their numbers alone say the same.
+    distinct = {re.sub(r"\d+", "0", text): (number, text) for number, text in reversed(texts)}
+    return Table(rows, sorted(distinct.values()), count is not None, is_turbomole)
 
 
 def _is_title(line: str) -> bool:

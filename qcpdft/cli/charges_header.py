@@ -38,6 +38,8 @@ _LENGTH_OF_SOMETHING = re.compile(rf"\d\s*{_UNIT}", re.IGNORECASE)  # "within 12
 _UNIT_OF_CHARGE = re.compile(
     rf"(?<![^\W_])({_CHARGE})(?:\s*[(\[/_]\s*|(?<=charge)\s+in\s+)(?:{_UNITS['au']}|e)(?![^\W_])[)\]]?", re.IGNORECASE
 )
+_ASSIGNMENT = re.compile(r"\w+\s*=\s*[-+]?\.?\d\S*")  # "centred on x=1.5"
+_POSITION = re.compile(r"(?<!\.)\b(xyz|pos|positions?|coords?|coordinates)\b", re.IGNORECASE)
 _UNIT_PHRASE = re.compile(rf"(?:\b(?:units?\s*[=:]?|in)\s*)?{_UNIT}", re.IGNORECASE)
 
 
@@ -76,16 +78,18 @@ def _columns(line: Line, row: list[str], name: str) -> Columns | None:
         x = named["pos"].start
         return Columns(x, x + 1, x + 2, charges[0])
     numeric = [place for place, field in enumerate(row) if NUMBER.fullmatch(field)]
-    words = _words(text)
-    for titles in (*_cells(text), _words(text.rpartition(":")[2]), words):
+    text = _ASSIGNMENT.sub(" ", text)
+    for titles in (*_cells(text), _words(text.rpartition(":")[2]), _words(text)):
         for places in (range(len(row)), numeric):
-            if len(titles) == len(places) and (order := _order([_role(title) for title in titles])):
+            if len(titles) == len(places) and (order := _order(titles)):
                 return Columns(*(places[k] for k in order))
     # What remains is prose, in which "charges" need not be the title of a column.
+    words = _words(text if "x" in map(_role, _words(text)) else _POSITION.sub("x y z", text, count=1))
     if "q" in words:
         words = [word for word in words if word == "q" or _role(word) != "q"]
     roles = "".join(map(_role, words))
-    if not set("xyzq") <= set(roles):
+    is_unknown_title = len(words) == len(row) == 4 and roles == "xyz" and words[-1] == "z"
+    if not set("xyzq") <= set(roles) and not is_unknown_title:
         return None
     if len(numeric) == 4 and ("xyzq" in roles or ("q" in words and len(roles) == 4)):
         order_of_roles = "xyzq" if "xyzq" in roles else roles
@@ -96,10 +100,13 @@ def _columns(line: Line, row: list[str], name: str) -> Columns | None:
     )
 
 
-def _order(roles: list[str]) -> list[int] | None:
-    """The places of x, y, z and the charge. Among four columns, the one that is no coordinate is the charge."""
-    if len(roles) == 4:
-        roles = [role or "q" for role in roles]
+def _order(titles: list[str]) -> list[int] | None:
+    """The places of x, y, z and the charge. "Charges x y z" may be the title of the whole file."""
+    roles = [_role(title) for title in titles]
+    if titles[0].strip("# ").lower() == "charges":
+        return None
+    if len(roles) == 4 and not roles[-1]:
+        roles[-1] = "q"
     return [roles.index(role) for role in "xyzq"] if all(roles.count(role) == 1 for role in "xyzq") else None
 
 
@@ -109,11 +116,9 @@ def _cells(text: str) -> list[list[str]]:
 
 
 def _words(text: str) -> list[str]:
-    """In lower case, without units, and with a word for the position spelled out as x, y and z."""
+    """In lower case, without units."""
     text = _UNIT_PHRASE.sub(" ", _UNIT_OF_CHARGE.sub(r"\1", text)).lower()
     text = re.sub(r"\b(qxyz|xyzq)\b", lambda match: " ".join(match[0]), text)
-    if not re.search(r"(?<![^\W_])x(?![^\W_])", text):
-        text = re.sub(r"(?<!\.)\b(xyz|pos|positions?|coords?|coordinates)\b", "x y z", text, count=1)
     return [word.strip("_") for word in re.findall(r"\w+", text) if word.strip("_")]
 
 

@@ -27,6 +27,8 @@ def read_text(name: str) -> str:
         raise InputError(f"Cannot read '{name}': {error.strerror}.") from None
     if len(data) > MAX_INPUT_BYTES:
         raise InputError(f"'{name}' is beyond the limit of {MAX_INPUT_BYTES // 2**20} MiB.")
+    if not data:  # the library would log a complaint
+        return ""
     text = UnicodeDammit(data, user_encodings=[json.detect_encoding(data), *_CODE_PAGES]).unicode_markup or ""
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
