@@ -40,7 +40,7 @@ def test_the_casscf_spectrum_of_a_whole_shell_is_sound():
 
 def test_l_pdft_over_every_state_of_a_small_space():
     assert spectrum(ethene(90), cas(2, 2, states=3) | LINEAR)["warning_kinds"] == ["terms_collapsed"]
-    assert spectrum(ethene(90), cas(2, 2, states=3))["warnings"] == []
+    assert spectrum(ethene(90), cas(2, 2, states=3, multistate="compressed"))["warnings"] == []
 
 
 @pytest.mark.parametrize("multistate", [{}, LINEAR])

@@ -172,7 +172,10 @@ POLARIZING = molecule(
 
 @pytest.mark.parametrize(
     ("mol", "states", "advice", "remedy"),
-    [(POLARIZING, 2, "one more state", {"states": 3}), (distorted(ethene(85)), 3, "'linear'", LINEAR)],
+    [
+        (POLARIZING, 2, "one more state", {"states": 3}),
+        (distorted(ethene(85)), 3, "'compressed'", {"multistate": "compressed"}),
+    ],
 )
 def test_nearly_singular_multipliers_are_named_with_a_remedy(mol, states, advice, remedy):
     keywords = cas(2, 2, states=states, root=1)

@@ -29,7 +29,7 @@ def check_conditioning(psi: Wavefunction, z: Multipliers, journal: Journal) -> N
         journal.warn(
             "ill_conditioned_response",
             f"{_SYMPTOM}: two of the CASSCF states nearly cross, and the energy depends on how they mix. "
-            "Use multistate 'linear', with equal weights.",
+            "Use multistate 'compressed' or 'linear', with equal weights.",
         )
     elif len(psi.ci) > 1:
         journal.warn(

@@ -30,11 +30,12 @@ _SPLIT = 50.0  # the grid alone splits a level by less
 _SPLIT_UNDER_SPIN_ORBIT = 10.0  # zero-field splittings are this small
 _TERM_SPLITTING = 2000.0
 
-# The share of the CASSCF's term splitting that the functional keeps. Observed d and f spectra keep 0.6 to 0.9.
+# The share of the CASSCF's term splitting that the functional must keep.
 _TOO_LITTLE_IN_A_SHELL = 0.55
 _ERASED = 0.1
 
-# In electrons: how far the states must differ in a one-electron operator for it to count in the fit.
+# In electrons: how far the states must differ in a one-electron operator for it to count in the fit. Outside a
+# shell, dynamic correlation rightly reorders states of similar occupations, so there only equal ones are compared.
 _LIGAND_FIELD = 0.3
 _ANY_DIFFERENCE = 1e-3
 
@@ -128,7 +129,7 @@ def _collapsed_terms(size: float, kept: float, method: Method, in_shell: bool) -
     if in_shell:
         remedy = f"No on-top method suits a whole d or f shell: {_USE_CASSCF}."
     else:
-        remedy = f"Average fewer states, leave out 'multistate', or {_USE_CASSCF}."
+        remedy = "Average fewer states, or use multistate 'compressed'."
     return ResultWarning(
         "terms_collapsed",
         f"Electron repulsion splits these states by {size:.0f} cm⁻¹ in the CASSCF, and {method.name} keeps only "
