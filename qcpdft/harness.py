@@ -12,6 +12,7 @@ from qcengine.programs import list_all_programs, register_program
 from qcengine.programs.model import ProgramHarness
 
 from qcpdft import __version__
+from qcpdft.runtime.first_import import load_threaded_libraries
 
 NAME = "qcpdft"
 
@@ -38,6 +39,7 @@ class QCPDFTHarness(ProgramHarness):
     def build_input_model(self, data: Any, **options: Any) -> Any:
         """QCEngine would report QCElemental's objections to a molecule as an unknown error, with a traceback."""
         _refuse_mixed_versions(data)
+        load_threaded_libraries()
         try:
             return super().build_input_model(data, **options)
         except (ValidationError, NotAnElementError, ValueError, TypeError, KeyError) as error:

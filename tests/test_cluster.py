@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin, get_task_stream
 from helpers import AMINO, CONFIG, FORMALDEHYDE, LOCAL, WATER, atomic_input, attempt, cas, compute, distorted, molecule
-from qcengine.exceptions import ConvergenceError
+from qcengine.exceptions import ConvergenceError, ResourceError
 
 import qcpdft
 from qcpdft.runtime import cluster as clusters
 from qcpdft.runtime import direct
+from qcpdft.runtime.workers import open_workers
 
 MOL, KEYWORDS = distorted(FORMALDEHYDE), cas(2, 2, follow_orbitals=False)
 FITTED = KEYWORDS | {"density_fitting": True}
@@ -181,3 +182,18 @@ def test_a_worker_killed_in_a_direct_call(cluster, tmp_path):
         client.run(end_at_the_third_call, workers=[min(client.nthreads())])
         assert compute(MOL, FITTED).return_result == pytest.approx(expected, abs=1e-9)
     assert (tmp_path / "killed").exists()
+
+
+@pytest.mark.parametrize("process", ["scheduler", "worker"])
+def test_a_process_without_qcpdft_is_named(process, cluster):
+    """Python cannot import a package whose entry in `sys.modules` is None."""
+    hide = "import sys; sys.hidden = sys.modules.get('qcpdft') or __import__('qcpdft'); sys.modules['qcpdft'] = None"
+    restore = "import sys; sys.modules['qcpdft'] = sys.hidden; del sys.hidden"
+    with Client(cluster) as client:
+        run = client.run_on_scheduler if process == "scheduler" else client.run
+        run(exec, hide)
+        try:
+            with pytest.raises(ResourceError, match=f"lacks qcpdft on the {process}"), open_workers(1):
+                pass
+        finally:
+            run(exec, restore)

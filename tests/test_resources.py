@@ -71,8 +71,7 @@ def test_little_memory_is_honoured():
 @pytest.mark.parametrize(
     ("keywords", "basis", "config", "words"),
     [
-        (cas(18, 18), "cc-pVDZ", {"memory": 1}, "allows 1 GiB"),
-        ({"active_selection": "valence"}, "cc-pVDZ", {"memory": 16}, "(30,29)"),
+        (cas(16, 16), "cc-pVDZ", {"memory": 1}, "allows 1 GiB"),
         (cas(2, 2), "cc-pVTZ", {"memory": 2, "scratch_directory": "missing"}, "scratch directory 'missing'"),
     ],
 )
@@ -80,6 +79,14 @@ def test_what_cannot_fit_is_refused_before_any_integral(keywords, basis, config,
     monkeypatch.setattr(single_point, "open_integrals", None)
     error = attempt(structure("pyridine"), keywords, basis=basis, config=CONFIG | config).error
     assert (error.error_type, words in error.error_message) == ("resource_error", True)
+
+
+@pytest.mark.parametrize(("keywords", "size"), [(cas(14, 18), "(14,18)"), ({"active_selection": "valence"}, "(30,29)")])
+def test_no_memory_helps_beyond_the_limit(keywords, size, monkeypatch):
+    monkeypatch.setattr(single_point, "open_integrals", None)
+    error = attempt(structure("pyridine"), keywords).error
+    assert (error.error_type, size in error.error_message) == ("input_error", True)
+    assert ("beyond the limit" in error.error_message, "memory" in error.error_message) == (True, False)
 
 
 def thread_counts():
@@ -194,7 +201,7 @@ def test_an_error_in_any_block_is_raised(failing):
 
 
 def test_a_refused_job_does_not_load_the_compiler():
-    data = atomic_input(json.loads(structure("pyridine").json()), cas(18, 18), basis="cc-pVDZ")
+    data = atomic_input(json.loads(structure("pyridine").json()), cas(16, 16), basis="cc-pVDZ")
     script = (
         "import json, sys, qcengine\n"
         "result = qcengine.compute(json.load(sys.stdin), 'qcpdft', task_config={'ncores': 1, 'memory': 1})\n"

@@ -6,9 +6,11 @@ import subprocess
 import sys
 
 import pytest
-from helpers import attempt, cas, compute, diatomic
+from helpers import attempt, cas, compute, diatomic, structure
 from qcengine.config import get_config
+from qcengine.exceptions import InputError
 
+from qcpdft.drivers import single_point
 from qcpdft.runtime import kernel_cache, memory_limit
 from qcpdft.runtime.journal import Journal
 
@@ -110,6 +112,8 @@ def test_slurm(machine, monkeypatch):
     assert granted(memory=500) == (0.9, 1)
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "2048")
     assert granted(memory=500) == (1.8, 1)
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "256")  # inherited from the job that submitted this one
+    assert granted(memory=500) == (0.9, 1)
 
 
 def test_a_job_keeps_to_the_limit(machine, monkeypatch):
@@ -119,3 +123,26 @@ def test_a_job_keeps_to_the_limit(machine, monkeypatch):
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "16")
     error = attempt(*job).error
     assert (error.error_type, "raise that limit" in error.error_message) == ("resource_error", True)
+
+
+@pytest.mark.parametrize(("kind", "is_refused"), [("tmpfs", True), ("ext4", False)])
+def test_scratch_in_memory_counts_against_the_limit(kind, is_refused, machine, tmp_path, monkeypatch):
+    """The integrals are never made: a job that is admitted stops just before."""
+    scratch = tmp_path / "fast scratch"
+    scratch.mkdir()
+    mount = str(scratch).replace(" ", r"\040")
+    machine(
+        {
+            "proc/self/cgroup": "0::/",
+            "sys/fs/cgroup/memory.max": 2**29,
+            "proc/self/mounts": f"/dev/a / ext4 rw 0 0\nnone {mount} {kind} rw 0 0",
+        }
+    )
+
+    def stop(*_):
+        raise InputError("admitted")
+
+    monkeypatch.setattr(single_point, "open_integrals", stop)
+    config = {"ncores": 1, "memory": 0.45, "scratch_directory": str(scratch)}
+    error = attempt(structure("acetylene"), cas(2, 2), "casscf", "def2-TZVPPD", "energy", config=config).error
+    assert ("tmpfs" if is_refused else "admitted") in error.error_message

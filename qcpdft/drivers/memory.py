@@ -16,6 +16,7 @@ from qcpdft.integrals.fitted_shard import most_shards
 from qcpdft.integrals.footprint import Footprint, exact_footprint, fitted_footprint, pair_words
 from qcpdft.limits import MAX_ACTIVE_ORBITALS, MAX_DETERMINANTS
 from qcpdft.ontop.grid import BLOCK_POINTS
+from qcpdft.runtime.memory_limit import is_in_memory, memory_limit
 from qcpdft.runtime.workers import Workers
 from qcpdft.start.size import correlated_holes, expected_active_space
 
@@ -51,14 +52,19 @@ def plan_memory(job: Job, resources: Resources, workers: Workers = _NO_CLUSTER) 
     per_point = resources.ncores * _bytes_per_point(job, orbitals)
     block_points = int(np.clip(spare // (2 * per_point), _LEAST_BLOCK_POINTS, BLOCK_POINTS))
     budget = max(0, spare - block_points * per_point)
-    _check_scratch(job, resources, need.stored, budget)
+    _check_scratch(job, resources, need, budget)
     return Plan(budget, block_points)
 
 
 def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers: Workers = _NO_CLUSTER) -> None:
-    need = _need(job, resources.ncores, electrons, orbitals, workers)
     determinants = determinant_count(orbitals, job.request.spin_spaces(electrons))
     size = f"({electrons},{orbitals}), with {determinants:.3g} determinants"
+    if determinants > MAX_DETERMINANTS or orbitals > MAX_ACTIVE_ORBITALS:
+        raise InputError(
+            f"The active space {size}, is beyond the limit of {MAX_ACTIVE_ORBITALS} orbitals and "
+            f"{MAX_DETERMINANTS:.0e} determinants. Choose a smaller one."
+        )
+    need = _need(job, resources.ncores, electrons, orbitals, workers)
     if need.working > resources.memory:
         raise ResourceError(
             f"This job needs about {need.working / GIB:.3g} GiB of memory, or {(need.working + need.stored) / GIB:.3g} "
@@ -66,11 +72,6 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers
             f"{job.mol.nao_nr()} basis functions and the active space {size}. Raise 'memory', or "
             f"{'set density_fitting, or ' * (job.auxiliary is None and need.stored > resources.memory)}"
             "use fewer cores, a smaller active space or a smaller basis."
-        )
-    if determinants > MAX_DETERMINANTS or orbitals > MAX_ACTIVE_ORBITALS:
-        raise InputError(
-            f"The active space {size}, is beyond the limit of {MAX_ACTIVE_ORBITALS} orbitals and "
-            f"{MAX_DETERMINANTS:.0e} determinants. Choose a smaller one."
         )
     if job.auxiliary is not None and workers.client is not None:
         _check_cluster(job, electrons, orbitals, workers)
@@ -130,10 +131,20 @@ def _check_cluster(job: Job, electrons: int, orbitals: int, workers: Workers) ->
         )
 
 
-def _check_scratch(job: Job, resources: Resources, stored: int, budget: int) -> None:
+def _check_scratch(job: Job, resources: Resources, need: _Need, budget: int) -> None:
+    stored = need.stored
     if stored <= budget:
         return
     directory = resources.scratch_directory or tempfile.gettempdir()
+    limit, _ = memory_limit()
+    total = need.working + stored
+    if total > limit and is_in_memory(directory):
+        raise ResourceError(
+            f"The integrals take {stored / GIB:.3g} GiB, of which {budget / GIB:.3g} GiB fit in memory. The scratch "
+            f"directory '{directory}' is itself in memory (tmpfs), so the job would take {total / GIB:.3g} GiB and be "
+            f"killed at its limit of {limit / GIB:.3g} GiB. Choose a scratch_directory on a disk"
+            f"{', or set density_fitting' * (job.auxiliary is None)}."
+        )
     try:
         free = shutil.disk_usage(directory).free
     except OSError:

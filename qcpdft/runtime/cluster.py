@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Any
 
 import dask
@@ -61,6 +62,20 @@ def cluster_places(client: Any) -> tuple[Place, ...]:
         for address, worker in sorted(workers.items())
         for _ in range(worker["nthreads"])
     )
+
+
+def check_installations(client: Any) -> None:
+    """The scheduler unpickles every task graph, so it needs qcpdft as the workers do."""
+    on_workers = client.run(find_spec, "qcpdft", on_error="ignore")  # one that dies meanwhile is no obstacle
+    lacking = [f"the worker {address}" for address, found in sorted(on_workers.items()) if found is None]
+    if client.run_on_scheduler(find_spec, "qcpdft") is None:
+        lacking.insert(0, f"the scheduler {client.scheduler.address}")
+    if lacking:
+        others = f" and {len(lacking) - 1} more of its processes" if len(lacking) > 1 else ""
+        raise ResourceError(
+            f"The Dask cluster lacks qcpdft on {lacking[0]}{others}. Install qcpdft with its 'cluster' extra for the "
+            "scheduler and every worker, and start them again."
+        )
 
 
 def reaches_workers(client: Any) -> bool:

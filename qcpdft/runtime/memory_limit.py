@@ -19,7 +19,7 @@ _USABLE = 0.9  # as QCEngine takes of a machine
 @contextmanager
 def within_memory_limit(config: TaskConfig, journal: Journal) -> Iterator[TaskConfig]:
     """The configuration, with no more memory than a control group or Slurm allows."""
-    limit, source = min([*_control_groups(), *_slurm()], default=(float("inf"), ""))
+    limit, source = memory_limit()
     allowed, usable = limit / 2**30, _USABLE * limit / 2**30
     is_default = config.memory > usable and config.memory == get_config().memory
     if not (is_default or config.memory > allowed):
@@ -36,6 +36,20 @@ def within_memory_limit(config: TaskConfig, journal: Journal) -> Iterator[TaskCo
         raise ResourceError(f"{error.raw_message} {note} To get more, raise that limit.") from None
 
 
+def memory_limit() -> tuple[float, str]:
+    """The lowest limit in bytes, and the name of what sets it. Without one it is infinite."""
+    return min([*_control_groups(), *_slurm()], default=(float("inf"), ""))
+
+
+def is_in_memory(directory: str) -> bool:
+    """Whether the directory's files take memory, and so count against the limit."""
+    path = Path(directory).resolve()
+    mounts = [line.split() for line in _text(_ROOT / "proc/self/mounts").splitlines()]
+    kinds = {Path(mount[1].replace(r"\040", " ")): mount[2] for mount in mounts}  # a later mount hides an earlier one
+    nearest = next((folder for folder in (path, *path.parents) if folder in kinds), None)
+    return nearest is not None and kinds[nearest] in ("tmpfs", "ramfs")
+
+
 def _control_groups() -> Iterator[tuple[float, str]]:
     """Of either version. The limits of a group's parents hold too, and a container sees its own group as the root."""
     for line in _text(_ROOT / "proc/self/cgroup").splitlines():
@@ -50,12 +64,15 @@ def _control_groups() -> Iterator[tuple[float, str]]:
 
 
 def _slurm() -> Iterator[tuple[float, str]]:
-    """Some sites enforce these without a control group. They are in MiB, and 0 means the whole node."""
+    """Some sites enforce these without a control group. They are in MiB, and 0 means the whole node.
+
+    A job that another has submitted inherits that one's variable beside its own. The larger never refuses wrongly.
+    """
     per_node, per_cpu, cpus = (
         int(value) if (value := os.environ.get(f"SLURM_{name}", "")).isdigit() else 0
         for name in ("MEM_PER_NODE", "MEM_PER_CPU", "CPUS_ON_NODE")
     )
-    if mebibytes := per_node or per_cpu * max(cpus, 1):
+    if mebibytes := max(per_node, per_cpu * max(cpus, 1)):
         yield mebibytes * 2**20, "Slurm"
 
 

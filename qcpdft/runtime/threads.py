@@ -13,43 +13,77 @@ from functools import cache
 from typing import Any
 
 from pyscf import lib
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from qcpdft.runtime.allocator import reuse_freed_memory
 
+Counts = list[tuple[Any, int]]  # threadpoolctl's controllers, each with a number of threads
+
 
 @cache
-def _blas_libraries() -> Any:
-    return ThreadpoolController().select(user_api="blas")
+def _blas_libraries(per_thread: bool) -> list[Any]:
+    """Those whose thread count belongs to the calling thread, or those whose count belongs to the process."""
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in libraries if _counts_per_thread(library) == per_thread]
 
 
-class _BlasLimit:
-    """The BLAS thread count belongs to the process: the first holder sets it and the last restores it."""
+def _counts_per_thread(library: Any) -> bool:
+    return library.internal_api == "mkl" or (library.internal_api == "openblas" and library.threading_layer == "openmp")
+
+
+def _set_counts(counts: Counts) -> Counts:
+    """Returns the counts that were replaced."""
+    before = [(library, library.num_threads) for library, _ in counts]
+    for library, count in counts:
+        library.set_num_threads(count)
+    return before
+
+
+def _set_process_counts(counts: Counts) -> Counts:
+    """threadpoolctl obeys only the thread that set OpenBLAS first, but jobs begin and end on any thread."""
+    OpenBLASController.clear_controlling_thread(force=True)
+    before = _set_counts(counts)
+    OpenBLASController.clear_controlling_thread()
+    return before
+
+
+class _ProcessLimit:
+    """The first holder sets the counts that belong to the process, and the last restores them."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._holders = 0
-        self._limit: Any = None
+        self._before: Counts = []
 
     def __enter__(self) -> None:
         with self._lock:
             if self._holders == 0:
-                self._limit = _blas_libraries().limit(limits=1)
+                self._before = _set_process_counts([(library, 1) for library in _blas_libraries(per_thread=False)])
             self._holders += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._holders -= 1
             if self._holders == 0:
-                self._limit.restore_original_limits()
+                _set_process_counts(self._before)
 
 
-_BLAS_LIMIT = _BlasLimit()
+_PROCESS_LIMIT = _ProcessLimit()
 
 
 @contextmanager
 def single_threaded_libraries() -> Iterator[None]:
-    """OpenMP's count belongs to the calling thread, so every thread that computes needs this."""
+    """The counts of OpenMP and MKL belong to the calling thread, so every thread that computes needs this."""
     reuse_freed_memory()
-    with _BLAS_LIMIT, lib.with_omp_threads(1):
-        yield
+    with _PROCESS_LIMIT, lib.with_omp_threads(1):
+        before = _set_counts([(library, 1) for library in _blas_libraries(per_thread=True)])
+        try:
+            yield
+        finally:
+            _set_counts(before)
+
+
+def limit_this_thread() -> None:
+    """For a thread that lives only within `single_threaded_libraries`, and so has nothing to restore."""
+    lib.num_threads(1)
+    _set_counts([(library, 1) for library in _blas_libraries(per_thread=True)])

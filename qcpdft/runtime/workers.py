@@ -17,14 +17,13 @@ from weakref import WeakSet
 import dask
 import dask.local
 from dask.sizeof import sizeof
-from pyscf import lib
 
 from qcpdft.algebra import slices
-from qcpdft.runtime.cluster import Place, cluster_client, cluster_places, reaches_workers
+from qcpdft.runtime.cluster import Place, check_installations, cluster_client, cluster_places, reaches_workers
 from qcpdft.runtime.direct import DirectLines
 from qcpdft.runtime.graph import FAN_IN, added, block_graph, new_key, sum_graph
 from qcpdft.runtime.pool import Pool
-from qcpdft.runtime.threads import single_threaded_libraries
+from qcpdft.runtime.threads import limit_this_thread, single_threaded_libraries
 
 Shared = TypeVar("Shared")
 Block = TypeVar("Block")
@@ -131,6 +130,8 @@ def open_workers(ncores: int) -> Iterator[Workers]:
     """`ncores` threads, and the cluster that Dask has been told of, if any."""
     with single_threaded_libraries(), cluster_client() as client:
         places = (None,) if client is None else cluster_places(client)
+        if client is not None:
+            check_installations(client)
         pool, helpers = (_threads(ncores), _threads(ncores - 1)) if ncores > 1 else (None, None)
         is_near = client is not None and reaches_workers(client)
         lines = DirectLines(client, sorted({place.address for place in places if place})) if is_near else None
@@ -147,7 +148,7 @@ def open_workers(ncores: int) -> Iterator[Workers]:
 
 
 def _threads(count: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(count, "qcpdft", initializer=lib.num_threads, initargs=(1,))
+    return ThreadPoolExecutor(count, "qcpdft", initializer=limit_this_thread)
 
 
 def _on_worker(function: Callable[..., Any], *arguments: Any) -> Any:
