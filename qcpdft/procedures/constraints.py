@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import logging
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
 
@@ -16,10 +16,13 @@ from qcelemental.models.v2 import Molecule
 from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
+from qcpdft.procedures.constraint_text import as_text, check_point_count, read_lines
 from qcpdft.system.symmetry import TOLERANCE, Symmetry
 
 _STRAIGHT = np.radians(179.9)  # from here on an angle has no usable derivative
-_MAX_POINTS = 10_000
+_BENT = np.arccos(-0.95)  # below this, geomeTRIC describes an angle by a coordinate that fails at 180°
+_MET = 1e-3  # bohr or radians
+ROTATIONS = (internal.RotationA, internal.RotationB, internal.RotationC)
 _ATOMS = {internal.Distance: "ab", internal.Angle: "abc", internal.Dihedral: "abcd"}
 
 
@@ -30,6 +33,34 @@ class Constraints:
 
     def at(self, point: int) -> Constraints:
         return Constraints(self.coordinates, self.targets[point : point + 1])
+
+    def are_met(self, geometry: Array) -> bool:
+        return bool(np.abs(self._offsets(geometry)).max() < _MET)
+
+    def halfway_from(self, geometry: Array) -> Constraints:
+        return replace(self, targets=self.targets + self._offsets(geometry) / 2)
+
+    def short_of_straight(self, geometry: Array) -> Constraints | None:
+        """With 170° for each angle that is to be straight and is still well bent. None if there is no such angle."""
+        is_to_straighten = [
+            isinstance(coordinate, internal.Angle) and target > _STRAIGHT and coordinate.value(geometry) < _BENT
+            for coordinate, target in zip(self.coordinates, self.targets[0])
+        ]
+        if not any(is_to_straighten):
+            return None
+        return replace(self, targets=np.where(is_to_straighten, np.radians(170.0), self.targets))
+
+    def _offsets(self, geometry: Array) -> Array:
+        """How far each coordinate is from its target, the shorter way round."""
+        coordinates, targets = deepcopy(self.coordinates), self.targets[0]  # rotations remember where they have been
+        offsets = []
+        for number, coordinate in enumerate(coordinates):
+            if isinstance(coordinate, ROTATIONS):
+                first = number - ROTATIONS.index(type(coordinate))
+                offsets.append(coordinate.calcDiff(geometry.flatten(), val2=targets[first : first + 3] / coordinate.w))
+            else:
+                offsets.append(coordinate.calcDiff(geometry.flatten(), val2=targets[number]))
+        return np.array(offsets)
 
     def with_images(self, symmetry: Symmetry) -> Constraints:
         """Also hold the distances, angles and dihedrals that `symmetry` makes of these, unless they contradict them."""
@@ -75,17 +106,17 @@ def read_constraints(molecule: Molecule, given: str | Mapping[str, Any] | None) 
         return None
     atoms, start = geometric_molecule(molecule, molecule.geometry), molecule.geometry.ravel()
     try:
-        text = given if isinstance(given, str) else geometric.run_json.make_constraints_string(given)
-        _check_sections(text)
-        coordinates, rows = geometric.prepare.parse_constraints(atoms, text)
+        lines = read_lines(given)
+        check_point_count(lines)
+        coordinates, rows = geometric.prepare.parse_constraints(atoms, as_text(lines))
         now = [coordinate.value(start) for coordinate in coordinates]
     except InputError:
         raise
     except Exception as error:  # geomeTRIC's parser raises whatever the bad line runs into
         reason = f"it does not know {error}" if isinstance(error, KeyError) else error
         raise InputError(f"geomeTRIC cannot read the constraints: {reason}") from None
-    if not coordinates or not 0 < len(rows) <= _MAX_POINTS:
-        raise InputError(f"The constraints need a $freeze, $set or $scan section, with 1 to {_MAX_POINTS} points.")
+    if not coordinates:
+        raise InputError("The constraints need a $freeze, $set or $scan section with at least one line.")
     targets = np.array([[value if wanted is None else wanted for value, wanted in zip(now, row)] for row in rows])
     for number, coordinate in enumerate(coordinates):
         if coordinate in coordinates[:number]:
@@ -95,14 +126,8 @@ def read_constraints(molecule: Molecule, given: str | Mapping[str, Any] | None) 
 
 
 def in_file_units(coordinate: Any, value: float) -> float:
-    """Degrees or ångström."""
-    return float(np.degrees(value) if coordinate.isAngular else value * geometric.nifty.bohr2ang)
-
-
-def _check_sections(text: str) -> None:
-    for section in re.findall(r"^\s*\$(\S*)", text.lower(), re.MULTILINE):
-        if section not in ("freeze", "set", "scan", "end"):
-            raise InputError(f"The constraints have a section ${section}. Only $freeze, $set and $scan are read.")
+    """Degrees or ångström, without the weight that geomeTRIC gives a rotation."""
+    return float(internal.convert_angstroms_degrees([coordinate], [value])[0])
 
 
 def _check_targets(coordinate: Any, targets: Array, start: Array) -> None:

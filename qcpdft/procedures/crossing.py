@@ -20,8 +20,14 @@ from qcpdft.algebra import Array
 from qcpdft.procedures.calculation import Calculation
 from qcpdft.procedures.checkpoint import Checkpoint
 from qcpdft.procedures.constraints import geometric_molecule
-from qcpdft.procedures.geometric_driver import Criteria, coordinate_system
-from qcpdft.procedures.optimization import one_set_of_constraints, optimization_result
+from qcpdft.procedures.geometric_driver import Criteria, cause_of_failure, coordinate_system
+from qcpdft.procedures.optimization import (
+    checked_end,
+    constraint_keywords,
+    one_set_of_constraints,
+    optimization_result,
+    warnings_of,
+)
 from qcpdft.procedures.seam import Point, Step, next_trust, step_along_seam
 from qcpdft.procedures.symmetric_steps import symmetry_to_keep
 from qcpdft.system.rigid import rigid_motions, straightened
@@ -81,17 +87,29 @@ def crossing(
                 "start nearer to a crossing."
             )
         if _has_converged(points[-1], step, limits):
-            keywords = vars(criteria) | {"roots": calculation.keywords["gradient_roots"]}
-            provenance = {"creator": "qcpdft", "version": __version__, "routine": "qcpdft.crossing"}
-            extras = {"crossing": _description(steps[-1], calculation)}
-            return optimization_result(calculation, steps, keywords, provenance=provenance, extras=extras)
+            return _result(checkpoint, steps, vars(criteria) | constraint_keywords(constraints))
         if step.length < 1e-7:
+            cause = cause_of_failure(calculation, steps, on_seam=True)
             raise ConvergenceError(
-                f"The states stay {points[-1].gap:.1e} hartree apart, and no small step brings them nearer. Start "
-                "from a distorted geometry at which their gap is smaller."
+                f"The states stay {points[-1].gap:.1e} hartree apart, and no small step brings them nearer. "
+                + (cause or "Start from a distorted geometry at which their gap is smaller.")
             )
         geometry = symmetry.symmetrized(step.geometry.reshape(-1, 3))
-    raise criteria.exhausted(f"The crossing, now with a gap of {points[-1].gap:.1e} hartree,", steps)
+    cause = cause_of_failure(calculation, steps, on_seam=True)
+    raise criteria.exhausted(f"The crossing, now with a gap of {points[-1].gap:.1e} hartree,", cause)
+
+
+def _result(checkpoint: Checkpoint, steps: list[AtomicResult], keywords: dict[str, Any]) -> OptimizationResult:
+    calculation = checkpoint.calculation
+    end = checked_end(checkpoint, steps[-1], on_seam=True)
+    return optimization_result(
+        calculation,
+        [*steps[:-1], end],
+        keywords | {"roots": calculation.keywords["gradient_roots"]},
+        [warning for warning in warnings_of([end]) if warning.kind != "degenerate_states"],  # that was the aim
+        extras={"crossing": _description(end, calculation)},
+        provenance={"creator": "qcpdft", "version": __version__, "routine": "qcpdft.crossing"},
+    )
 
 
 def _description(result: AtomicResult, calculation: Calculation) -> dict[str, Any]:

@@ -16,11 +16,18 @@ from qcpdft.algebra import Array, norm
 from qcpdft.procedures.calculation import Calculation
 from qcpdft.procedures.checkpoint import Checkpoint
 from qcpdft.procedures.constraints import Constraints, geometric_molecule
+from qcpdft.procedures.roughness import roughness_warnings
 from qcpdft.procedures.symmetric_steps import symmetry_to_keep
 from qcpdft.procedures.vibrations import normal_modes
+from qcpdft.warning_kinds import stored_warnings
 
 CONVERGENCE_SETS = ("GAU_LOOSE", "GAU", "GAU_TIGHT")
 _BARELY_CURVED = 1e-8
+_SPOILT_GRADIENTS = ("ill_conditioned_response", "reference_not_unique", "grid_too_coarse", "rough_surface")
+
+
+class BrokenCoordinates(ConvergenceError):
+    """geomeTRIC could not turn a step in its internal coordinates into a geometry."""
 
 
 @dataclass(frozen=True)
@@ -36,21 +43,29 @@ class Criteria:
         if not isinstance(self.maxiter, int) or self.maxiter < 1:
             raise InputError(f"max_steps must be a positive whole number, not {self.maxiter!r}.")
 
-    def exhausted(self, what: str, steps: list[AtomicResult]) -> ConvergenceError:
-        """More steps do not help where the last gradients were spoilt."""
-        warnings = [warning for step in steps[-5:] for warning in step.extras["qcpdft"]["warnings"]]
-        causes = [f"Its last steps warned: {warning}" for warning in warnings if "singular" in warning]
-        advice = causes[-1] if causes else "Raise max_steps (--max-steps)."
+    def exhausted(self, what: str, cause: str) -> ConvergenceError:
+        """More steps do not help where the failure has another `cause`."""
+        advice = cause or "Raise max_steps (--max-steps)."
         return ConvergenceError(f"{what} did not converge in {self.maxiter} steps. {advice}")
+
+
+def cause_of_failure(calculation: Calculation, steps: list[AtomicResult], on_seam: bool = False) -> str:
+    """What has spoilt the last `steps` of a search, with its remedy. It is empty if they are sound."""
+    warnings = [warning for step in steps[-5:] for warning in stored_warnings(step.extras["qcpdft"])]
+    causes = roughness_warnings(calculation, steps, steps[-1], on_seam) if steps else []
+    causes += [warning for warning in warnings if warning.kind in _SPOILT_GRADIENTS]
+    return f"Its last steps warned ({causes[-1].kind}): {causes[-1].message}" if causes else ""
 
 
 class _Engine(geometric.engine.Engine):
     def __init__(self, molecule: Any, checkpoint: Checkpoint) -> None:
         super().__init__(molecule)
-        self._checkpoint = checkpoint
+        self.checkpoint = checkpoint
+        self.steps: list[AtomicResult] = []  # of this run alone, the rejected ones too
 
     def calc(self, coords: Array, dirname: str, **_: Any) -> dict[str, Any]:
-        properties = self._checkpoint.result("gradient", coords).properties
+        self.steps.append(self.checkpoint.result("gradient", coords))
+        properties = self.steps[-1].properties
         return {"energy": properties.return_energy, "gradient": properties.return_gradient.ravel().copy()}
 
 
@@ -59,9 +74,10 @@ class _Optimizer(geometric.optimize.Optimizer):
     H: Array
     IC: Any
 
-    def __init__(self, checkpoint: Checkpoint, geometry: Array, molecule: Any, system: Any, *rest: Any) -> None:
-        super().__init__(geometry.flatten(), molecule, system, _Engine(molecule, checkpoint), *rest)
-        self._checkpoint, self._calculation = checkpoint, checkpoint.calculation
+    def __init__(self, engine: _Engine, geometry: Array, molecule: Any, system: Any, *rest: Any) -> None:
+        super().__init__(geometry.flatten(), molecule, system, engine, *rest)
+        self._checkpoint = engine.checkpoint
+        self._calculation = engine.checkpoint.calculation
         self._symmetry = symmetry_to_keep(self._calculation.symmetry, geometry, system)
 
     def step(self) -> None:
@@ -123,19 +139,21 @@ def geometric_path(
     if options.get("transition") or is_path:
         options["hess_data"] = checkpoint.result("hessian", geometry).return_result.tolist()
     one_piece = is_path and len(molecule.molecules) == 1 and not calculation.anchored  # as geomeTRIC's own command
+    engine = _Engine(molecule, checkpoint)
     with tempfile.TemporaryDirectory(prefix="qcpdft-") as directory:
         try:
             system = coordinate_system(calculation, molecule, constraints, one_piece)
             parameters = geometric.params.OptParams(**vars(criteria), **options)
-            path = _Optimizer(checkpoint, geometry, molecule, system, directory, parameters).optimizeGeometry()
+            path = _Optimizer(engine, geometry, molecule, system, directory, parameters).optimizeGeometry()
         except geometric.errors.GeomOptNotConvergedError:
-            raise criteria.exhausted(what, checkpoint.steps) from None
+            raise criteria.exhausted(what, cause_of_failure(calculation, engine.steps)) from None
         except (QCEngineException, OSError):
             raise
         except Exception as error:  # geomeTRIC reports coordinates that break down with errors of every type
-            advice = " Check that the constraints can all be met." if constraints else ""
-            raise ConvergenceError(
-                f"{what} was not found, for geomeTRIC gave up ({str(error).strip()}).{advice}"
+            advice = "Check that the constraints can all be met." if constraints else ""
+            advice = cause_of_failure(calculation, engine.steps) or advice
+            raise BrokenCoordinates(
+                f"{what} was not found, for geomeTRIC gave up ({str(error).strip()}). {advice}".strip()
             ) from error
     return [np.array(positions) / geometric.nifty.bohr2ang for positions in path.xyzs]
 

@@ -3,12 +3,13 @@
 What they share:
 
 - `task` is a QCSchema ``AtomicInput`` (its driver is optional, and not used), an ``OptimizationInput``, or an
-  ``OptimizationResult`` to go on from its final geometry; in version 1 or 2, as a model or a dict. The answer comes
-  in the same version, as a model or, with `return_dict`, as JSON data.
+  ``OptimizationResult`` to go on from its final geometry, under its constraints; in version 1 or 2, as a model or a
+  dict. The answer comes in the same version, as a model or, with `return_dict`, as JSON data.
 - `checkpoint` names a file that keeps every finished step. If it exists, the procedure goes on from it. Success
   removes it.
 - `converge` is ``"GAU_LOOSE"``, ``"GAU"`` (the default) or ``"GAU_TIGHT"``, and `max_steps` is 300 by default.
-- `constraints` are geomeTRIC's, as the text of its file or in its JSON form.
+- `constraints` are geomeTRIC's, as the text of its file or in its JSON form. They replace the task's own, and
+  ``""`` releases those.
 - `task_config` is QCEngine's. A failure raises QCEngine's ``InputError``, ``ConvergenceError`` or ``ResourceError``.
 """
 
@@ -67,7 +68,7 @@ def reaction_path(
     from qcpdft.procedures import optimization
     from qcpdft.procedures.task import read_task
 
-    read = read_task(task, task_config, saddle=saddle, converge=converge, max_steps=max_steps)
+    read = read_task(task, task_config, saddle=saddle, irc=True, converge=converge, max_steps=max_steps)
     goal = read.criteria(), bool(read.arguments.get("saddle"))
     return read.run(lambda steps: optimization.reaction_path(steps, *goal), checkpoint, return_dict)
 
@@ -93,7 +94,7 @@ def scan(
 
 def crossing(
     task: Source,
-    roots: Sequence[int] = (0, 1),
+    roots: Sequence[int] | None = None,
     *,
     constraints: str | Mapping[str, Any] | None = None,
     converge: Converge | None = None,
@@ -102,14 +103,17 @@ def crossing(
     task_config: Mapping[str, Any] | None = None,
     return_dict: bool = False,
 ) -> Optimized:
-    """The lowest nearby point at which two `roots` meet, with the gap and branching plane in ``extras["crossing"]``."""
+    """The lowest nearby point at which two `roots` meet, with the gap and branching plane in ``extras["crossing"]``.
+
+    By default the roots are those of the search that `task` describes, or else 0 and 1.
+    """
     from dataclasses import replace
 
     from qcpdft.procedures import crossing
     from qcpdft.procedures.task import read_task
 
-    read = read_task(task, task_config, constraints=constraints, converge=converge, max_steps=max_steps)
-    read = replace(read, calculation=crossing.with_both_roots(read.calculation, roots))
+    read = read_task(task, task_config, roots=roots, constraints=constraints, converge=converge, max_steps=max_steps)
+    read = replace(read, calculation=crossing.with_both_roots(read.calculation, read.arguments.get("roots", (0, 1))))
     goal = read.criteria(), read.arguments.get("constraints")
     return read.run(lambda steps: crossing.crossing(steps, *goal), checkpoint, return_dict)
 
@@ -129,8 +133,9 @@ def frequencies(
     `temperature` is in kelvin and `pressure` in bar. The rotational `symmetry_number` is by default the geometry's.
     """
     from qcpdft.procedures import thermochemistry, vibrations
+    from qcpdft.procedures.arguments import without_numpy
     from qcpdft.procedures.task import read_task
 
-    conditions = thermochemistry.Conditions(temperature, pressure, symmetry_number)
+    conditions = thermochemistry.Conditions(*without_numpy([temperature, pressure, symmetry_number]))
     read = read_task(task, task_config)
     return read.run(lambda steps: vibrations.frequencies(steps, conditions, read.at_saddle), checkpoint, return_dict)

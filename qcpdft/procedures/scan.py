@@ -12,9 +12,11 @@ from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
 from qcpdft.procedures.checkpoint import Checkpoint
-from qcpdft.procedures.constraints import in_file_units, read_constraints
-from qcpdft.procedures.geometric_driver import Criteria, geometric_path
-from qcpdft.procedures.optimization import optimization_result, steps_at
+from qcpdft.procedures.constrained import constrained_path
+from qcpdft.procedures.constraint_text import Line, as_text, point_lines, read_lines
+from qcpdft.procedures.constraints import ROTATIONS, Constraints, in_file_units, read_constraints
+from qcpdft.procedures.geometric_driver import Criteria
+from qcpdft.procedures.optimization import checked_end, optimization_result, steps_at, warnings_of
 
 _ENFORCE = 0.1  # once a constraint is this near its target, in bohr or radians, steps meet it exactly
 
@@ -28,21 +30,49 @@ def scan(
     """The points in geomeTRIC's order, the last coordinate fastest. `on_point` hears of those that are finished."""
     calculation = checkpoint.calculation
     held = read_constraints(calculation.molecule, constraints)
-    if held is None or not (scanned := np.flatnonzero(np.ptp(held.targets, axis=0))).size:
+    if constraints is None or held is None or not np.ptp(held.targets, axis=0).any():
         raise InputError("A scan needs a $scan section, with two points or more and ends that differ.")
-    molecule, points = calculation.molecule, {}
-    for point in _walk(held.targets):
-        names = [str(held.coordinates[k]) for k in scanned]
-        values = [round(in_file_units(held.coordinates[k], held.targets[point, k]), 10) for k in scanned]
-        what = f"Point {point + 1} of the scan ({', '.join(f'{n} = {v:g}' for n, v in zip(names, values))})"
-        path = geometric_path(checkpoint, molecule.geometry, criteria, what, held.at(point), enforce=_ENFORCE)
-        extras = {"scan": {"format_version": 1, "coordinates": names, "values": values}}
+    settings = point_lines(read_lines(constraints))
+    scanned = _scanned_values(held, settings)
+    has_rotation = any(isinstance(coordinate, ROTATIONS) for coordinate in held.coordinates)
+    molecule = calculation.molecule
+    points: dict[int, OptimizationResult] = {}
+    for point in _walk(np.transpose(list(scanned.values()))):
+        place = {name: round(values[point], 10) for name, values in scanned.items()}
+        what = f"Point {point + 1} of the scan ({', '.join(f'{name} = {value:g}' for name, value in place.items())})"
+        path = constrained_path(checkpoint, molecule.geometry, criteria, what, held.at(point), enforce=_ENFORCE)
+        steps = steps_at(checkpoint, path)
+        steps[-1] = checked_end(checkpoint, steps[-1])
         points[point] = optimization_result(
-            replace(calculation, molecule=molecule), steps_at(checkpoint, path), vars(criteria), extras=extras
+            calculation if has_rotation else replace(calculation, molecule=molecule),  # it counts from the first start
+            steps,
+            vars(criteria) | {"constraints": as_text(settings[point])},
+            warnings_of(steps[-1:]),
+            extras={"scan": {"format_version": 1, "coordinates": list(place), "values": list(place.values())}},
         )
         molecule = points[point].final_molecule
         on_point([points[number] for number in sorted(points)])
     return [points[number] for number in sorted(points)]
+
+
+def _scanned_values(held: Constraints, settings: list[list[Line]]) -> dict[str, list[float]]:
+    """By name, the value of each scanned coordinate at every point, in ångström or degrees.
+
+    geomeTRIC holds a rotation as three components of at most 180°. Its value is the angle that the user gave.
+    """
+    rotations = [number for number, line in enumerate(settings[0]) if line.words[0] == "rotation"]
+    varies = np.ptp(held.targets, axis=0) > 0
+    scanned = {}
+    for number, coordinate in enumerate(held.coordinates):
+        if isinstance(coordinate, ROTATIONS[0]):
+            line = rotations.pop(0)
+            components = [str(held.coordinates[k]) for k in range(number, number + 3) if varies[k]]
+            if components:
+                name = components[0] if len(components) == 1 else str(coordinate).replace("-A", "")
+                scanned[name] = [float(lines[line].words[-1]) for lines in settings]
+        elif varies[number] and not isinstance(coordinate, ROTATIONS):
+            scanned[str(coordinate)] = [in_file_units(coordinate, value) for value in held.targets[:, number]]
+    return scanned
 
 
 def _walk(targets: Array) -> list[int]:

@@ -14,18 +14,23 @@ from qcelemental import models
 from qcengine.exceptions import InputError
 
 import qcpdft.harness  # noqa: F401  (registers us even where the start-up hook is absent)
+from qcpdft.procedures.arguments import without_numpy
 from qcpdft.procedures.calculation import Calculation, plain
 from qcpdft.procedures.checkpoint import Checkpoint
+from qcpdft.procedures.constraint_text import from_final_geometry
 from qcpdft.procedures.geometric_driver import Criteria
 from qcpdft.schema.versions import in_version
 
-# geomeTRIC's keywords in an OptimizationInput, and the arguments that they stand for.
+# The optimizer's keywords in an OptimizationInput, and the arguments that they stand for.
 _ARGUMENTS = {
     "convergence_set": "converge",
     "maxiter": "max_steps",
     "transition": "saddle",
     "constraints": "constraints",
+    "irc": "irc",
+    "roots": "roots",
 }
+_READERS = {"transition": "qcpdft.optimize", "irc": "qcpdft.reaction_path", "roots": "qcpdft.crossing"}
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,8 @@ class Task:
 
 
 def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: Any) -> Task:
-    """Of `arguments`, those that are None may come from an OptimizationInput."""
+    """`arguments` are all that the procedure takes. Those that are None may come from the task."""
+    arguments = without_numpy(arguments)
     try:
         data = _json_data(given)
         version = 2 if "specification" in data or "input_data" in data else 1
@@ -65,22 +71,38 @@ def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: An
         ) from None
     if (specification.program or "qcpdft").lower() != "qcpdft":
         raise InputError(f"The task names the program '{specification.program}'. Name qcpdft, or none.")
-    for name in optimizer:
-        if _ARGUMENTS.get(name) not in arguments:
-            raise InputError(
-                f"This procedure does not read the optimizer's keyword '{name}'. Leave it out, or use "
-                "qcengine.compute(task, 'geometric')."
-            )
+    _check_optimizer_keywords(optimizer, arguments)
     keywords = {name.strip().lower(): value for name, value in specification.keywords.items()}
     if len(keywords) < len(specification.keywords):
         raise InputError("A keyword is given twice, in different letter case. Remove one.")
     model, protocols = _json_data(specification.model), _json_data(specification.protocols)
-    calculation = Calculation(molecule, model, keywords, protocols, dict(task_config or {}), specification.extras)
+    calculation = Calculation(
+        molecule, model, keywords, protocols, without_numpy(task_config or {}), specification.extras
+    )
     stated = {name: value for name, value in arguments.items() if value is not None}
     at_saddle = bool(earlier.get("transition")) and not earlier.get("irc")
-    return Task(
-        calculation, version, {_ARGUMENTS[name]: value for name, value in optimizer.items()} | stated, at_saddle
-    )
+    chosen = _inherited(earlier, stated) | {_ARGUMENTS[name]: value for name, value in optimizer.items()} | stated
+    if chosen.get("constraints") in ("", {}) and "constraints" in earlier | optimizer:
+        del chosen["constraints"]  # the caller has released the task's own
+    return Task(calculation, version, chosen, at_saddle)
+
+
+def _check_optimizer_keywords(optimizer: dict[str, Any], arguments: dict[str, Any]) -> None:
+    for name, value in optimizer.items():
+        is_switched_off = name in ("transition", "irc") and not value
+        if _ARGUMENTS.get(name) not in arguments and not is_switched_off:
+            reader = _READERS.get(name, "qcengine.compute(task, 'geometric')")
+            raise InputError(
+                f"This procedure does not read the optimizer's keyword '{name}'. Leave it out, or use {reader}."
+            )
+
+
+def _inherited(earlier: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
+    """What a search takes over from the `earlier` one whose result it goes on from: its constraints and roots."""
+    inherited = {"roots": earlier["roots"]} if "roots" in earlier else {}
+    if earlier.get("constraints") and not stated.get("saddle"):
+        inherited["constraints"] = from_final_geometry(earlier["constraints"])
+    return inherited
 
 
 def _parts(data: dict[str, Any], schema: Any) -> tuple[Any, Any, dict[str, Any], dict[str, Any]]:

@@ -1,0 +1,17 @@
+"""Python's own types in place of NumPy's, so that arguments can be checked, compared and stored as JSON."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+
+def without_numpy(value: Any) -> Any:
+    """A copy of nested mappings and sequences as dicts and lists, with Python's numbers. Other objects are shared."""
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {without_numpy(name): without_numpy(part) for name, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [without_numpy(part) for part in value]
+    return value

@@ -1,0 +1,87 @@
+"""Jumps of the energy that spoil a search.
+
+The potential of a t functional jumps where a grid point passes R = 1, and the L-PDFT energy holds that potential. No
+gradient shows such a jump, but two nearby steps do: their energies differ by more than their gradients account for.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from qcelemental.models.v2 import AtomicResult
+
+from qcpdft.algebra import Array, norm
+from qcpdft.procedures.calculation import Calculation
+from qcpdft.schema.keywords import parse_keywords
+from qcpdft.warning_kinds import ResultWarning, stored_warnings
+
+_NEAR = 0.02  # bohr, over all coordinates: how far from the end of a search a jump still decides where it ends
+_ENERGY_THRESHOLD = 1e-6  # hartree: a search has converged once a step changes the energy by less
+_CUBIC = 0.25  # hartree/bohr³: the trapezoid rule misses a twelfth of the third derivative, here a stiff bond's
+_CROSSING_SLOPE = 0.5  # hartree/bohr: two states approach no faster
+_META_GGA_VARIABLES = 5  # ρ, its gradient and τ
+_OTHER_CAUSES = {"solution_changed", "root_flipped", "state_changed", "ill_conditioned_response"}
+
+
+def roughness_warnings(
+    calculation: Calculation, steps: Sequence[AtomicResult], end: AtomicResult, on_seam: bool = False
+) -> list[ResultWarning]:
+    """From those `steps` that are near the `end` of a search. `on_seam`, it follows the mean of two states."""
+    functional = calculation.job.functional
+    if functional.code is None or functional.fully_translated:
+        return []
+    near = [step for step in steps if norm(step.molecule.geometry - end.molecule.geometry) < _NEAR]
+    if any(warning.kind in _OTHER_CAUSES for step in near for warning in stored_warnings(step.extras["qcpdft"])):
+        return []
+    if not on_seam and _gap_to_other_states(end) < _CROSSING_SLOPE * _NEAR:
+        return []  # the cusp of an intersection would pass for a jump
+    energies, gradients = zip(*(_surface(step, on_seam) for step in near))
+    geometries = [step.molecule.geometry.ravel() for step in near]
+    jump = largest_jump(np.array(geometries), np.array(energies), np.array(gradients))
+    if jump <= _ENERGY_THRESHOLD:
+        return []
+    message = (
+        f"The energy jumps by {jump:.0e} hartree between nearby steps, because {functional.name} has a kink at every "
+        f"grid point. The geometry is therefore less certain than the thresholds of the search say. {_advice(calculation)}"
+    )
+    return [ResultWarning("rough_surface", message)]
+
+
+def _advice(calculation: Calculation) -> str:
+    """A finer grid gives L-PDFT smaller jumps but more of them. Meta-GGAs have no full translation."""
+    is_linear = parse_keywords(calculation.keywords).multistate == "linear"
+    remedies = ["multistate 'compressed', whose energy has no such jumps" if is_linear else "a finer grid"]
+    if calculation.job.functional.variables < _META_GGA_VARIABLES:
+        remedies.insert(0, "a fully translated functional such as ftPBE")
+    return f"Use {', or '.join(remedies)}."
+
+
+def largest_jump(geometries: Array, energies: Array, gradients: Array) -> float:
+    """The largest change of energy between two points that neither their gradients nor anharmonicity explain.
+
+    `geometries` and `gradients` are (points, 3 atoms).
+    """
+    largest = 0.0
+    for geometry, energy, gradient in zip(geometries, energies, gradients):
+        moves = geometries - geometry
+        expected = np.sum((gradients + gradient) * moves, axis=1) / 2
+        unexplained = np.abs(energies - energy - expected) - _CUBIC * np.linalg.norm(moves, axis=1) ** 3
+        largest = max(largest, float(unexplained.max()))
+    return largest
+
+
+def _surface(step: AtomicResult, on_seam: bool) -> tuple[float, Array]:
+    """The energy that the search minimizes, and its gradient (3 atoms,)."""
+    if not on_seam:
+        return step.properties.return_energy, step.properties.return_gradient.ravel()
+    extras = step.extras["qcpdft"]
+    roots = step.input_data.specification.keywords["gradient_roots"]
+    energy = np.mean([extras["state_energies"][root] for root in roots])
+    return float(energy), np.mean(extras["state_gradients"], axis=0).ravel()
+
+
+def _gap_to_other_states(step: AtomicResult) -> float:
+    energies = np.array(step.extras["qcpdft"].get("state_energies", []))
+    distances = np.sort(np.abs(energies - step.properties.return_energy))
+    return float(distances[1]) if len(distances) > 1 else np.inf
