@@ -19,12 +19,13 @@ def task(method, multistate="linear", **keywords):
 
 @pytest.mark.parametrize("jump", [0, 5e-6])
 def test_a_jump_is_told_from_anharmonicity(jump):
-    """A Morse bond as stiff as that of CO."""
-    stretches = np.array([-0.019, -0.004, 0.001, 0.018])
-    decay = np.exp(-1.2 * stretches)
-    energies = 0.41 * (1 - decay) ** 2 + jump * (stretches > 0)
-    gradients = 2 * 0.41 * 1.2 * (1 - decay) * decay
-    assert largest_jump(stretches[:, None], energies, gradients[:, None]) == pytest.approx(jump, abs=1e-6)
+    """The Morse curve of N₂, with both atoms moving."""
+    stretches = np.array([-0.027, -0.002, 0.001, 0.026])
+    decay = np.exp(-1.42 * stretches)
+    energies = 0.364 * (1 - decay) ** 2 + jump * (stretches > 0)
+    slopes = 2 * 0.364 * 1.42 * (1 - decay) * decay
+    found = largest_jump(np.outer(stretches, [-0.5, 0.5]), energies, np.outer(slopes, [-1, 1]))
+    assert found == pytest.approx(jump, abs=1e-7)
 
 
 @pytest.mark.parametrize("on_seam", [False, True])
@@ -48,7 +49,7 @@ def jumping(monkeypatch):
 
 @pytest.mark.usefixtures("jumping")
 def test_results_and_failures_say_so():
-    job = atomic_input(WATER, cas(2, 2, grid="coarse"), "tPBE", "STO-3G")
+    job = atomic_input(WATER, cas(2, 1, grid="coarse"), "tPBE", "STO-3G")
     options = {"converge": "GAU_LOOSE", "task_config": CONFIG}
     points = qcpdft.scan(job, "$scan\nangle 2 1 3 104 106 2", **options)
     for result in (qcpdft.optimize(job, constraints=BONDS, **options), *points):

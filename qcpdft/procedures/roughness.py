@@ -18,7 +18,10 @@ from qcpdft.warning_kinds import ResultWarning, stored_warnings
 
 _NEAR = 0.02  # bohr, over all coordinates: how far from the end of a search a jump still decides where it ends
 _ENERGY_THRESHOLD = 1e-6  # hartree: a search has converged once a step changes the energy by less
-_CUBIC = 0.25  # hartree/bohr³: the trapezoid rule misses a twelfth of the third derivative, here a stiff bond's
+# The trapezoid rule misses a twelfth of the third derivative. For a Morse bond as steep as that of N₂, this is the
+# curvature times _ANHARMONICITY. Soft modes are more anharmonic, so none counts as flatter than _LEAST_CURVATURE.
+_ANHARMONICITY = 0.6  # 1/bohr
+_LEAST_CURVATURE = 0.2  # hartree/bohr²
 _CROSSING_SLOPE = 0.5  # hartree/bohr: two states approach no faster
 _META_GGA_VARIABLES = 5  # ρ, its gradient and τ
 _OTHER_CAUSES = {"solution_changed", "root_flipped", "state_changed", "ill_conditioned_response"}
@@ -39,11 +42,13 @@ def roughness_warnings(
     energies, gradients = zip(*(_surface(step, on_seam) for step in near))
     geometries = [step.molecule.geometry.ravel() for step in near]
     jump = largest_jump(np.array(geometries), np.array(energies), np.array(gradients))
-    if jump <= _ENERGY_THRESHOLD:
+    noise = 10 * calculation.job.criteria.convergence  # the on-top energy is of first order in the CASSCF's error
+    if jump <= max(_ENERGY_THRESHOLD, noise):
         return []
     message = (
         f"The energy jumps by {jump:.0e} hartree between nearby steps, because {functional.name} has a kink at every "
-        f"grid point. The geometry is therefore less certain than the thresholds of the search say. {_advice(calculation)}"
+        "grid point. The geometry is therefore less certain than the thresholds of the search say. "
+        + _advice(calculation)
     )
     return [ResultWarning("rough_surface", message)]
 
@@ -66,7 +71,9 @@ def largest_jump(geometries: Array, energies: Array, gradients: Array) -> float:
     for geometry, energy, gradient in zip(geometries, energies, gradients):
         moves = geometries - geometry
         expected = np.sum((gradients + gradient) * moves, axis=1) / 2
-        unexplained = np.abs(energies - energy - expected) - _CUBIC * np.linalg.norm(moves, axis=1) ** 3
+        lengths = np.linalg.norm(moves, axis=1)
+        force_changes = np.maximum(np.linalg.norm(gradients - gradient, axis=1), _LEAST_CURVATURE * lengths)
+        unexplained = np.abs(energies - energy - expected) - _ANHARMONICITY * force_changes * lengths**2
         largest = max(largest, float(unexplained.max()))
     return largest
 

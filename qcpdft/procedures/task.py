@@ -81,7 +81,7 @@ def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: An
     )
     stated = {name: value for name, value in arguments.items() if value is not None}
     at_saddle = bool(earlier.get("transition")) and not earlier.get("irc")
-    chosen = _inherited(earlier, stated) | {_ARGUMENTS[name]: value for name, value in optimizer.items()} | stated
+    chosen = _inherited(earlier, arguments) | {_ARGUMENTS[name]: value for name, value in optimizer.items()} | stated
     if chosen.get("constraints") in ("", {}) and "constraints" in earlier | optimizer:
         del chosen["constraints"]  # the caller has released the task's own
     return Task(calculation, version, chosen, at_saddle)
@@ -97,10 +97,11 @@ def _check_optimizer_keywords(optimizer: dict[str, Any], arguments: dict[str, An
             )
 
 
-def _inherited(earlier: dict[str, Any], stated: dict[str, Any]) -> dict[str, Any]:
+def _inherited(earlier: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
     """What a search takes over from the `earlier` one whose result it goes on from: its constraints and roots."""
     inherited = {"roots": earlier["roots"]} if "roots" in earlier else {}
-    if earlier.get("constraints") and not stated.get("saddle"):
+    is_left_open = "constraints" in arguments and arguments["constraints"] is None
+    if earlier.get("constraints") and is_left_open and not arguments.get("saddle"):
         inherited["constraints"] = from_final_geometry(earlier["constraints"])
     return inherited
 
