@@ -8,6 +8,7 @@ import sys
 import time
 from contextlib import suppress
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -280,3 +281,13 @@ def test_an_ecp_that_holds_an_odd_number_of_electrons(qcpdft):
     assert result.return_result == pytest.approx(-130.59338545, abs=1e-7)
     assert "18 electrons outside" in qcpdft(f"energy CeF.xyz {model} --multiplicity 2", status=1).err
     assert "multiplicity=1" in qcpdft(f"optimize CeF.xyz {model} --multiplicity 1 --converge GAU_LOOSE").out
+
+
+def test_a_crossing_hides_warnings_by_their_kind(capsys):
+    fields = {"warnings": ["They meet.", "Orbitals are degenerate."]}
+    fields["warning_kinds"] = ["degenerate_states", "degenerate_orbitals_split"]
+    shown = progress.Progress(quiet=True, verbose=False)
+    shown.seeks_crossing = True
+    for _ in range(2):
+        shown.show_warnings(SimpleNamespace(extras={"qcpdft": fields}))
+    assert capsys.readouterr().err == "warning: Orbitals are degenerate.\n"
