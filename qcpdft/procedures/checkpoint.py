@@ -22,6 +22,7 @@ from qcpdft.drivers.ledger import Ledger, keeping
 from qcpdft.procedures.calculation import Calculation, plain
 from qcpdft.procedures.checkpoint_file import CheckpointFile
 from qcpdft.procedures.checkpoint_identity import differences, identity
+from qcpdft.procedures.restart import restart_keywords
 
 FORMAT_VERSION = 1
 _SAME_GEOMETRY = 1e-7  # bohr
@@ -76,7 +77,7 @@ class Checkpoint:
 
     def repeat(self, step: AtomicResult) -> AtomicResult:
         """One of the last steps, computed again from the saved orbitals with the present protocols."""
-        restart = _restart(self.steps[-1], self._saved["orbitals"])
+        restart = restart_keywords(self.steps[-1], self._saved["orbitals"])
         result = self.calculation.run("gradient", step.molecule.geometry, **restart)
         if abs(result.properties.return_energy - step.properties.return_energy) > _SAME_SOLUTION:
             raise ConvergenceError("The saved orbitals lead to another solution than that of the saved step.")
@@ -88,7 +89,7 @@ class Checkpoint:
 
     def _new_step(self, driver: str, geometry: Array) -> AtomicResult:
         if self._saddle and _distance(self._saddle[0], geometry) < _distance(self.steps[-1], geometry):
-            self._restart, self._saddle = _restart(*self._saddle), None  # a path's second branch begins
+            self._restart, self._saddle = restart_keywords(*self._saddle), None  # a path's second branch begins
         with keeping(self.ledger if self.path else None):
             result = self.calculation.run(driver, geometry, return_orbitals=True, **self._restart)
         self._saved["orbitals"] = result.extras["qcpdft"]["orbitals"]
@@ -145,7 +146,7 @@ class Checkpoint:
                 for step in steps:
                     step.input_data.specification.keywords["point_charges"] = charges
             displacements = list(saved.get("displacements", []))
-            restart = _restart(steps[-1], saved["orbitals"]) if steps else {}
+            restart = restart_keywords(steps[-1], saved["orbitals"]) if steps else {}
             hessians = [step for step in steps if step.input_data.specification.driver == "hessian"]
             saddle = (hessians[-1], saved["hessian_orbitals"]) if "hessian_orbitals" in saved else None
         except (OSError, ValueError, LookupError, TypeError) as error:
@@ -164,10 +165,6 @@ def _without_charges(step: AtomicResult) -> dict[str, Any]:
     data = plain(step)
     data["input_data"]["specification"]["keywords"].pop("point_charges", None)
     return data
-
-
-def _restart(step: AtomicResult, orbitals: dict[str, Any]) -> dict[str, Any]:
-    return {"initial_orbitals": orbitals, "root": step.extras["qcpdft"].get("root", 0)}
 
 
 def _distance(step: AtomicResult, geometry: Array) -> float:

@@ -30,6 +30,8 @@ _SPLIT = 50.0  # the grid alone splits a level by less
 _SPLIT_UNDER_SPIN_ORBIT = 10.0  # zero-field splittings are this small
 _TERM_SPLITTING = 2000.0
 
+_MAGNIFIED = 50.0  # a small gap that has grown by a lesser factor may be a real one, between two levels
+
 # The share of the CASSCF's term splitting that the functional must keep.
 _TOO_LITTLE_IN_A_SHELL = 0.55
 _ERASED = 0.1
@@ -85,12 +87,11 @@ def _largest_splitting(psi: Wavefunction, energies: Energies, spectrum: Spectrum
     parents = linear_sum_assignment(energies.choice.states**2, maximize=True)[1]
     casscf = psi.energies[parents] * HARTREE2WAVENUMBER
     method = energies.by_state * HARTREE2WAVENUMBER
-    gaps = [
-        abs(method[i] - method[j]) - abs(casscf[i] - casscf[j])
-        for i, j in combinations(range(len(casscf)), 2)
-        if spectrum.multiplicities[i] == spectrum.multiplicities[j] and abs(casscf[i] - casscf[j]) < _DEGENERATE
-    ]
-    return float(max(gaps, default=0.0))
+    spins = spectrum.multiplicities
+    alike = [(i, j) for i, j in combinations(range(len(casscf)), 2) if spins[i] == spins[j]]
+    gaps = [(abs(casscf[i] - casscf[j]), abs(method[i] - method[j])) for i, j in alike]
+    lifted = [after for before, after in gaps if before < _DEGENERATE and after > _MAGNIFIED * before]
+    return float(max(lifted, default=0.0))
 
 
 def _has_degenerate_irreps(mol: gto.Mole) -> bool:
