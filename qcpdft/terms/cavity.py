@@ -9,13 +9,19 @@ from dataclasses import dataclass
 
 import numpy as np
 from pyscf import gto
+from pyscf.data import radii
 from scipy.spatial.distance import cdist
 
 from qcpdft.algebra import Array, slices
 from qcpdft.integrals.charges import smeared_coulomb
+from qcpdft.system.basis_data import AtomBasis
+from qcpdft.system.molecule import build_mol, element_symbols
 
 _POINTS, _SCALE = 302, 1.2  # on each sphere; times Bondi's radii
 _BLOCK = 2**18  # pairs of points at a time
+# In ångström, where PySCF's table is not used as it stands. Hydrogen's is that of PySCF's own solvent. Barium's is
+# from Mantina et al. (J. Phys. Chem. A 2009, 113, 5806); the table repeats strontium's there.
+_OWN_RADII = {"H": 1.1, "Ba": 2.68}
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,26 @@ class Cavity:
 def build_cavity(mol: gto.Mole) -> Cavity:
     from pyscf.solvent import pcm  # slow to import
 
-    surface = pcm.gen_surface(mol, _POINTS, _SCALE * pcm.modified_Bondi)
+    # PySCF gives every ghost the same sphere, so it is shown real atoms. Any basis will do.
+    basis = [AtomBasis([[0, [1.0, 1.0]]])] * mol.natm
+    atoms = build_mol(element_symbols(mol), [True] * mol.natm, mol.atom_coords(), basis)
+    surface = pcm.gen_surface(atoms, _POINTS, _SCALE * _element_radii())
     owners = np.repeat(np.arange(mol.natm), np.diff(surface["gslice_by_atom"]).ravel())
     names = ("grid_coords", "charge_exp", "switch_fun")
     return Cavity(mol.atom_coords(), surface["R_in_J"], surface["R_sw_J"], owners, *(surface[name] for name in names))
+
+
+def atoms_without_radius(mol: gto.Mole) -> list[str]:
+    """The atoms, named as Fe1, whose element has no van der Waals radius and takes PySCF's placeholder of 2.0 Å."""
+    table = _element_radii()
+    placeholder = table[0]
+    numbered = enumerate(element_symbols(mol), start=1)
+    return [f"{symbol}{number}" for number, symbol in numbered if table[gto.charge(symbol)] == placeholder]
+
+
+def _element_radii() -> Array:
+    """Van der Waals radii in bohr, by atomic number."""
+    table = radii.VDW.copy()
+    for symbol, radius in _OWN_RADII.items():
+        table[gto.charge(symbol)] = radius / radii.BOHR
+    return table
