@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import AMINO, WATER, cas, compute, diatomic, distorted, pyscf_mol, turned
+from helpers import AMINO, WATER, cas, compute, diatomic, distorted, molecule, pyscf_mol, turned
 from pyscf.tools import molden
 
 
@@ -50,3 +50,16 @@ def test_a_molden_file_names_the_element_behind_an_ecp():
     )
     rows = [line.split()[:3] for line in result.native_files["orbitals.molden"].splitlines()]
     assert rows[3:8] == [["H", "1", "1"], ["I", "2", "53"], ["[Pseudo]"], ["I", "2", "7"], ["[GTO]"]]
+
+
+@pytest.mark.parametrize(
+    ("atoms", "expected"),
+    [
+        ("F 0 0 0; H 0 0 0.9; @He 0 0 3", "F 1 9; H 2 1; He 3 0; [GTO]"),
+        ("I 0 0 0; H 0 0 1.6; @Xe 0 0 5", "I 1 53; H 2 1; Xe 3 0; [Pseudo]; I 1 25; [GTO]"),
+    ],
+)
+def test_a_molden_file_gives_a_ghost_its_element_and_no_charge(atoms, expected):
+    result = compute(molecule(atoms), cas(2, 1), "casscf", "def2-SVP", "energy", protocols={"native_files": "all"})
+    rows = [" ".join(line.split()[:3]) for line in result.native_files["orbitals.molden"].splitlines()]
+    assert "; ".join(rows[3 : rows.index("[GTO]") + 1]) == expected

@@ -125,6 +125,14 @@ def test_warnings(element, basis, keywords, words):
     assert found == ([words] if words else [])
 
 
+@pytest.mark.parametrize(
+    ("basis", "warns"), [("ano", True), ("ANO_", True), ("cc-pVDZ(pt/sf/sc)", True), ("ano-pVDZ", False)]
+)
+def test_every_name_of_a_relativistic_set_is_known(basis, warns):
+    kinds = extras(molecule("He 0 0 0"), cas(2, 1), basis=basis)["warning_kinds"]
+    assert ("basis_relativity_mismatch" in kinds) == warns
+
+
 @pytest.mark.parametrize("keywords", [X2C, COUPLED])
 def test_an_ecp_is_refused(keywords):
     error = attempt(diatomic("I", "H", 1.6), cas(2, 2, **keywords), basis="def2-SVP").error

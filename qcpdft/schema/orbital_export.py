@@ -12,7 +12,7 @@ from qcpdft.algebra import Array
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.runtime.journal import Journal
 from qcpdft.schema.orbital_io import saved_shells
-from qcpdft.system.molecule import element_symbols
+from qcpdft.system.molecule import element_symbols, real_atoms
 
 MOLDEN_FILE = "orbitals.molden"
 
@@ -41,19 +41,22 @@ def molden_text(outcome: Outcome, journal: Journal) -> str | None:
 
 
 def _with_true_elements(header: str, mol: gto.Mole) -> str:
-    """Viewers name an element by its number in [Atoms], and look for the charge that an ECP leaves in [Pseudo]."""
-    if not mol.has_ecp():
+    """Viewers name an element by its number in [Atoms], and look for the charge that an ECP leaves in [Pseudo].
+
+    A ghost has its element's symbol and the number 0.
+    """
+    if all(real_atoms(mol)) and not mol.has_ecp():
         return header
     before, rest = header.split("[Atoms] (AU)\n")
-    atoms, pseudo = ["[Atoms] (AU)"], ["[Pseudo]"]
-    for atom, position in enumerate(mol.atom_coords()):
-        label, charge, core = (
-            f"{mol.atom_pure_symbol(atom)} {atom + 1}",
-            mol.atom_charge(atom),
-            mol.atom_nelec_core(atom),
-        )
+    atoms = ["[Atoms] (AU)"]
+    pseudo = ["[Pseudo]"] if mol.has_ecp() else []
+    for atom, (symbol, position) in enumerate(zip(element_symbols(mol), mol.atom_coords())):
+        label = f"{symbol} {atom + 1}"
+        charge = mol.atom_charge(atom)
+        core = mol.atom_nelec_core(atom)
         atoms.append(f"{label} {charge + core}" + "".join(f" {x:20.14f}" for x in position))
-        pseudo += [f"{label} {charge}"] * (core > 0)
+        if core:
+            pseudo.append(f"{label} {charge}")
     return before + "\n".join([*atoms, *pseudo, rest[rest.index("[GTO]") :]])
 
 

@@ -11,11 +11,13 @@ from qcengine.exceptions import InputError
 from qcpdft.runtime.journal import Journal
 from qcpdft.schema.keywords import Keywords
 from qcpdft.schema.molecule import basis_names
+from qcpdft.system.library import spelling
 from qcpdft.system.molecule import element_symbols
 from qcpdft.terms.term import Term
 from qcpdft.terms.x2c import X2C, core_preference, lone_atom
 
-_RELATIVISTIC_NAME = re.compile(r"dk|x2c|zora|sarc|ano[-_ ]?r(cc|\d|$)", re.IGNORECASE)
+# Over `spelling`. PySCF's "ano" is ANO-RCC, and "sf" marks the spin-free Dirac contractions, as in cc-pVDZ(pt/sf/fw).
+_RELATIVISTIC_NAME = re.compile(r"dk|x2c|zora|sarc|anor(cc|\d|$)|^ano$|/sf/")
 _HEAVY = 19  # from potassium on, the functions themselves show what they were contracted for
 _CLEAR = 0.05
 
@@ -73,6 +75,6 @@ def _contractions(mol: gto.Mole, basis: Any, keywords: Keywords) -> tuple[str, s
         preference = core_preference(lone_atom(mol, atom)) if charges[atom] >= _HEAVY else 0.0
         if preference > _CLEAR:
             nonrelativistic.add(symbols[atom])
-        elif preference < -_CLEAR or _RELATIVISTIC_NAME.search(names[atom] or basis.name):
+        elif preference < -_CLEAR or _RELATIVISTIC_NAME.search(spelling(names[atom] or basis.name)):
             relativistic.add(symbols[atom])
     return ", ".join(sorted(relativistic)), ", ".join(sorted(nonrelativistic))
