@@ -84,26 +84,29 @@ def no_symmetry(mol: gto.Mole) -> Symmetry:
 
 def find_symmetry(mol: gto.Mole, name: str | None = None) -> Symmetry:
     """The named group, or the highest one, with its axes placed by Mulliken's conventions."""
-    positions = centred(mol.atom_coords())
-    labels = np.array([label for label, _ in mol._atom])
-    alike = labels[:, None] == labels
-    frames = _frames(_symmetry_axes(positions, alike))
-    frames.sort(key=lambda axes: _preference(positions @ axes.T, mol.atom_charges()), reverse=True)
+    frames = frames_along(symmetry_axes(mol))
     for group in [GROUPS[name]] if name else GROUPS.values():
-        if group.name in ("Cs", "C2h"):
-            ordered = sorted(frames, key=lambda axes: -np.sum(np.abs(positions @ axes[2]) < _ROUGH))
-        else:
-            ordered = frames
-        for axes in ordered:
-            images = [atom_images(positions, alike, (axes.T * signs) @ axes) for signs in group.signs]
-            if all(image is not None for image in images):
-                rough = Symmetry(group, axes, np.array(images))
-                if symmetry := rough.fitted_to(positions, np.eye(3)):
-                    return symmetry
+        if symmetry := next(placements(mol, group, frames), None):
+            return symmetry
     raise InputError(
         f"The molecule lacks {group.name} symmetry to within {TOLERANCE} bohr; its highest Abelian group is "
         f"{find_symmetry(mol).group.name}. Change the keyword 'symmetry', or symmetrize the geometry."
     )
+
+
+def placements(mol: gto.Mole, group: Group, frames: list[Array]) -> Iterator[Symmetry]:
+    """The `group` in each of the `frames` (3, 3) in which the molecule has it, with Mulliken's choice first."""
+    positions = centred(mol.atom_coords())
+    alike = _alike(mol)
+    frames = sorted(frames, key=lambda axes: _preference(positions @ axes.T, mol.atom_charges()), reverse=True)
+    if group.name in ("Cs", "C2h"):
+        frames.sort(key=lambda axes: -np.sum(np.abs(positions @ axes[2]) < _ROUGH))
+    for axes in frames:
+        images = [atom_images(positions, alike, (axes.T * signs) @ axes) for signs in group.signs]
+        if all(image is not None for image in images):
+            rough = Symmetry(group, axes, np.array(images))
+            if symmetry := rough.fitted_to(positions, np.eye(3)):
+                yield symmetry
 
 
 def atom_images(positions: Array, alike: Array, operation: Array) -> Array | None:
@@ -112,8 +115,10 @@ def atom_images(positions: Array, alike: Array, operation: Array) -> Array | Non
     return distances.argmin(axis=1) if distances.min(axis=1).max() < _ROUGH else None
 
 
-def _symmetry_axes(positions: Array, alike: Array) -> list[Array]:
-    """Unit vectors along two-fold axes and mirror normals."""
+def symmetry_axes(mol: gto.Mole) -> list[Array]:
+    """Unit vectors along two-fold axes and mirror normals. A line or an atom gets only three of them."""
+    positions = centred(mol.atom_coords())
+    alike = _alike(mol)
     radii = np.linalg.norm(positions, axis=1)
     guesses = [*np.linalg.eigh(positions.T @ positions)[1].T, *positions]
     for a, b in combinations(range(len(positions)), 2):
@@ -128,7 +133,7 @@ def _symmetry_axes(positions: Array, alike: Array) -> list[Array]:
     return axes
 
 
-def _frames(axes: list[Array]) -> list[Array]:
+def frames_along(axes: list[Array]) -> list[Array]:
     """Every frame with z along a symmetry axis, and x along another if there is one at a right angle."""
     choices = [(z, x) for z, x in permutations(axes, 2) if abs(z @ x) < 0.02]
     choices += [(z, np.eye(3)[np.abs(z).argmin()]) for z in axes]
@@ -137,6 +142,12 @@ def _frames(axes: list[Array]) -> list[Array]:
         y = np.cross(z, x) / norm(np.cross(z, x))
         frames.append(np.array([np.cross(y, z), y, z]))
     return [*frames, np.eye(3)]
+
+
+def _alike(mol: gto.Mole) -> Array:
+    """(atoms, atoms): whether two atoms have the same element and basis."""
+    labels = np.array([label for label, _ in mol._atom])
+    return labels[:, None] == labels
 
 
 def _preference(positions: Array, charges: Array) -> tuple[Array, ...]:

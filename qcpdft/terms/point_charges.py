@@ -8,17 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from pyscf import gto
 from qcengine.exceptions import InputError
-from scipy.spatial import KDTree
 
 from qcpdft.algebra import Array
 from qcpdft.integrals.charges import POINT, ChargeIntegrals
 from qcpdft.integrals.shell_pairs import estimated_rows
 from qcpdft.runtime.workers import Workers
 from qcpdft.system.groups import GROUPS
-from qcpdft.system.symmetry import Symmetry, find_symmetry
+from qcpdft.system.symmetry import Symmetry
+from qcpdft.terms.charge_symmetry import SAME, ChargePattern
 from qcpdft.terms.term import Part, Term
-
-_SAME = 1e-4  # bohr, and elementary charges: how far the image of a charge may be from its partner
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +27,7 @@ class PointCharges(Term):
     def at(self, mol: gto.Mole, symmetry: Symmetry, workers: Workers) -> Part:
         if not self._keep(symmetry, mol):
             raise InputError(
-                f"The point charges lack the molecule's {symmetry.group.name} symmetry, to within {_SAME} bohr. "
+                f"The point charges lack the molecule's {symmetry.group.name} symmetry, to within {SAME} bohr. "
                 f"Set 'symmetry' to {self._working_symmetry(mol)}."
             )
         integrals = ChargeIntegrals(mol, self.positions, np.full(len(self.charges), POINT), workers)
@@ -47,25 +45,23 @@ class PointCharges(Term):
 
     def potential_at_nuclei(self, mol: gto.Mole) -> Array:
         distances = (np.linalg.norm(self.positions - nucleus, axis=1) for nucleus in mol.atom_coords())
-        return np.array([self.charges @ (1 / np.maximum(each, _SAME)) for each in distances])
+        return np.array([self.charges @ (1 / np.maximum(each, SAME)) for each in distances])
+
+    def oriented(self, symmetry: Symmetry, mol: gto.Mole) -> Symmetry:
+        if self._keep(symmetry, mol):
+            return symmetry
+        return ChargePattern(self.positions, self.charges, mol).placement(symmetry.group) or symmetry
 
     def _keep(self, symmetry: Symmetry, mol: gto.Mole) -> bool:
         if len(symmetry.operations) == 1 or not self.charges.any():
             return True
-        rows = np.column_stack([self.positions - mol.atom_coords().mean(axis=0), self.charges])[self.charges != 0]
-        tree = KDTree(rows)
-        images = (np.column_stack([rows[:, :3] @ operation, rows[:, 3]]) for operation in symmetry.operations)
-        own, *others = (tree.query_ball_point(image, _SAME, return_length=True) for image in images)
-        return all(np.array_equal(own, other) for other in others)  # counted, since charges may coincide
+        return ChargePattern(self.positions, self.charges, mol).keeps(symmetry)
 
     def _working_symmetry(self, mol: gto.Mole) -> str:
-        for name in [name for name in GROUPS if name != "c1"]:
-            try:
-                symmetry = find_symmetry(mol, name)
-            except InputError:
-                continue
-            if self._keep(symmetry, mol):
-                return f"'{symmetry.group.name}', which they keep, or to false"
+        pattern = ChargePattern(self.positions, self.charges, mol)
+        for group in GROUPS.values():
+            if group.name != "C1" and pattern.placement(group):
+                return f"'{group.name}', which they keep, or to false"
         return "false"
 
 

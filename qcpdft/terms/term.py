@@ -59,6 +59,17 @@ class Term(ABC):
         """(atoms,), of a term that is fixed in space; None if the term moves with the molecule."""
         return None
 
+    def oriented(self, symmetry: Symmetry, mol: gto.Mole) -> Symmetry:
+        """The same group with other axes, if this term keeps it only along those. Otherwise `symmetry` itself."""
+        return symmetry
+
+
+def oriented(terms: Iterable[Term], symmetry: Symmetry, mol: gto.Mole) -> Symmetry:
+    """`symmetry` itself, unless a term that is fixed in space needs the group along other axes."""
+    for term in terms:
+        symmetry = term.oriented(symmetry, mol)
+    return symmetry
+
 
 def external_potential(terms: Iterable[Term], mol: gto.Mole) -> Array | None:
     """(atoms,): the electrostatic potential at the nuclei; None if the molecule may be shifted and turned freely."""
