@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from helpers import (
     AMINO,
+    BOHR,
     FORMALDEHYDE,
     ROOT,
     WATER,
@@ -16,9 +17,11 @@ from helpers import (
     extras,
     gradient_error,
     measure,
+    molecule,
     optimize,
     pyscf_mol,
     random_direction,
+    rotation,
     slope,
 )
 from hypothesis import given
@@ -31,10 +34,12 @@ from qcpdft.algebra import symmetrized
 from qcpdft.integrals import charges as charge_integrals
 from qcpdft.integrals.charges import ChargeIntegrals
 from qcpdft.runtime.workers import Workers, open_workers
+from qcpdft.schema.molecule import read_molecule
 from qcpdft.start.following import MEMORY
 from qcpdft.system.molecule import moved
 from qcpdft.system.symmetry import no_symmetry
 from qcpdft.terms import solvent as solvent_term
+from qcpdft.terms.cavity import build_cavity
 from qcpdft.terms.point_charges import PointCharges
 from qcpdft.terms.solvent import Solvent
 
@@ -192,6 +197,80 @@ def test_symmetry_is_that_of_molecule_and_charges():
     for rows, advice in ((pair[:1], "'Cs'"), ([*pair, pair[0]], "'Cs'"), (CHARGES, "to false")):
         error = attempt(WATER, cas(2, 1, point_charges=rows, symmetry=True), "casscf").error
         assert (error.error_type, advice in error.error_message) == ("input_error", True)
+
+
+RECTANGLE = np.array([[4, 0, 3, 0.3], [-4, 0, 3, 0.3], [0, 5, -2, -0.2], [0, -5, -2, -0.2]])  # C2v about z
+SQUARE = np.array([[4, 0, 3, 0.3], [-4, 0, 3, 0.3], [0, 4, 3, 0.3], [0, -4, 3, 0.3]])
+BESIDE = np.array([[5, 0, 0, 0.3]])
+AMMONIA = molecule("N 0 0 0; H 0.94 0 0.38; H -0.47 0.81406388 0.38; H -0.47 -0.81406388 0.38")
+
+
+def about_z(rows, degrees):
+    cosine, sine = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    return np.column_stack([rows[:, :2] @ [[cosine, sine], [-sine, cosine]], rows[:, 2:]])
+
+
+@pytest.mark.parametrize(
+    ("mol", "rows", "symmetry", "group"),
+    [
+        (diatomic("F", "H", 0.92), about_z(RECTANGLE, 30), True, "C2v"),
+        (diatomic("F", "H", 0.92), about_z(RECTANGLE, 0.2), True, "C2v"),
+        (diatomic("F", "H", 0.92), about_z(SQUARE, 17), True, "C2v"),
+        (diatomic("F", "H", 0.92), about_z(BESIDE, 70), "cs", "Cs"),
+        (molecule("H 0 0 0.4; H 0 0 -0.4"), about_z(BESIDE, 70), "c2v", "C2v"),
+        (molecule("Ne 0 0 0"), np.column_stack([RECTANGLE[:, :3] @ rotation(1), RECTANGLE[:, 3]]), "c2v", "C2v"),
+        (molecule("Ne 0 0 0"), np.array([[2, 3, 4, 0.5]]), "c2v", "C2v"),
+        (AMMONIA, about_z(BESIDE, 120), True, "Cs"),
+        (AMMONIA, about_z(BESIDE, 240), True, "Cs"),
+        (WATER, BESIDE, "cs", "Cs"),
+    ],
+)
+def test_the_charges_choose_among_the_placements_of_a_group(mol, rows, symmetry, group):
+    plain, symmetric = (compute(mol, cas(2, 1, point_charges=rows, symmetry=s), "casscf") for s in (False, symmetry))
+    assert symmetric.extras["qcpdft"]["point_group"] == group
+    assert symmetric.properties.return_energy == pytest.approx(plain.properties.return_energy, abs=1e-8)
+    assert symmetric.return_result == pytest.approx(plain.return_result, abs=1e-6)
+
+
+def test_charges_may_turn_between_two_jobs():
+    """The potential at the nuclei stays the same, so only the mirror planes tell the second job from the first."""
+    radical = diatomic("O", "H", 0.97, multiplicity=2)
+    keywords = cas(3, 2, active_selection="frontier", symmetry=True, state_irrep="B1")
+    first, second = (
+        compute(radical, keywords | {"point_charges": about_z(RECTANGLE, angle)}, "casscf", driver="energy")
+        for angle in (0, 30)
+    )
+    assert second.return_result == pytest.approx(first.return_result, abs=1e-8)
+
+
+def test_the_advice_names_a_group_whose_planes_are_turned():
+    keywords = cas(2, 1, point_charges=about_z(RECTANGLE, 30), symmetry=True)
+    assert "'C2v', which they keep" in attempt(molecule("Ne 0 0 0"), keywords, "casscf").error.error_message
+
+
+def test_ghosts_alone_are_refused():
+    ghost = {"symbols": ["He"], "geometry": [0, 0, 0], "real": [False], "molecular_charge": -2, "validated": True}
+    error = attempt(ghost | {"molecular_multiplicity": 1}, cas(2, 1, point_charges=[[0, 0, 0, 2]])).error
+    assert (error.error_type, "only ghost atoms" in error.error_message) == ("input_error", True)
+
+
+def test_a_ghost_has_the_sphere_of_its_element():
+    atoms = "O 0 0 0; H 0 0.76 0.59; H 0 -0.76 0.59; {0}O 2.9 0 0; {0}H 3.5 0.76 0; {0}H 3.5 -0.76 0"
+    real, ghostly = (build_cavity(read_molecule(molecule(atoms.format(mark)), "STO-3G")[0]) for mark in ("", "@"))
+    assert np.array_equal(ghostly.points, real.points)
+    assert gradient_error(distorted(molecule(atoms.format("@"))), cas(2, 1, **AQUEOUS), method="casscf") < 1e-6
+
+
+def test_barium_is_larger_than_strontium():
+    spheres = [build_cavity(read_molecule(molecule(f"{each} 0 0 0"), "def2-SVP")[0]) for each in ("Sr", "Ba")]
+    assert [np.linalg.norm(each.points[0]) * BOHR / 1.2 for each in spheres] == pytest.approx([2.49, 2.68])
+
+
+def test_the_log_names_the_atoms_with_a_placeholder_radius():
+    beside_iron = molecule("He 0 0 0; @Fe 0 0 3")
+    logs = [compute(mol, cas(2, 1, **AQUEOUS), "casscf", "STO-3G", "energy").stdout for mol in (beside_iron, WATER)]
+    assert "radius is known for Fe2: the cavity uses a placeholder" in logs[0]
+    assert "placeholder" not in logs[1]
 
 
 def test_solvated_casscf_matches_pyscf(record_property):

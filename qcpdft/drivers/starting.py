@@ -19,7 +19,7 @@ from qcpdft.system.groups import Group
 from qcpdft.system.molecule import moved
 from qcpdft.system.rigid import linear_axis
 from qcpdft.system.symmetry import TOLERANCE, Symmetry, find_symmetry, kept_symmetry, no_symmetry
-from qcpdft.terms.term import external_potential
+from qcpdft.terms.term import external_potential, oriented
 
 _NOTICEABLE = 1e-4  # bohr
 _SAME_GEOMETRY = 1e-3  # bohr: symmetrizing moves the atoms by up to this much
@@ -51,7 +51,9 @@ def first_symmetry(job: Job) -> Symmetry:
     wanted = job.request.symmetry
     if job.given and job.given.origin.subgroup and wanted == job.given.origin.point_group.lower():
         wanted = True  # an optimization goes on from a geometry that may lack the group
-    return find_symmetry(job.mol, None if wanted is True else str(wanted)) if wanted else no_symmetry(job.mol)
+    if not wanted:
+        return no_symmetry(job.mol)
+    return oriented(job.terms, find_symmetry(job.mol, None if wanted is True else str(wanted)), job.mol)
 
 
 def is_anchored(job: Job) -> bool:
@@ -143,6 +145,9 @@ def _followed_with_symmetry(job: Job, previous: Solution, journal: Journal) -> S
     assert previous.symmetry is not None
     before = previous.mol.atom_coords()
     symmetry, irreps = kept_symmetry(previous.symmetry, before, job.mol)
+    if oriented(job.terms, symmetry, job.mol) is not symmetry:
+        journal.write("The point charges have turned their symmetry elements, so the job starts afresh.")
+        return None
     if symmetry.group != previous.symmetry.group:
         has_bent = linear_axis(before) is not None and linear_axis(job.mol.atom_coords(), TOLERANCE / 2) is None
         if has_bent:  # no π orbital is made for this plane of bending
