@@ -7,6 +7,7 @@ from dataclasses import replace
 from qcpdft.algebra import slices
 from qcpdft.casscf.reference import Reference
 from qcpdft.casscf.roots import Pair
+from qcpdft.drivers.grid_check import check_grid
 from qcpdft.drivers.job import Job
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.gradient.conditioning import check_conditioning
@@ -37,6 +38,8 @@ def with_derivatives(
             densities = [effective_densities(psi, target, z) for target, z in zip(targets, multipliers)]
         if run.start == 0:
             outcome = _with_response_of_root(outcome, multipliers[0], densities[0])
+            with journal.stage("on_top"):
+                check_grid(job, reference, outcome.energies, targets[0], depth, journal)
         if depth < Depth.FORCES:
             return outcome
         with journal.stage("derivative_integrals"):

@@ -38,6 +38,7 @@ class Grid:
     block_points: int = BLOCK_POINTS
     symmetry: Symmetry | None = None
     pruned: bool = True
+    rotation: Array | None = None  # (3, 3): turns each atom's grid, in a grid without `symmetry`
 
     @property
     def blocks(self) -> list[tuple[int, int]]:
@@ -47,6 +48,8 @@ class Grid:
     def points(self, block: tuple[int, int]) -> tuple[Array, Array]:
         """Positions (3, points) and the volumes that they have on their atom's own grid."""
         offsets, volumes = self._atomic(block[0])[block[1]]
+        if self.rotation is not None:
+            offsets = self.rotation @ offsets
         return offsets + self._positions[block[0], :, None], volumes
 
     def partition(self, owner: int, points: Array) -> Partition:

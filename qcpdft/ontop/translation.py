@@ -16,7 +16,8 @@ from qcpdft.runtime.compiled import kernel
 
 _EMPTY = 1e-13  # a density that contributes nothing
 _UNPOLARIZED = 1e-12  # s below this counts as zero: 1/ζ would only amplify rounding
-_R0, _R1 = 0.9, 1.15
+QUINTIC_RANGE = 0.9, 1.15  # of R, in a full translation
+_R0, _R1 = QUINTIC_RANGE
 _A, _B, _C = -475.60656009, -379.47331922, -85.38149682  # of (R − R₁)⁵, (R − R₁)⁴ and (R − R₁)³
 
 

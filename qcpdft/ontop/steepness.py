@@ -1,0 +1,61 @@
+"""How prone a full translation is to errors of quadrature.
+
+Its quintic has large derivatives in a narrow range of R. Where the active orbitals hold nearly all the density, as in
+a diffuse state, R crosses that range in a sheet that is thinner than the spacing of the points. The few points that
+fall into the sheet then add noise to every derivative of the energy.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.ci.densities import Densities
+from qcpdft.ontop.fields import Fields, packed_cumulant
+from qcpdft.ontop.functional import Functional
+from qcpdft.ontop.grid import Grid
+from qcpdft.ontop.orbitals import BlockOrbitals
+from qcpdft.ontop.sweep import Depth, integrate
+from qcpdft.ontop.translation import QUINTIC_RANGE
+from qcpdft.runtime.workers import Workers
+
+_EMPTY = 1e-10  # a density that adds nothing
+
+
+def steepness(
+    functional: Functional, grid: Grid, occupied: Array, densities: Sequence[Densities], workers: Workers
+) -> float:
+    """The root of Σ (w ρ^⅔ |∇R|²)² over the points in such sheets, for the worst of the `densities`.
+
+    It ranks wave functions by the noise to expect, and is not itself an error. It needs no call of Libxc.
+    """
+    squares = integrate(functional, grid, occupied, _Squares(densities), workers)
+    return float(np.sqrt(max(each.energy for each in squares)))
+
+
+@dataclass(frozen=True)
+class _Squares:
+    densities: Sequence[Densities]
+
+    @property
+    def depths(self) -> Sequence[Depth]:
+        return [Depth.ENERGY] * len(self.densities)
+
+    @property
+    def one_body(self) -> Sequence[Array]:
+        return [each.one for each in self.densities]
+
+    def on_points(self, functional: Functional, phi: BlockOrbitals, weights: Array) -> Iterator[tuple[Array, None]]:
+        lowest, highest = QUINTIC_RANGE
+        for each in self.densities:
+            fields = Fields(functional, each.one, packed_cumulant(each.two, each.one, each.one), phi)
+            density, cumulant = fields.density(), fields.cumulant()
+            rho = np.maximum(density[0], _EMPTY)
+            excess = 4 * cumulant[0] / rho**2  # R − 1
+            slope = np.linalg.norm(4 * cumulant[1:] / rho**2 - 2 * excess * density[1:4] / rho, axis=0)
+            is_within = (lowest < 1 + excess) & (1 + excess < highest) & (rho > _EMPTY)
+            is_thin = slope * np.cbrt(weights) > highest - lowest
+            yield (is_within & is_thin) * weights * (np.cbrt(rho) * slope) ** 4, None
