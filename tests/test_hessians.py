@@ -72,6 +72,15 @@ def test_a_pi_state_in_any_orientation(states, direction, bends):
     assert any("Renner–Teller" in warning for warning in result.extras["qcpdft"]["warnings"])
 
 
+@pytest.mark.parametrize("orbitals", [1, 2])
+def test_a_closed_shell_has_no_renner_teller_effect(orbitals):
+    """Half of a π pair is active. That changes nothing while it is full, and splits the bends once it is correlated."""
+    dioxide = turned(molecule("C 0 0 0; O 0 0 1.188; O 0 0 -1.188"))
+    found = compute(dioxide, cas(2, orbitals, active_selection="frontier"), "casscf", "STO-3G", "hessian").extras
+    assert "renner_teller" not in found["qcpdft"]["warning_kinds"]
+    assert any("planes of bending" in warning for warning in found["qcpdft"]["warnings"]) == (orbitals == 2)
+
+
 @pytest.mark.parametrize(
     ("method", "states"),
     [
@@ -107,6 +116,9 @@ def test_frequencies_go_on_after_an_interruption(moves, monkeypatch):
         frequencies(WATER, cas(2, 2, symmetry=True), checkpoint="saved.json")
     assert len(json.loads(Path("saved.json").read_text())["displacements"]) == 4
     monkeypatch.setattr(differences, "displaced", counting)
+    saved = json.loads(Path("saved.json").read_text())
+    saved["displacements"][0]["values"].pop()  # version 0.1.0 saved no energy
+    Path("saved.json").write_text(json.dumps(saved))
     resumed = frequencies(WATER, cas(2, 2, symmetry=True), checkpoint="saved.json").return_result
     assert (len(moves), Path("saved.json").exists()) == (9 + 9, False)
     assert resumed == pytest.approx(whole, abs=1e-7)

@@ -19,10 +19,21 @@ from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.ledger import LEDGER, Sample
 from qcpdft.drivers.memory import share_of_one_core
 from qcpdft.drivers.outcome import Outcome
+from qcpdft.drivers.roughness import check_hessian, check_slopes, has_steps
 from qcpdft.drivers.single_point import single_point
 from qcpdft.drivers.starting import at_geometry, is_anchored
-from qcpdft.drivers.stencil import Move, Operation, all_moves, distinct_moves, lopsided_axes, operations_along
+from qcpdft.drivers.stencil import (
+    Move,
+    Operation,
+    all_moves,
+    distinct_moves,
+    is_one_component,
+    lopsided_axes,
+    operations_along,
+)
 from qcpdft.drivers.unsymmetric import without_symmetry
+from qcpdft.methods.table import METHODS
+from qcpdft.ontop.functional import parse_method
 from qcpdft.ontop.sweep import Depth
 from qcpdft.runtime.journal import LOGGER, Journal
 from qcpdft.runtime.workers import Workers
@@ -33,6 +44,8 @@ from qcpdft.system.symmetry import no_symmetry
 GRADIENT_STEP, HESSIAN_STEP = 1e-3, 2.5e-3  # bohr
 _TIGHT = 1e-9  # the energy is first order in the error of the reference, and differences divide by the step
 _KINK = 1e-3  # hartree/bohr between the mean gradients of two pairs of displacements; a triple bond gives 3e-5
+_WELL_APART = 0.01  # hartree; a state that is this far away cannot bend the gradient by so much
+_SPLIT_BENDS = 0.01  # of the largest force constant of bending
 
 
 @dataclass(frozen=True)
@@ -59,8 +72,9 @@ def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers:
     stencil = _Stencil(
         *_turned(job, centre, axes, lopsided is not None), Depth.ENERGY, GRADIENT_STEP, resources, workers
     )
-    ahead, behind = _pairs(stencil, [], centre, journal)
-    slopes = (ahead - behind).reshape(-1, 3) / (2 * GRADIENT_STEP)
+    slopes = _slopes(stencil, centre, journal)
+    if has_steps(job):
+        check_slopes(job, slopes, _slopes(replace(stencil, step=GRADIENT_STEP / 2), centre, journal), journal)
     return replace(centre, gradient=centre.solution.symmetry.symmetric_part(slopes @ axes))
 
 
@@ -75,22 +89,21 @@ def hessian(job: Job, centre: Outcome, resources: Resources, workers: Workers, j
         *_turned(job, centre, axes, lopsided is not None), Depth.FORCES, HESSIAN_STEP, resources, workers
     )
     ahead, behind = _pairs(stencil, operations_along(axes, symmetry), centre, journal)
-    _check_smooth((ahead + behind)[:, :-3] / 2)
+    means = (ahead + behind)[:, :-4] / 2
+    _refuse_kink(stencil, centre, means)
+    changes = (ahead - behind) / (2 * HESSIAN_STEP)  # of the gradient, the dipole and the energy
     if lopsided is not None and job.mol.natm > 2:
-        journal.warn(
-            "renner_teller",
-            "The wave function of this linear molecule is not round, as in a Π state. Bending splits it "
-            "(Renner–Teller), so no one Hessian holds for every plane: the bends are those of the two components.",
-        )
+        _warn_of_bends(centre, axes, changes[:, :-4], journal)
+    check_hessian(job, changes[:, :-4], changes[:, -1], means, journal)
     back = np.kron(np.eye(job.mol.natm + 1), axes)
-    slopes = back[:-3, :-3].T @ (ahead - behind) @ back / (2 * HESSIAN_STEP)
+    slopes = back[:-3, :-3].T @ changes[:, :-1] @ back
     matrix = slopes[:, :-3]
     journal.write(f"Largest asymmetry of the Hessian before averaging: {np.abs(matrix - matrix.T).max():.1e}")
     return replace(centre, hessian=symmetrized(matrix), dipole_gradient=slopes[:, -3:])
 
 
 def displaced(stencil: _Stencil, move: Move) -> Sample:
-    """The energy; or the gradient, and the dipole about the centre of the undisplaced atoms."""
+    """The energy; or the gradient, the dipole about the centre of the undisplaced atoms, and the energy."""
     journal, job = Journal(), at_geometry(stencil.job, stencil.geometry(move))
     assert stencil.start.solution is not None
     start = replace(stencil.start, solution=placed(stencil.start.solution, job.mol))
@@ -98,7 +111,7 @@ def displaced(stencil: _Stencil, move: Move) -> Sample:
     if outcome.gradient is None or outcome.dipole is None:
         return np.array([outcome.energies.total]), journal.warnings
     dipole = outcome.dipole - job.mol.charge * stencil.job.mol.atom_coords().mean(axis=0)
-    return np.r_[outcome.gradient.ravel(), dipole], journal.warnings
+    return np.r_[outcome.gradient.ravel(), dipole, outcome.energies.total], journal.warnings
 
 
 def _turned(job: Job, centre: Outcome, axes: Array, straighten: bool) -> tuple[Job, Start]:
@@ -118,6 +131,7 @@ def _pairs(stencil: _Stencil, operations: list[Operation], centre: Outcome, jour
     moves = distinct_moves(atoms, operations)
     journal.write(f"Displacements: {len(moves)}" + (f", which symmetry makes {6 * atoms}" if operations else ""))
     samples = {move: found for move in moves if ledger and (found := ledger.find(stencil.geometry(move), energy))}
+    samples = {move: _with_energy(sample, stencil) for move, sample in samples.items()}
     missing = [move for move in moves if move not in samples]
     with journal.stage("displacements"):
         for move, sample in zip(missing, _sampled(stencil, missing, in_batches=ledger is not None)):
@@ -153,11 +167,64 @@ def _sampled(stencil: _Stencil, moves: list[Move], in_batches: bool) -> Iterator
         yield from workers.map(displaced, alone, moves[batch])
 
 
-def _check_smooth(means: Array) -> None:
+def _slopes(stencil: _Stencil, centre: Outcome, journal: Journal) -> Array:
+    """(atoms, 3): the central differences of the energy."""
+    ahead, behind = _pairs(stencil, [], centre, journal)
+    return (ahead - behind).reshape(-1, 3) / (2 * stencil.step)
+
+
+def _with_energy(sample: Sample, stencil: _Stencil) -> Sample:
+    """Version 0.1.0 saved a displacement's gradient and dipole without its energy."""
+    values, warnings = sample
+    lacks_energy = len(values) == 3 * stencil.job.mol.natm + 3
+    return (np.append(values, np.nan), warnings) if lacks_energy else sample
+
+
+def _refuse_kink(stencil: _Stencil, centre: Outcome, means: Array) -> None:
     """On a smooth surface, the mean of each pair of gradients (3 atoms, 3 atoms) is the central one."""
-    if (jump := np.ptp(means, axis=0).max()) > _KINK:
+    jump = np.ptp(means, axis=0).max()
+    if jump > _KINK and not _grid_is_to_blame(stencil, centre, means):
         raise ConvergenceError(
             f"The surface has no Hessian here: its gradient jumps by {jump:.1e} hartree/bohr within {HESSIAN_STEP} "
             "bohr. The state is degenerate, or nearly so, as at a Jahn–Teller point or a conical intersection. "
             "Optimize from a slightly distorted geometry, without 'symmetry', and take the Hessian there."
+        )
+
+
+def _grid_is_to_blame(stencil: _Stencil, centre: Outcome, means: Array) -> bool:
+    """The grid can make L-PDFT's gradient jump. It has, if no other state is near and the CASSCF's gradient is smooth.
+
+    The CASSCF is tried on the two coordinates whose `means` differ most.
+    """
+    energies = centre.energies
+    gaps = np.abs(np.delete(energies.by_state, energies.root) - energies.total)
+    if stencil.job.method.multistate != "linear" or np.any(gaps < _WELL_APART):
+        return False
+    casscf = next(method for method in METHODS if not method.has_functional)
+    plain = replace(stencil, job=replace(stencil.job, method=casscf, functional=parse_method("casscf")))
+    worst = means[:, np.ptp(means, axis=0).argmax()]
+    first, second = (
+        np.mean([displaced(plain, Move(*divmod(int(coordinate), 3), sign))[0][:-4] for sign in (1, -1)], axis=0)
+        for coordinate in (worst.argmin(), worst.argmax())
+    )
+    return bool(np.abs(first - second).max() < _KINK)
+
+
+def _warn_of_bends(centre: Outcome, axes: Array, matrix: Array, journal: Journal) -> None:
+    """For a linear molecule with `lopsided_axes`, and its Hessian `matrix` along them."""
+    if is_one_component(centre, axes):
+        journal.warn(
+            "renner_teller",
+            "The wave function of this linear molecule is not round, as in a Π state. Bending splits it "
+            "(Renner–Teller), so no one Hessian holds for every plane: the bends are those of the two components.",
+        )
+        return
+    in_x, in_y = matrix[0::3, 0::3], matrix[1::3, 1::3]
+    split = np.abs(in_x - in_y).max() / np.abs([in_x, in_y]).max()
+    if split > _SPLIT_BENDS:
+        journal.warn(
+            "symmetry_broken",
+            f"The force constants of this linear molecule's two planes of bending differ by {split:.0%}, where they "
+            "should be equal. The active space or the average of states holds only one of a degenerate pair. "
+            "Include its partner, as active_selection 'pi' does for orbitals.",
         )

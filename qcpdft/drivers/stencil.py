@@ -9,10 +9,12 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.drivers.outcome import Outcome
-from qcpdft.system.rigid import linear_axis
+from qcpdft.system.point_group import asymmetry
+from qcpdft.system.rigid import function_rotation, linear_axis
 from qcpdft.system.symmetry import Symmetry
 
 _LOPSIDED = 0.05  # bohr²; a bend that still counts as linear gives a tenth of this
+_OPEN_SHELL = 0.5  # electrons; a quarter turn moves about 1 in a Π state, and only correlation's few in a closed shell
 
 
 class Move(NamedTuple):
@@ -31,9 +33,9 @@ class Operation(NamedTuple):
         return Move(int(self.images[move.atom]), move.axis, move.sign * int(self.signs[move.axis]))
 
     def on_values(self, values: Array) -> Array:
-        """(3 atoms + 3,): a gradient, and a dipole about the centre of the atoms."""
-        vectors = values.reshape(-1, 3)
-        return (vectors[np.r_[self.images, -1]] * self.signs).ravel()
+        """(3 atoms + 4,): a gradient, a dipole about the centre of the atoms, and an energy."""
+        vectors = values[:-1].reshape(-1, 3)
+        return np.append(vectors[np.r_[self.images, -1]] * self.signs, values[-1])
 
 
 def all_moves(atoms: int) -> list[Move]:
@@ -69,3 +71,18 @@ def lopsided_axes(centre: Outcome) -> Array | None:
     spreads, vectors = np.linalg.eigh(across @ moments @ across.T)
     normal = vectors[:, 0] @ across
     return np.array([normal, np.cross(axis, normal), axis]) if spreads[1] - spreads[0] > _LOPSIDED else None
+
+
+def is_one_component(centre: Outcome, axes: Array) -> bool:
+    """Whether the root of a linear molecule is one of a degenerate pair, such as Π. `axes` are its `lopsided_axes`.
+
+    A quarter turn about the axis then moves a whole electron. It leaves a closed shell alone, however that is divided
+    between the core and the active space.
+    """
+    mol, reference = centre.solution.mol, centre.reference
+    quarter_turn = axes.T @ np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 1.0]]) @ axes
+    occupied = slice(reference.active.stop)
+    orbitals = reference.orbitals.coefficients[:, occupied]
+    density = np.diag(reference.occupations[occupied])
+    overlap = mol.intor_symmetric("int1e_ovlp")
+    return asymmetry(function_rotation(mol, quarter_turn), orbitals, density, overlap) > _OPEN_SHELL
