@@ -1,7 +1,12 @@
 """To follow a message's advice makes the message go away."""
 
+import re
+from typing import get_args
+
 import pytest
-from helpers import CONFIG, attempt, cas, compute, diatomic, ethene, extras, molecule, structure
+from helpers import CONFIG, ROOT, attempt, cas, compute, diatomic, ethene, extras, molecule, structure
+
+from qcpdft.warning_kinds import WarningKind
 
 BORANE = molecule("B 0 0 0; H 1.19 0 0; H -0.595 1.030570 0; H -0.595 -1.030570 0")
 FRONTIER = {"active_selection": "frontier"}
@@ -42,3 +47,8 @@ def test_exact_integrals_that_do_not_fit(tmp_path):
     job = {"method": "casscf", "basis": "cc-pVTZ", "driver": "energy", "config": config}
     assert "set density_fitting" in attempt(ethene(), cas(2, 2, **FRONTIER), **job).error.error_message
     compute(ethene(), cas(2, 2, density_fitting=True, **FRONTIER), **job)
+
+
+def test_the_manual_explains_every_kind_of_warning():
+    page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
+    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == list(get_args(WarningKind))

@@ -52,9 +52,10 @@ class Task:
 
         path = None if name is None else Path(name)
         checkpoint = Checkpoint(path, self.calculation, resume=path is not None and path.exists())
-        result = procedure(checkpoint)
-        answers = list(map(answer, result)) if isinstance(result, list) else answer(result)
-        checkpoint.remove()
+        with checkpoint.reserved():
+            result = procedure(checkpoint)
+            answers = list(map(answer, result)) if isinstance(result, list) else answer(result)
+            checkpoint.remove()
         return answers
 
 
