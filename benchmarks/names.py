@@ -24,11 +24,18 @@ from qcengine.exceptions import InputError
 
 from qcpdft.ontop.functional import parse_method
 from qcpdft.runtime.journal import Journal
-from qcpdft.start.guess import superposed_density_factor
-from qcpdft.system.basis import orbital_basis
-from qcpdft.system.library import exchange_basis, exchange_names, has_two_editions, library_basis, pyscf_basis, spelling
+from qcpdft.scf.guess import superposed_density_factor
+from qcpdft.system.basis.library import (
+    exchange_basis,
+    exchange_names,
+    has_two_editions,
+    library_basis,
+    pyscf_basis,
+    spelling,
+)
+from qcpdft.system.basis.named import orbital_basis
+from qcpdft.system.basis.radial import Shells, radial_functions
 from qcpdft.system.molecule import auxiliary_mol, build_mol
-from qcpdft.system.radial import Shells, radial_functions
 
 Case = tuple[str, str, str]  # the outcome, the name, the element
 SYMBOLS = ELEMENTS[1:118]

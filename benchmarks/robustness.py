@@ -24,7 +24,7 @@ from common import load, save
 from qcelemental import constants, covalentradii
 from qcelemental.models import Molecule
 
-from qcpdft.start.following import MEMORY
+from qcpdft.restart.following import MEMORY
 
 Record = dict[str, Any]
 

@@ -59,7 +59,7 @@ CASES = {
 def ours(case):
     import qcengine
 
-    from qcpdft.start.following import MEMORY as followed
+    from qcpdft.restart.following import MEMORY as followed
 
     followed.clear()
     molecule = structure(case.molecule)

@@ -20,7 +20,7 @@ import qcpdft
 import qcpdft.harness  # registers us even where the start-up hook is absent
 from qcpdft.procedures.arguments import without_numpy
 from qcpdft.procedures.calculation import plain
-from qcpdft.schema.ecp_multiplicity import molecule_for_basis
+from qcpdft.schema.reading.ecp_multiplicity import molecule_for_basis
 
 __all__ = ["QCPDFT"]
 

@@ -12,7 +12,7 @@ from qcengine.programs import list_all_programs, register_program
 from qcengine.programs.model import ProgramHarness
 
 from qcpdft import __version__
-from qcpdft.runtime.first_import import load_threaded_libraries
+from qcpdft.parallel.first_import import load_threaded_libraries
 
 NAME = "qcpdft"
 

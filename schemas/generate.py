@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from qcpdft.schema.extras import Extras
 from qcpdft.schema.keywords import Keywords
-from qcpdft.schema.saved_orbitals import SavedOrbitals
+from qcpdft.schema.stored.extras import Extras
+from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
 
 ROOT = Path(__file__).resolve().parent.parent
 MODELS = {"keywords": Keywords, "extras": Extras, "orbitals": SavedOrbitals}

@@ -5,7 +5,7 @@ from helpers import LOCAL
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
-from qcpdft.start.following import MEMORY
+from qcpdft.restart.following import MEMORY
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, max_examples=20, suppress_health_check=list(HealthCheck)

@@ -5,22 +5,22 @@ from __future__ import annotations
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.frame import Frame
-from qcpdft.ci.densities import Densities
+from qcpdft.casscf.mo_basis import MOBasis
+from qcpdft.ci.rdms import RDMs
 from qcpdft.system.orbitals import Orbitals
 
 _IDLE = 1e-4  # an orbital this near to full or empty might be any other
 
 
-def natural_orbitals(frame: Frame, densities: Densities) -> tuple[Array, Orbitals]:
+def natural_orbitals(mo: MOBasis, rdms: RDMs) -> tuple[Array, Orbitals]:
     """The active ones, by descending occupation."""
-    negated, orbitals = frame.orbitals[frame.active].diagonalizing(-densities.one)
+    negated, orbitals = mo.orbitals[mo.active].diagonalizing(-rdms.rdm1)
     return np.clip(-negated, 0.0, 2.0), orbitals
 
 
-def working_orbitals(frame: Frame, densities: Densities) -> tuple[Array, Orbitals]:
+def working_orbitals(mo: MOBasis, rdms: RDMs) -> tuple[Array, Orbitals]:
     """The natural orbitals that are not idle, and n (2 − n) of their occupations."""
-    occupations, natural = natural_orbitals(frame, densities)
+    occupations, natural = natural_orbitals(mo, rdms)
     openness = occupations * (2 - occupations)
     return openness[openness > _IDLE], natural[openness > _IDLE]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import comb
 
-from qcpdft.ci.spin import function_count
+from qcpdft.ci.csfs import csf_count
 from qcpdft.solvers.subspace import capacity
 
 
@@ -15,7 +15,7 @@ def determinant_count(orbitals: int, spin_spaces: Sequence[tuple[int, int]]) -> 
 
 def casscf_words(nao: int, occupied: int, n: int, spin_spaces: Sequence[tuple[int, int]], states: int) -> int:
     """For n active orbitals, with the α and β electrons of each group of states."""
-    vector = states * sum(function_count(n, *spins) for spins in spin_spaces) + nao * occupied
+    vector = states * sum(csf_count(n, *spins) for spins in spin_spaces) + nao * occupied
     tables = sum(4 * comb(n, k) ** 2 for k in {k for spins in spin_spaces for k in spins})
     operators = (10 * n**2 + 8 * n + 20) * nao**2  # of up to three points at a time
     return operators + 12 * determinant_count(n, spin_spaces) + tables + (2 * capacity(vector) + 40) * vector

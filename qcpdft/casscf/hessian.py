@@ -14,13 +14,13 @@ from operator import add
 import numpy as np
 
 from qcpdft.algebra import Array, eightfold, folded, pair_index, symmetrized
-from qcpdft.casscf.pair_fields import fields_on_core, two_body_slabs
+from qcpdft.casscf.level_shift import LevelShift, level_shift
+from qcpdft.casscf.pair_fields import fields_on_core, two_body_panels
 from qcpdft.casscf.polarization import density_change, reaction
-from qcpdft.casscf.restraint import Restraint, restraint
 from qcpdft.casscf.wavefunction import Wavefunction
-from qcpdft.ci.densities import Densities
+from qcpdft.ci.rdms import RDMs
+from qcpdft.linalg.panels import symmetric_product
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.slabs import symmetric_product
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Change:
 
     generator: Array  # K, (M, o)
     orbitals: Array  # Ċ, (N, o)
-    densities: Densities  # averaged over the states
+    rdms: RDMs  # averaged over the states
     fock: Array  # Ḟ, (M, o), with the orbitals on its left held still
     residuals: Array  # (states, functions)
 
@@ -45,41 +45,41 @@ class Hessian:
         """`precision` is that of the large matrix products."""
         return self.product(self.change(step, precision))
 
-    def restrained(self, step: Array, precision: type) -> Array:
+    def level_shifted(self, step: Array, precision: type) -> Array:
         """What the iterations use."""
-        return self.product(self.change(step, precision), restrained=True)
+        return self.product(self.change(step, precision), level_shifted=True)
 
-    def product(self, change: Change, restrained: bool = False) -> Array:
+    def product(self, change: Change, level_shifted: bool = False) -> Array:
         psi = self.wavefunction
-        o, k = psi.frame.occupied_count, change.generator
+        o, k = psi.mo.occupied_count, change.generator
         # Of F Kᵀ only the occupied rows and columns are read. Its rows count as columns with the other sign.
         second_order = change.fock + 0.5 * psi.fock @ k[:o].T
         second_order[:o] += 0.5 * k.T @ psi.fock
         second_order[o:] -= k[o:] @ symmetrized(psi.fock[:o])
-        if restrained:
-            self.restraint.add_to(second_order, k)
-        return psi.joined(psi.frame.orbital_gradient(second_order), 2 * psi.weights[:, None] * change.residuals)
+        if level_shifted:
+            self.level_shift.add_to(second_order, k)
+        return psi.joined(psi.mo.orbital_gradient(second_order), 2 * psi.weights[:, None] * change.residuals)
 
     def change(self, step: Array, precision: type = np.float64) -> Change:
-        psi, frame = self.wavefunction, self.wavefunction.frame
+        psi, mo = self.wavefunction, self.wavefunction.mo
         k, x = psi.split(step)
-        rows, c_all = self.reach, frame.orbitals.coefficients
-        dot_active = c_all @ k[:, frame.active]
-        dot_c = np.hstack([c_all[:, rows] @ k[rows, frame.core], dot_active])
+        rows, c_all = self.reach, mo.orbitals.coefficients
+        dot_active = c_all @ k[:, mo.active]
+        dot_c = np.hstack([c_all[:, rows] @ k[rows, mo.core], dot_active])
 
-        workers, slabs = frame.hamiltonian.workers, self.w_tmun(precision)
+        workers, panels = mo.hamiltonian.workers, self.w_tmun(precision)
         of_rest = workers.meanwhile(self._in_fixed_field, k, x, dot_active, precision)
-        of_two_body = workers.meanwhile(symmetric_product, workers, slabs, dot_active.T[None].astype(precision))
+        of_two_body = workers.meanwhile(symmetric_product, workers, panels, dot_active.T[None].astype(precision))
         dot_field = self.field_change(k, dot_c, precision)
-        dot_densities, products, dot_fock = of_rest()
+        dot_rdms, products, dot_fock = of_rest()
 
-        dot_fock[rows, frame.core] += 2 * (c_all[:, rows].T @ dot_field[:, frame.core])
-        dot_fock[:, frame.active] += c_all.T @ (dot_field[:, frame.active] @ psi.densities.one + of_two_body()[0].T)
+        dot_fock[rows, mo.core] += 2 * (c_all[:, rows].T @ dot_field[:, mo.core])
+        dot_fock[:, mo.active] += c_all.T @ (dot_field[:, mo.active] @ psi.rdms.rdm1 + of_two_body()[0].T)
         if self.has_reaction:
-            dot_d = density_change(frame, psi.densities.one, dot_c, dot_densities.one)
-            fock, moved = reaction(frame, psi.densities.one, psi.ci.astype(precision), dot_d)
+            dot_d = density_change(mo, psi.rdms.rdm1, dot_c, dot_rdms.rdm1)
+            fock, moved = reaction(mo, psi.rdms.rdm1, psi.ci.astype(precision), dot_d)
             dot_fock, products = dot_fock + fock, products + moved
-        return Change(k, dot_c, dot_densities, dot_fock, products - psi.active_energies[:, None] * x)
+        return Change(k, dot_c, dot_rdms, dot_fock, products - psi.active_energies[:, None] * x)
 
     @property
     def reach(self) -> slice:
@@ -88,51 +88,51 @@ class Hessian:
 
     @property
     def has_reaction(self) -> bool:
-        return bool(self.wavefunction.frame.hamiltonian.reactions)
+        return bool(self.wavefunction.mo.hamiltonian.reactions)
 
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
         """(N, o): the change of the mean field on the core orbitals, and of the core's field on the active ones."""
-        psi, frame = self.wavefunction, self.wavefunction.frame
-        x_mi = np.hstack([2 * dot_c[:, frame.core], dot_c[:, frame.active] @ psi.densities.one])
-        return frame.integrals.field_response(x_mi.astype(precision), False)
+        psi, mo = self.wavefunction, self.wavefunction.mo
+        x_mi = np.hstack([2 * dot_c[:, mo.core], dot_c[:, mo.active] @ psi.rdms.rdm1])
+        return mo.integrals.field_response(x_mi.astype(precision), False)
 
-    def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[Densities, Array]:
+    def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[RDMs, Array]:
         """The change of the averaged densities, and H x + Ḣ c for each state."""
-        psi, frame = self.wavefunction, self.wavefunction.frame
-        terms = [(frame.operator, x)] if x.any() else []
+        psi, mo = self.wavefunction, self.wavefunction.mo
+        terms = [(mo.operator, x)] if x.any() else []
         if k.any() or not terms:  # a step may be in the CI vectors alone
-            of_core = 4 * np.tensordot(self.f_tupi[:, self.reach], k[self.reach, frame.core], 2)
-            dot_h = 2 * symmetrized(frame.h_mt.T @ dot_active) + of_core[pair_index(dot_active.shape[1])]
-            dot_g = 4 * eightfold(np.tensordot(dot_active.T, frame.g_mtuv, 1))
-            terms.append((frame.space.operator(dot_h, dot_g), psi.ci))
+            of_core = 4 * np.tensordot(self.f_tupi[:, self.reach], k[self.reach, mo.core], 2)
+            dot_h = 2 * symmetrized(mo.h_mt.T @ dot_active) + of_core[pair_index(dot_active.shape[1])]
+            dot_g = 4 * eightfold(np.tensordot(dot_active.T, mo.g_mtuv, 1))
+            terms.append((mo.space.operator(dot_h, dot_g), psi.ci))
         by_state = ([(operator, vectors[i].astype(precision)) for operator, vectors in terms] for i in range(len(x)))
-        products = np.array([frame.space.apply(*each) for each in by_state])
+        products = np.array([mo.space.sigma(*each) for each in by_state])
         ci_change = psi.weights[:, None] * (x + self._mixing(products))
-        return psi.density_change(ci_change.astype(precision)) if ci_change.any() else 0.0 * psi.densities, products
+        return psi.rdm_change(ci_change.astype(precision)) if ci_change.any() else 0.0 * psi.rdms, products
 
     @lazy
-    def restraint(self) -> Restraint:
-        return restraint(self.wavefunction)
+    def level_shift(self) -> LevelShift:
+        return level_shift(self.wavefunction)
 
     @lazy
     def w_tmun(self) -> Callable[[type], list[Array]]:
         """For each precision."""
-        return cache(partial(two_body_slabs, self.wavefunction.frame, self.wavefunction.densities.two))
+        return cache(partial(two_body_panels, self.wavefunction.mo, self.wavefunction.rdms.rdm2))
 
     @lazy
     def f_tupi(self) -> Array:
-        return fields_on_core(self.wavefunction.frame)
+        return fields_on_core(self.wavefunction.mo)
 
-    def _in_fixed_field(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[Densities, Array, Array]:
+    def _in_fixed_field(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[RDMs, Array, Array]:
         """The `ci_response`, and Ḟ as far as it needs no change of a field. That is made beside the integrals' pass."""
-        psi, frame, rows = self.wavefunction, self.wavefunction.frame, self.reach
-        dot_densities, products = self.ci_response(k, x, dot_active, precision)
-        of_active = np.tensordot(folded(dot_densities.one), self.f_tupi[:, rows], 1)
-        active = frame.core_fock @ dot_active @ psi.densities.one + frame.active_columns(dot_densities)
+        psi, mo, rows = self.wavefunction, self.wavefunction.mo, self.reach
+        dot_rdms, products = self.ci_response(k, x, dot_active, precision)
+        of_active = np.tensordot(folded(dot_rdms.rdm1), self.f_tupi[:, rows], 1)
+        active = mo.core_fock @ dot_active @ psi.rdms.rdm1 + mo.active_columns(dot_rdms)
         dot_fock = np.zeros(k.shape)
-        dot_fock[rows, frame.core] = 2 * (psi.f_pq[rows, rows] @ k[rows, frame.core] + of_active)
-        dot_fock[:, frame.active] = frame.orbitals.coefficients.T @ active
-        return dot_densities, products, dot_fock
+        dot_fock[rows, mo.core] = 2 * (psi.f_pq[rows, rows] @ k[rows, mo.core] + of_active)
+        dot_fock[:, mo.active] = mo.orbitals.coefficients.T @ active
+        return dot_rdms, products, dot_fock
 
     def _mixing(self, products: Array) -> Array | float:
         """How the states mix to stay eigenvectors. Between equal weights it changes no density."""

@@ -15,10 +15,10 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.hessian import Hessian
+from qcpdft.casscf.level_shift import LevelShift
 from qcpdft.casscf.pair_fields import mean_field_on_core
-from qcpdft.casscf.restraint import Restraint
-from qcpdft.ci.densities import Densities
-from qcpdft.integrals.interface import bears_rounding
+from qcpdft.ci.rdms import RDMs
+from qcpdft.integrals.interface import allows_single_precision
 from qcpdft.runtime.lazy import lazy
 
 # Costs, as multiplications in a large matrix product.
@@ -34,8 +34,8 @@ class _Model(Hessian):
     has_reaction = False  # it costs a pass over integrals of its own
 
     @lazy
-    def restraint(self) -> Restraint:
-        return self.whole.restraint
+    def level_shift(self) -> LevelShift:
+        return self.whole.level_shift
 
     @lazy
     def w_tmun(self) -> Callable[[type], list[Array]]:
@@ -53,36 +53,36 @@ class ActiveBlock(_Model):
     @lazy
     def members(self) -> Array:
         """The places of the block's parameters among all."""
-        psi, frame = self.wavefunction, self.wavefunction.frame
-        rows, columns = np.nonzero(frame.rotations)
-        active = (rows < frame.occupied_count) | (columns >= frame.core_count)
+        psi, mo = self.wavefunction, self.wavefunction.mo
+        rows, columns = np.nonzero(mo.rotations)
+        active = (rows < mo.occupied_count) | (columns >= mo.core_count)
         return np.flatnonzero(np.r_[active, np.full(psi.ci.size, self.with_ci)])
 
     @property
     def reach(self) -> slice:
-        return self.wavefunction.frame.active
+        return self.wavefunction.mo.active
 
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
         """Right in all but the virtual rows of the core columns. Both densities change as X Cᵀ + C Xᵀ, C active."""
-        psi, frame = self.wavefunction, self.wavefunction.frame
-        of_core, n = 2 * k[frame.active, frame.core], len(psi.densities.one)
-        of_all = of_core @ frame.c_core.T + psi.densities.one @ dot_c[:, frame.active].T
+        psi, mo = self.wavefunction, self.wavefunction.mo
+        of_core, n = 2 * k[mo.active, mo.core], len(psi.rdms.rdm1)
+        of_all = of_core @ mo.c_core.T + psi.rdms.rdm1 @ dot_c[:, mo.active].T
         whole_field = (self._g_tiun @ of_all.astype(np.float32).ravel()).reshape(of_core.shape)
         core_field = (of_core.astype(np.float32).ravel() @ self._g_tiun).reshape(n, -1)
         return np.hstack([self.duals @ whole_field, core_field.T])
 
-    def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[Densities, Array]:
+    def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[RDMs, Array]:
         if self.with_ci:
             return super().ci_response(k, x, dot_active, precision)
-        return 0.0 * self.wavefunction.densities, x
+        return 0.0 * self.wavefunction.rdms, x
 
     @lazy
     def duals(self) -> Array:
-        return self.wavefunction.frame.hamiltonian.overlap @ self.wavefunction.frame.c_active
+        return self.wavefunction.mo.hamiltonian.overlap @ self.wavefunction.mo.c_active
 
     @lazy
     def _g_tiun(self) -> Array:
-        return mean_field_on_core(self.wavefunction.frame)
+        return mean_field_on_core(self.wavefunction.mo)
 
 
 @dataclass(frozen=True)
@@ -92,15 +92,15 @@ class Coarse(_Model):
     block: ActiveBlock
 
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
-        psi, frame = self.wavefunction, self.wavefunction.frame
-        into_active = frame.c_active @ k[frame.active, frame.core]
-        of_active = dot_c[:, frame.active] @ psi.densities.one + 2 * frame.c_core @ k[frame.active, frame.core].T
-        x_mi = np.hstack([2 * (dot_c[:, frame.core] - into_active), of_active])
-        within = frame.hamiltonian.workers.meanwhile(self.block.field_change, k, dot_c, precision)
-        field = frame.integrals.field_response(x_mi.astype(precision), True)
+        psi, mo = self.wavefunction, self.wavefunction.mo
+        into_active = mo.c_active @ k[mo.active, mo.core]
+        of_active = dot_c[:, mo.active] @ psi.rdms.rdm1 + 2 * mo.c_core @ k[mo.active, mo.core].T
+        x_mi = np.hstack([2 * (dot_c[:, mo.core] - into_active), of_active])
+        within = mo.hamiltonian.workers.meanwhile(self.block.field_change, k, dot_c, precision)
+        field = mo.integrals.field_response(x_mi.astype(precision), True)
         # The active rows of the core columns are to hold what comes from outside the block alone.
-        on_core = field[:, frame.core]
-        on_core += self.block.duals @ (field[:, frame.active].T @ frame.c_core - frame.c_active.T @ on_core)
+        on_core = field[:, mo.core]
+        on_core += self.block.duals @ (field[:, mo.active].T @ mo.c_core - mo.c_active.T @ on_core)
         return field + within()
 
 
@@ -113,9 +113,9 @@ class Models(NamedTuple):
 
 
 def worthwhile_models(hessian: Hessian) -> Models:
-    psi, frame = hessian.wavefunction, hessian.wavefunction.frame
+    psi, mo = hessian.wavefunction, hessian.wavefunction.mo
     orbital, ci, field = _costs(hessian)
-    coarse = orbital + ci + frame.hamiltonian.integrals.response_cost(frame.occupied_count, coarse=True)
+    coarse = orbital + ci + mo.hamiltonian.integrals.response_cost(mo.occupied_count, coarse=True)
     saving = (orbital + ci + field) / coarse
     above = coarse if saving > _PRECONDITIONS else orbital + ci + field
     block = ActiveBlock(psi, hessian, with_ci=above > _WORTHWHILE * (orbital + ci))
@@ -126,10 +126,10 @@ def worthwhile_models(hessian: Hessian) -> Models:
     )
 
 
-def rough_precision(hessian: Hessian) -> type:
+def product_precision(hessian: Hessian) -> type:
     """Single, where that saves time and the basis bears it."""
     _, ci, field = _costs(hessian)
-    pays = ci + field > _WORTH_ROUNDING and bears_rounding(hessian.wavefunction.frame.orbitals.coefficients)
+    pays = ci + field > _WORTH_ROUNDING and allows_single_precision(hessian.wavefunction.mo.orbitals.coefficients)
     return np.float32 if pays else np.float64
 
 
@@ -140,7 +140,7 @@ def is_mostly_ci(hessian: Hessian) -> bool:
 
 def _costs(hessian: Hessian) -> tuple[int, int, int]:
     """Of the three parts of a product: the orbitals', the CI vectors' and the pass over the integrals."""
-    psi, frame = hessian.wavefunction, hessian.wavefunction.frame
-    (nao, n), o = frame.c_active.shape, frame.occupied_count
+    psi, mo = hessian.wavefunction, hessian.wavefunction.mo
+    (nao, n), o = mo.c_active.shape, mo.occupied_count
     orbital = _CALL + 8 * nao**2 * o + 3 * _STORED_NUMBER * (nao * n) ** 2
-    return orbital, _CI_CALL + _CI_LINK * psi.ci.size * n**4 // 4, frame.hamiltonian.integrals.response_cost(o)
+    return orbital, _CI_CALL + _CI_LINK * psi.ci.size * n**4 // 4, mo.hamiltonian.integrals.response_cost(o)

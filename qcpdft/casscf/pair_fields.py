@@ -5,38 +5,38 @@ from __future__ import annotations
 import numpy as np
 
 from qcpdft.algebra import Array, folded, pair_count, pair_multiplicity, pairs, slices
-from qcpdft.casscf.frame import Frame
+from qcpdft.casscf.mo_basis import MOBasis
+from qcpdft.linalg.small_products import matrix_product
 from qcpdft.runtime.compiled import kernel
-from qcpdft.runtime.small_products import matrix_product
 
 _TASK_ELEMENTS = 2**17
 
 
-def two_body_slabs(frame: Frame, d_tuvw: Array, precision: type) -> list[Array]:
+def two_body_panels(mo: MOBasis, d_tuvw: Array, precision: type) -> list[Array]:
     """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw: how the two-body field follows the active orbitals.
 
     It is symmetric in (tμ, uν), and kept as in `runtime/slabs.py`, with a slab for each t.
     """
-    (nao, n), (t, u) = frame.c_active.shape, pairs(len(d_tuvw))
-    j, k, by_k = frame.integrals.j_pair_mn, frame.integrals.k_pair_mn, d_tuvw[t, :, u]
+    (nao, n), (t, u) = mo.c_active.shape, pairs(len(d_tuvw))
+    j, k, by_k = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn, d_tuvw[t, :, u]
     weights: Array = np.hstack([folded(d) for d in (d_tuvw[t, u], by_k, by_k.swapaxes(1, 2))], dtype=precision)
     weights *= 0.5 * pair_multiplicity(n)[:, None]
-    slabs: list[Array] = [np.empty((nao, count, nao), precision) for count in range(1, n + 1)]
+    panels: list[Array] = [np.empty((nao, count, nao), precision) for count in range(1, n + 1)]
 
     def fill(rows: slice) -> None:
         operators: Array = np.concatenate([j[:, rows], k[:, rows], k.swapaxes(1, 2)[:, rows]], dtype=precision)
         w_mpn = matrix_product(weights, operators).swapaxes(0, 1)
-        for first, slab in enumerate(slabs):
-            slab[rows] = w_mpn[:, pair_count(first) : pair_count(first + 1)]
+        for first, panel in enumerate(panels):
+            panel[rows] = w_mpn[:, pair_count(first) : pair_count(first + 1)]
 
-    frame.hamiltonian.workers.local_each(fill, slices(nao, 2**18 // (n**2 * nao)))
-    return [slab.reshape(nao, -1) for slab in slabs]
+    mo.hamiltonian.workers.local_each(fill, slices(nao, 2**18 // (n**2 * nao)))
+    return [panel.reshape(nao, -1) for panel in panels]
 
 
-def mean_field_on_core(frame: Frame) -> Array:
+def mean_field_on_core(mo: MOBasis) -> Array:
     """(t i, u ν): 2 (it|νu) − ½ (iu|νt) − ½ (iν|tu) in single precision: of G[X Cᵀ + C Xᵀ] C, for active orbitals C."""
-    (nao, n), j, k = frame.c_active.shape, frame.integrals.j_pair_mn, frame.integrals.k_pair_mn
-    c_im, g_tiun = frame.c_core.T.astype(np.float32), np.empty((n, frame.core_count, n, nao), np.float32)
+    (nao, n), j, k = mo.c_active.shape, mo.integrals.j_pair_mn, mo.integrals.k_pair_mn
+    c_im, g_tiun = mo.c_core.T.astype(np.float32), np.empty((n, mo.core_count, n, nao), np.float32)
 
     def fill(run: slice) -> None:
         for t, u, j_mn, k_mn in zip(*(each[run] for each in (*pairs(n), j, k))):
@@ -45,8 +45,8 @@ def mean_field_on_core(frame: Frame) -> Array:
             if t != u:
                 np.matmul(c_im, g_mn.T, out=g_tiun[u, :, t])
 
-    frame.hamiltonian.workers.local_each(fill, slices(len(j), _TASK_ELEMENTS // nao**2))
-    return g_tiun.reshape(n * frame.core_count, n * nao)
+    mo.hamiltonian.workers.local_each(fill, slices(len(j), _TASK_ELEMENTS // nao**2))
+    return g_tiun.reshape(n * mo.core_count, n * nao)
 
 
 @kernel
@@ -58,14 +58,14 @@ def _mean_field(j_mn: Array, k_mn: Array) -> Array:
     return g_mn
 
 
-def fields_on_core(frame: Frame) -> Array:
+def fields_on_core(mo: MOBasis) -> Array:
     """(pairs, M, c): (pi|tu) − ¼ (pt|iu) − ¼ (pu|it), the field of an active density on the core orbitals."""
-    j, k, c_all = frame.integrals.j_pair_mn, frame.integrals.k_pair_mn, frame.orbitals.coefficients
-    f_tupi = np.empty((len(j), c_all.shape[1], frame.core_count))
+    j, k, c_all = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn, mo.orbitals.coefficients
+    f_tupi = np.empty((len(j), c_all.shape[1], mo.core_count))
 
     def fill(run: slice) -> None:
         for j_mn, k_mn, f_pi in zip(j[run], k[run], f_tupi[run]):
-            matrix_product(c_all.T, matrix_product(j_mn - 0.25 * (k_mn + k_mn.T), frame.c_core), f_pi)
+            matrix_product(c_all.T, matrix_product(j_mn - 0.25 * (k_mn + k_mn.T), mo.c_core), f_pi)
 
-    frame.hamiltonian.workers.local_each(fill, slices(len(f_tupi), _TASK_ELEMENTS // c_all.size))
+    mo.hamiltonian.workers.local_each(fill, slices(len(f_tupi), _TASK_ELEMENTS // c_all.size))
     return f_tupi

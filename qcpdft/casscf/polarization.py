@@ -11,34 +11,34 @@ from dataclasses import replace
 import numpy as np
 
 from qcpdft.algebra import Array, symmetrized
-from qcpdft.casscf.frame import Frame
-from qcpdft.ci.densities import occupied_density
+from qcpdft.casscf.mo_basis import MOBasis
+from qcpdft.ci.rdms import occupied_density
 
 
-def polarized(frame: Frame, one_body: Array) -> Frame:
+def polarized(mo: MOBasis, one_body: Array) -> MOBasis:
     """In equilibrium with the core and this active density."""
-    result = replace(frame, hamiltonian=frame.hamiltonian.polarized(whole_density(frame, one_body)))
-    vars(result)["integrals"] = frame.integrals  # the orbitals are the same
+    result = replace(mo, hamiltonian=mo.hamiltonian.polarized(whole_density(mo, one_body)))
+    vars(result)["integrals"] = mo.integrals  # the orbitals are the same
     return result
 
 
-def whole_density(frame: Frame, one_body: Array) -> Array:
+def whole_density(mo: MOBasis, one_body: Array) -> Array:
     """(N, N), of the core and an active density."""
-    return frame.c_occupied @ occupied_density(frame.core_count, one_body) @ frame.c_occupied.T
+    return mo.c_occupied @ occupied_density(mo.core_count, one_body) @ mo.c_occupied.T
 
 
-def density_change(frame: Frame, one_body: Array, dot_c: Array, dot_one_body: Array) -> Array:
+def density_change(mo: MOBasis, one_body: Array, dot_c: Array, dot_one_body: Array) -> Array:
     """(N, N): of the whole density, as the occupied orbitals (N, o) and the active density change."""
-    moving = 2 * dot_c @ occupied_density(frame.core_count, one_body) @ frame.c_occupied.T
-    return symmetrized(moving) + frame.c_active @ dot_one_body @ frame.c_active.T
+    moving = 2 * dot_c @ occupied_density(mo.core_count, one_body) @ mo.c_occupied.T
+    return symmetrized(moving) + mo.c_active @ dot_one_body @ mo.c_active.T
 
 
-def reaction(frame: Frame, one_body: Array, ci: Array, change: Array) -> tuple[Array, Array]:
+def reaction(mo: MOBasis, one_body: Array, ci: Array, change: Array) -> tuple[Array, Array]:
     """What the potential that answers a `change` of density (N, N) does to states whose average is `one_body`.
 
     Their generalized Fock matrix in it, (M, o), and its product with each of them, (states, functions).
     """
-    potential = frame.orbitals.coefficients.T @ frame.hamiltonian.response(change) @ frame.c_occupied
-    operator = frame.space.operator(potential[frame.active, frame.active], np.zeros_like(frame.g_tuvw))
-    products = np.array([frame.space.apply((operator, vector)) for vector in ci])
-    return potential @ occupied_density(frame.core_count, one_body), products
+    potential = mo.orbitals.coefficients.T @ mo.hamiltonian.response(change) @ mo.c_occupied
+    operator = mo.space.operator(potential[mo.active, mo.active], np.zeros_like(mo.g_tuvw))
+    products = np.array([mo.space.sigma((operator, vector)) for vector in ci])
+    return potential @ occupied_density(mo.core_count, one_body), products

@@ -15,9 +15,9 @@ import numpy as np
 from qcpdft.algebra import Array, folded, slices, symmetrized
 from qcpdft.casscf.hessian import Hessian
 from qcpdft.casscf.wavefunction import Wavefunction
+from qcpdft.linalg.strips import product_in_strips
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.compiled import kernel
-from qcpdft.runtime.strips import product_in_strips
-from qcpdft.runtime.workers import Workers
 
 _ORBITAL_FLOOR = 1e-4
 _IDLE_FLOOR = 0.1  # a full orbital turns freely among the core, and an empty one among the virtual orbitals
@@ -32,36 +32,38 @@ _Blocks = tuple[Array, Array]  # eigenvalues (n, k) and eigenvectors (n, k, k) a
 class Preconditioner:
     def __init__(self, hessian: Hessian) -> None:
         psi = self._psi = hessian.wavefunction
-        frame = psi.frame
-        virtual = slice(frame.occupied_count, None)
-        c_virtual = frame.orbitals.coefficients[:, virtual]
+        mo = psi.mo
+        virtual = slice(mo.occupied_count, None)
+        c_virtual = mo.orbitals.coefficients[:, virtual]
         occupations, self._natural = psi.natural
-        restraint, workers = hessian.restraint, frame.hamiltonian.workers
+        level_shift, workers = hessian.level_shift, mo.hamiltonian.workers
         canonical_virtual = workers.meanwhile(np.linalg.eigh, psi.f_pq[virtual, virtual])
-        virtual_field, core_field = _fields(psi, restraint.depths)
-        own = np.diag(self._natural.T @ psi.fock[frame.active, frame.active] @ self._natural)
-        energies = np.diag(self._natural.T @ psi.f_pq[frame.active, frame.active] @ self._natural)
-        full, empty = (np.diag(self._natural.T @ each @ self._natural) for each in (restraint.full, restraint.empty))
+        virtual_field, core_field = _fields(psi, level_shift.depths)
+        own = np.diag(self._natural.T @ psi.fock[mo.active, mo.active] @ self._natural)
+        energies = np.diag(self._natural.T @ psi.f_pq[mo.active, mo.active] @ self._natural)
+        full, empty = (
+            np.diag(self._natural.T @ each @ self._natural) for each in (level_shift.full, level_shift.empty)
+        )
         virtual_energies, self._virtual = canonical_virtual()
         core_energies, self._core = psi.canonical_core
         self._virtual_blocks = _blocks(virtual_field, c_virtual, empty - 2 * own, occupations, workers)
-        self._core_blocks = _blocks(core_field, frame.c_core, full + 4 * energies - 2 * own, 2 - occupations, workers)
+        self._core_blocks = _blocks(core_field, mo.c_core, full + 4 * energies - 2 * own, 2 - occupations, workers)
 
         self._gaps = np.maximum(4 * (virtual_energies[:, None] - core_energies), _CORE_VIRTUAL_FLOOR)
-        excitations = frame.ci_diagonal - psi.active_energies[:, None]
+        excitations = mo.ci_diagonal - psi.active_energies[:, None]
         self._ci = 2 * psi.weights[:, None] * np.maximum(excitations, _CI_FLOOR)
 
     def __call__(self, residual: Array, shift: float) -> Array:
-        frame = self._psi.frame
-        core, active, virtual = frame.core, frame.active, slice(frame.occupied_count, None)
+        mo = self._psi.mo
+        core, active, virtual = mo.core, mo.active, slice(mo.occupied_count, None)
         r, ci = self._psi.split(residual)
-        x = np.zeros(frame.rotations.shape)
+        x = np.zeros(mo.rotations.shape)
         if r[virtual, core].any():  # not so within the active block
             canonical = self._virtual.T @ r[virtual, core] @ self._core / (self._gaps + shift)
             x[virtual, core] = self._virtual @ canonical @ self._core.T
         x[virtual, active] = self._solve(self._virtual_blocks, r[virtual, active].T, shift).T
         x[active, core] = self._solve(self._core_blocks, r[active, core], shift)
-        return self._psi.joined(x[frame.rotations], ci / (self._ci + shift))
+        return self._psi.joined(x[mo.rotations], ci / (self._ci + shift))
 
     def _solve(self, blocks: _Blocks, r_tp: Array, shift: float) -> Array:
         if not r_tp.any():  # as outside the active block
@@ -86,18 +88,18 @@ def _divided(r_tp: Array, values: Array, vectors: Array, shift: float) -> Array:
 
 def _fields(psi: Wavefunction, depths: Array) -> tuple[_Field, _Field]:
     """The curvature of the natural orbitals towards virtual and towards core orbitals."""
-    (occupations, natural), two, frame = psi.natural, psi.densities.two, psi.frame
+    (occupations, natural), two, mo = psi.natural, psi.rdms.rdm2, psi.mo
     projectors, occupations = natural.T[:, :, None] * natural.T[:, None, :], occupations[:, None, None]
     by_j, by_k = 2 * np.tensordot(projectors, two, 2), 4 * np.tensordot(projectors, two, ((1, 2), (0, 2)))
     as_hole = 4 * (1 - occupations) * projectors
-    product = partial(product_in_strips, frame.hamiltonian.workers)
-    coulomb = product(folded(np.array([by_j, by_j - as_hole])), frame.integrals.j_pair_mn)
-    exchange = product(folded(np.array([by_k, by_k + 3 * as_hole])), frame.integrals.k_pair_mn)
-    duals = frame.hamiltonian.overlap @ frame.c_core
+    product = partial(product_in_strips, mo.hamiltonian.workers)
+    coulomb = product(folded(np.array([by_j, by_j - as_hole])), mo.integrals.j_pair_mn)
+    exchange = product(folded(np.array([by_k, by_k + 3 * as_hole])), mo.integrals.k_pair_mn)
+    duals = mo.hamiltonian.overlap @ mo.c_core
     for_core = duals @ depths @ duals.T - 4 * psi.mean_field_fock
 
     def field(side: int, run: slice) -> Array:
-        return coulomb[side, run] + symmetrized(exchange[side, run]) + 2 * occupations[run] * frame.core_fock
+        return coulomb[side, run] + symmetrized(exchange[side, run]) + 2 * occupations[run] * mo.core_fock
 
     return partial(field, 0), lambda run: field(1, run) + for_core
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.solution import GroupLabel, Origin, Solution, States
-from qcpdft.casscf.solver import Point
+from qcpdft.casscf.solution import CIStates, GroupLabel, Origin, Solution
+from qcpdft.casscf.solver import CASSCFPoint
 from qcpdft.warning_kinds import ResultWarning
 
 Source = Literal["selection", "followed", "given", "displaced"]
@@ -17,7 +17,7 @@ CHANGED_CHARACTER = 0.7  # an overlap below this: some active orbital is more ne
 
 @dataclass(frozen=True)
 class Reference:
-    point: Point
+    point: CASSCFPoint
     source: Source
     active_overlap: float
     previous: Solution | None  # carried to this geometry, if its CI vectors still apply
@@ -27,9 +27,9 @@ class Reference:
 
 def as_solution(reference: Reference, final_states: Array, root: int) -> Solution:
     """`final_states` (states, states) are combinations of the CASSCF ones."""
-    psi, frame = reference.point.wavefunction, reference.point.wavefunction.frame
+    psi, mo = reference.point.wavefunction, reference.point.wavefunction.mo
     groups = tuple(GroupLabel(group.space.electrons, group.space.state_irrep, group.count) for group in psi.groups)
-    states = States(frame.space.irreps, groups, final_states @ psi.ci, root)
-    mol, symmetry = frame.hamiltonian.mol, frame.hamiltonian.symmetry
-    solution = Solution(mol, frame.c_occupied.copy(), frame.core_count, reference.origin, symmetry, states)
+    states = CIStates(mo.space.irreps, groups, final_states @ psi.ci, root)
+    mol, symmetry = mo.hamiltonian.mol, mo.hamiltonian.symmetry
+    solution = Solution(mol, mo.c_occupied.copy(), mo.core_count, reference.origin, symmetry, states)
     return replace(solution, selection_warnings=reference.selection_warnings)

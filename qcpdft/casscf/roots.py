@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcpdft.algebra import Array
+from qcpdft.casscf.leading_determinants import truncated_overlaps
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
-from qcpdft.casscf.sketch import sketch_overlaps
 from qcpdft.casscf.solution import Solution
 from qcpdft.runtime.journal import Journal
 
@@ -51,9 +51,9 @@ def choose_states(
     earlier, earlier_root = None, None
     if previous is not None:
         earlier, earlier_root = psi.ci @ previous.ci.T, previous.root
-    elif given is not None and given.sketch is not None:
-        earlier = sketch_overlaps(psi, given.sketch, given.occupied[:, given.core_count :])
-        earlier_root = given.sketch.followed_root
+    elif given is not None and given.leading_determinants is not None:
+        earlier = truncated_overlaps(psi, given.leading_determinants, given.occupied[:, given.core_count :])
+        earlier_root = given.leading_determinants.followed_root
     if earlier is not None:
         overlaps = states @ earlier
         signs = [continuous_signs(overlaps[group.states, group.states]) for group in psi.groups]

@@ -10,9 +10,9 @@ from pyscf import gto
 from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.sketch import Sketch
+from qcpdft.casscf.leading_determinants import LeadingDeterminants
+from qcpdft.ci.csfs import csf_basis
 from qcpdft.ci.direct_sum import end_to_end
-from qcpdft.ci.spin import spin_functions
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.warning_kinds import ResultWarning
 
@@ -24,7 +24,7 @@ class GroupLabel(NamedTuple):
 
 
 @dataclass(frozen=True)
-class States:
+class CIStates:
     """The part of a solution that holds only while its active orbitals keep their order and irreps."""
 
     irreps: tuple[int, ...]
@@ -45,7 +45,9 @@ class Origin:
     point_group: str
     state_irrep: str | None
     subgroup: bool = False  # the geometry has since lost some of that symmetry
-    on_ridge: bool = False  # it was kept symmetric in the whole point group, and is no minimum within `point_group`
+    symmetry_constrained: bool = (
+        False  # it was kept symmetric in the whole point group, and is no minimum within `point_group`
+    )
 
 
 @dataclass(frozen=True)
@@ -55,11 +57,11 @@ class Solution:
     core_count: int
     origin: Origin
     symmetry: Symmetry | None = None
-    states: States | None = None
+    states: CIStates | None = None
     multipliers: tuple[Array, Array] | None = None  # Ċ (N, o) and the CI part (states, functions)
     open_shells: tuple[int, ...] | None = None  # in place of `states`: active orbitals whose irreps make the state's
     state_irreps: tuple[tuple[int, int], ...] = ()  # in place of `states`: each group's 2S, and irrep in `symmetry`
-    sketch: Sketch | None = None  # in place of `states`: enough of them to tell their signs
+    leading_determinants: LeadingDeterminants | None = None  # in place of `states`: enough of them to tell their signs
     selection_warnings: tuple[ResultWarning, ...] = ()  # about the active space, from where it was first chosen
 
     @property
@@ -90,12 +92,12 @@ def in_subgroup(solution: Solution, subgroup: Symmetry, irreps: Array) -> Soluti
             f"This geometry has only {subgroup.group.name} symmetry, in which two of the 'state_groups' become one. "
             "Keep the geometry symmetric, or leave out 'symmetry' and give one group for each multiplicity."
         )
-    old = [spin_functions(states.irreps, group.electrons, group.irrep) for group in states.groups]
-    new = [spin_functions(labels, group.electrons, group.irrep) for group in groups]
+    old = [csf_basis(states.irreps, group.electrons, group.irrep) for group in states.groups]
+    new = [csf_basis(labels, group.electrons, group.irrep) for group in groups]
     places = zip(end_to_end([group.states for group in groups]), end_to_end([len(each) for each in old]))
     blocks = [
         [after.from_determinants(before.to_determinants(vector)) for vector in states.ci[place]]
         for before, after, place in zip(old, new, places)
     ]
-    lowered = States(labels, groups, scipy.linalg.block_diag(*blocks), states.root)
+    lowered = CIStates(labels, groups, scipy.linalg.block_diag(*blocks), states.root)
     return replace(solution, symmetry=subgroup, states=lowered, multipliers=None)

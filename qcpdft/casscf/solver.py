@@ -12,10 +12,10 @@ from qcengine.exceptions import ConvergenceError
 
 from qcpdft.algebra import Array, norm
 from qcpdft.casscf.hessian import Change, Hessian
-from qcpdft.casscf.models import is_mostly_ci, rough_precision, worthwhile_models
+from qcpdft.casscf.models import is_mostly_ci, product_precision, worthwhile_models
 from qcpdft.casscf.preconditioner import Preconditioner
 from qcpdft.casscf.wavefunction import Wavefunction, solve_ci
-from qcpdft.integrals.interface import bears_rounding
+from qcpdft.integrals.interface import allows_single_precision
 from qcpdft.runtime.journal import LOGGER, Journal
 from qcpdft.runtime.lazy import lazy
 from qcpdft.solvers import newton
@@ -24,8 +24,8 @@ from qcpdft.solvers.nested import Nested
 from qcpdft.solvers.subspace import Operator, Split, Subspace
 
 # "minimum" also leaves saddle points; "downhill" never looks for them; "nearest" stays on one.
-# "ridge" keeps the symmetry of its start: downhill while that is steep, and then to the nearest stationary point.
-Goal = Literal["minimum", "downhill", "nearest", "nearest, else downhill", "ridge"]
+# "symmetric" keeps the symmetry of its start: downhill while that is steep, and then to the nearest stationary point.
+Goal = Literal["minimum", "downhill", "nearest", "nearest, else downhill", "symmetric"]
 
 _NEAR = 1e-4  # a gradient from which Newton's method needs two steps
 _STEEP = 0.1  # above this gradient, steps are solved too roughly to notice the slopes on either side of a ridge
@@ -41,7 +41,7 @@ class Response(LinearSolution):
 
 
 @dataclass(frozen=True)
-class Point:
+class CASSCFPoint:
     """A wave function as Newton's method sees it."""
 
     wavefunction: Wavefunction
@@ -61,17 +61,19 @@ class Point:
     @lazy
     def _curvatures(self) -> tuple[newton.Curvature, newton.Curvature | None]:
         """The Hessian and its stand-in. Each is preconditioned by the cheaper models."""
-        models, size, precision = worthwhile_models(self.operator), len(self.gradient), rough_precision(self.operator)
+        models, size, precision = worthwhile_models(self.operator), len(self.gradient), product_precision(self.operator)
         inner: Callable[[Array, float], Array] = Preconditioner(self.operator)
         if models.block:
-            inner = Nested(partial(models.block.restrained, precision=precision), inner, models.block.members, size)
+            inner = Nested(partial(models.block.level_shifted, precision=precision), inner, models.block.members, size)
         stand_in = (
-            newton.Curvature(partial(models.coarse.restrained, precision=precision), inner) if models.coarse else None
+            newton.Curvature(partial(models.coarse.level_shifted, precision=precision), inner)
+            if models.coarse
+            else None
         )
         if stand_in and models.coarse_preconditions:
             inner = Nested(*stand_in, slice(None), size)
         # A Newton step needs few digits: its error is removed by the next, exact gradient.
-        rough: Operator = partial(self.operator.restrained, precision=precision)
+        rough: Operator = partial(self.operator.level_shifted, precision=precision)
         if is_mostly_ci(self.operator):
             rough = Split(rough, size - self.wavefunction.ci.size)
         return newton.Curvature(rough, inner), stand_in
@@ -99,7 +101,7 @@ class Point:
 
         def exact(step: Array) -> Array:
             if latest and BLURRED * norm(step - latest[0][0]) < 0.1 * tolerance:  # rounding cannot show in it
-                change = latest[0][1] + self.operator.change(step - latest[0][0], rough_precision(self.operator))
+                change = latest[0][1] + self.operator.change(step - latest[0][0], product_precision(self.operator))
             else:
                 change = self.operator.change(step)
             latest[:] = [(step, change)]
@@ -112,12 +114,12 @@ class Point:
         z = refined(exact, space, watched, b, tolerance, most, guess)
         return Response(**vars(z), change=latest[0][1] if latest and latest[0][0] is z.x else self.operator.change(z.x))
 
-    def moved(self, step: Array, relax: bool) -> Point:
+    def moved(self, step: Array, relax: bool) -> CASSCFPoint:
         psi = self.wavefunction
         generator, ci_change = psi.split(step)
         # A long step leaves the CI vectors behind; a few Davidson steps cost far less than a Newton step.
         tolerance = max(0.02 * norm(step) ** 2, 0.05 * norm(self.gradient), _LEAST_RELAXATION) if relax else np.inf
-        return Point(solve_ci(psi.frame.turned(generator), psi.weights, psi.ci + ci_change, tolerance))
+        return CASSCFPoint(solve_ci(psi.mo.rotated(generator), psi.weights, psi.ci + ci_change, tolerance))
 
 
 @dataclass(frozen=True)
@@ -128,11 +130,11 @@ class Convergence:
     advice: str  # what to change on failure
 
 
-def converge(point: Point, goal: Goal, convergence: Convergence, journal: Journal) -> Point:
+def converge(point: CASSCFPoint, goal: Goal, convergence: Convergence, journal: Journal) -> CASSCFPoint:
     """Raises unless the gradient norm ends below the tolerance."""
     stage, start = convergence.stage, journal.iterations[convergence.stage]
     report = partial(_report, stage, journal)
-    if goal == "ridge":
+    if goal == "symmetric":
         point = newton.minimize(point, convergence.tolerance, convergence.max_iterations, report, enough=_STEEP)
         steps = min(_PLAIN_STEPS, convergence.max_iterations)
         return converge(point, "nearest", replace(convergence, max_iterations=steps), journal)
@@ -158,7 +160,7 @@ def converge(point: Point, goal: Goal, convergence: Convergence, journal: Journa
             )
         if goal != "minimum":
             return point
-        lower, products = newton.way_down(point)
+        lower, products = newton.step_off_saddle(point)
         journal.iterations["hessian_products"] += products
         if lower is None:
             return point
@@ -167,16 +169,16 @@ def converge(point: Point, goal: Goal, convergence: Convergence, journal: Journa
         report(point, 0)
 
 
-def is_saddle_point(point: Point, journal: Journal) -> bool:
+def is_saddle_point(point: CASSCFPoint, journal: Journal) -> bool:
     """Does the energy fall in some direction from this stationary point?"""
-    lower, products = newton.way_down(point)
+    lower, products = newton.step_off_saddle(point)
     journal.iterations["hessian_products"] += products
     return lower is not None
 
 
-def _advice(point: Point, convergence: Convergence, iterations: int) -> str:
+def _advice(point: CASSCFPoint, convergence: Convergence, iterations: int) -> str:
     """More iterations do not help a search that has reached the level of its rounding errors."""
-    is_dependent = not bears_rounding(point.wavefunction.frame.orbitals.coefficients)
+    is_dependent = not allows_single_precision(point.wavefunction.mo.orbitals.coefficients)
     is_stuck = iterations < convergence.max_iterations or (is_dependent and iterations > _PLAIN_STEPS)
     if not (is_stuck and norm(point.gradient) < _NEAR):
         return convergence.advice
@@ -185,7 +187,7 @@ def _advice(point: Point, convergence: Convergence, iterations: int) -> str:
     return f"{cause} errors stop it here. Set 'convergence' to {10 * norm(point.gradient):.0e}{remedy}."
 
 
-def _report(stage: str, journal: Journal, point: Point, products: int) -> None:
+def _report(stage: str, journal: Journal, point: CASSCFPoint, products: int) -> None:
     journal.iterations.update({stage: 1, "hessian_products": products})
     journal.write(
         f"  {stage.upper()} {journal.iterations[stage]:3d}  E = {point.energy:.10f}  "

@@ -10,10 +10,10 @@ import numpy as np
 import scipy.linalg
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.frame import Frame
+from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.polarization import polarized
-from qcpdft.ci.densities import Densities
-from qcpdft.ci.direct_sum import Block, blocks_of
+from qcpdft.ci.direct_sum import StateBlock, blocks_of
+from qcpdft.ci.rdms import RDMs
 from qcpdft.ci.space import CISpace
 from qcpdft.runtime.lazy import lazy
 from qcpdft.solvers.davidson import Eigenpairs, lowest_eigenpairs
@@ -25,7 +25,7 @@ _LARGE, _ROUGH = 10**5, 3e-5  # so many functions start in single precision, dow
 class Wavefunction:
     """Orthonormal states that diagonalize H among themselves, by group and then in order of energy."""
 
-    frame: Frame
+    mo: MOBasis
     weights: Array  # (states,)
     ci: Array  # (states, functions)
     active_energies: Array  # (states,), without the core
@@ -33,61 +33,61 @@ class Wavefunction:
 
     @property
     def energies(self) -> Array:
-        return self.frame.core_energy + self.active_energies
+        return self.mo.core_energy + self.active_energies
 
     @lazy
-    def groups(self) -> tuple[Block, ...]:
-        return blocks_of(self.frame.space, len(self.ci))
+    def groups(self) -> tuple[StateBlock, ...]:
+        return blocks_of(self.mo.space, len(self.ci))
 
     @lazy
-    def state_densities(self) -> list[Densities]:
-        return [self.frame.space.densities(vector, vector) for vector in self.ci]
+    def state_rdms(self) -> list[RDMs]:
+        return [self.mo.space.rdms(vector, vector) for vector in self.ci]
 
     @lazy
-    def densities(self) -> Densities:
+    def rdms(self) -> RDMs:
         """Averaged over the states."""
-        return reduce(add, (float(w) * state for w, state in zip(self.weights, self.state_densities)))
+        return reduce(add, (float(w) * state for w, state in zip(self.weights, self.state_rdms)))
 
     @lazy
     def mean_field_fock(self) -> Array:
         """(N, N): h + G of the whole averaged density."""
-        return self.frame.core_fock + self.frame.active_field(self.densities.one)
+        return self.mo.core_fock + self.mo.active_field(self.rdms.rdm1)
 
     @lazy
     def f_pq(self) -> Array:
         """(M, M): the same in the orbitals."""
-        return self.frame.orbitals.matrix(self.mean_field_fock)
+        return self.mo.orbitals.matrix(self.mean_field_fock)
 
     @lazy
     def natural(self) -> tuple[Array, Array]:
         """Ascending occupations, and the natural orbitals as columns over the active ones, whatever their irreps."""
-        return np.linalg.eigh(self.densities.one)
+        return np.linalg.eigh(self.rdms.rdm1)
 
     @lazy
     def canonical_core(self) -> tuple[Array, Array]:
         """Ascending energies in the mean field, and their orbitals as columns over the core."""
-        return np.linalg.eigh(self.f_pq[self.frame.core, self.frame.core])
+        return np.linalg.eigh(self.f_pq[self.mo.core, self.mo.core])
 
     @lazy
     def fock(self) -> Array:
-        return self.frame.fock_in(self.mean_field_fock, self.densities)
+        return self.mo.fock_in(self.mean_field_fock, self.rdms)
 
     @lazy
     def gradient(self) -> Array:
-        return self.joined(self.frame.orbital_gradient(self.fock), 2 * self.weights[:, None] * self.residuals)
+        return self.joined(self.mo.orbital_gradient(self.fock), 2 * self.weights[:, None] * self.residuals)
 
-    def group_of(self, state: int) -> Block:
+    def group_of(self, state: int) -> StateBlock:
         return next(group for group in self.groups if state < group.states.stop)
 
-    def densities_between(self, bra: Array, ket: Array) -> Densities:
+    def transition_rdms(self, bra: Array, ket: Array) -> RDMs:
         """For two normalized combinations (states,) of the states."""
         if np.count_nonzero(bra) == 1 and np.array_equal(bra, ket):
-            return self.state_densities[np.flatnonzero(bra)[0]]
-        return self.frame.space.densities(bra @ self.ci, ket @ self.ci)
+            return self.state_rdms[np.flatnonzero(bra)[0]]
+        return self.mo.space.rdms(bra @ self.ci, ket @ self.ci)
 
-    def density_change(self, ci_change: Array) -> Densities:
+    def rdm_change(self, ci_change: Array) -> RDMs:
         """Σ_I of the first-order change in state I's densities when its vector changes by ci_change[I]."""
-        return reduce(add, (2.0 * self.frame.space.densities(x, c) for x, c in zip(ci_change, self.ci)))
+        return reduce(add, (2.0 * self.mo.space.rdms(x, c) for x, c in zip(ci_change, self.ci)))
 
     def external(self, vectors: Array) -> Array:
         """The part of each state's change (states, functions) that is in its group, and orthogonal to all states."""
@@ -100,30 +100,30 @@ class Wavefunction:
     def split(self, step: Array) -> tuple[Array, Array]:
         """One vector of all parameters → K (M, o) and the CI changes (states, functions)."""
         count = len(step) - self.ci.size
-        return self.frame.generator(step[:count]), self.external(step[count:].reshape(self.ci.shape))
+        return self.mo.generator(step[:count]), self.external(step[count:].reshape(self.ci.shape))
 
     def joined(self, rotation: Array, ci_change: Array) -> Array:
         return np.concatenate([rotation, self.external(ci_change).ravel()])
 
 
-def solve_ci(frame: Frame, weights: Array, guesses: Array | None, tolerance: float) -> Wavefunction:
+def solve_ci(mo: MOBasis, weights: Array, guesses: Array | None, tolerance: float) -> Wavefunction:
     """The lowest states of each group at fixed orbitals. An infinite `tolerance` only mixes the guesses."""
-    if not frame.hamiltonian.reactions:
-        return _diagonalized(frame, weights, guesses, tolerance)
+    if not mo.hamiltonian.reactions:
+        return _diagonalized(mo, weights, guesses, tolerance)
     # Terms that answer the density follow the states, before the iterations and after them.
-    psi = _diagonalized(frame, weights, guesses, tolerance if guesses is None else np.inf)
+    psi = _diagonalized(mo, weights, guesses, tolerance if guesses is None else np.inf)
     if tolerance < np.inf:
-        psi = _diagonalized(polarized(frame, psi.densities.one), weights, guesses, tolerance)
-    return _diagonalized(polarized(frame, psi.densities.one), weights, psi.ci, np.inf)
+        psi = _diagonalized(polarized(mo, psi.rdms.rdm1), weights, guesses, tolerance)
+    return _diagonalized(polarized(mo, psi.rdms.rdm1), weights, psi.ci, np.inf)
 
 
-def _diagonalized(frame: Frame, weights: Array, guesses: Array | None, tolerance: float) -> Wavefunction:
+def _diagonalized(mo: MOBasis, weights: Array, guesses: Array | None, tolerance: float) -> Wavefunction:
     found = []
-    for group in blocks_of(frame.space, len(weights)):
+    for group in blocks_of(mo.space, len(weights)):
         own = None if guesses is None else guesses[group.states, group.functions]
-        found.append(lowest_states(frame, group.space, group.count, own, tolerance))
+        found.append(lowest_states(mo, group.space, group.count, own, tolerance))
     return Wavefunction(
-        frame,
+        mo,
         weights,
         scipy.linalg.block_diag(*(states.vectors for states in found)),
         np.concatenate([states.values for states in found]),
@@ -131,16 +131,16 @@ def _diagonalized(frame: Frame, weights: Array, guesses: Array | None, tolerance
     )
 
 
-def lowest_states(frame: Frame, space: CISpace, count: int, guesses: Array | None, tolerance: float) -> Eigenpairs:
+def lowest_states(mo: MOBasis, space: CISpace, count: int, guesses: Array | None, tolerance: float) -> Eigenpairs:
     """In any one `space` over the frame's active orbitals."""
-    if space is frame.space:
-        operator, diagonal = frame.operator, frame.ci_diagonal
+    if space is mo.space:
+        operator, diagonal = mo.operator, mo.ci_diagonal
     else:
-        operator, diagonal = space.operator(frame.h_tu, frame.g_tuvw), space.diagonal(frame.h_tu, frame.g_tuvw)
+        operator, diagonal = space.operator(mo.h_tu, mo.g_tuvw), space.diagonal(mo.h_tu, mo.g_tuvw)
 
     def solved(start: Array, precision: type, residual_norm: float) -> Eigenpairs:
         return lowest_eigenpairs(
-            lambda vector: space.apply((operator, vector.astype(precision))),
+            lambda vector: space.sigma((operator, vector.astype(precision))),
             lambda residual, shift: residual / np.maximum(diagonal + shift, 0.05),
             start,
             count,

@@ -12,14 +12,14 @@ import numpy as np
 from scipy import sparse
 
 from qcpdft.algebra import Array, pair_count
-from qcpdft.ci.spin import SpinFunctions
+from qcpdft.ci.csfs import CSFBasis
 from qcpdft.ci.strings import Strings
 
 
 class ByMatrices:
     """Always in double precision."""
 
-    def __init__(self, functions: SpinFunctions) -> None:
+    def __init__(self, functions: CSFBasis) -> None:
         grid = np.arange(len(functions.alpha) * len(functions.beta)).reshape(len(functions.alpha), -1)
         self._expansion, self._determinants = functions.expansion(), grid.size
         self._excitations = _excitations(functions.alpha, grid) + _excitations(functions.beta, grid.T)
@@ -28,7 +28,7 @@ class ByMatrices:
     def operator(self, g_pq: Array) -> Array:
         return 0.5 * g_pq
 
-    def apply(self, terms: Sequence[tuple[Array, Array]]) -> Array:
+    def sigma(self, terms: Sequence[tuple[Array, Array]]) -> Array:
         d_pi = np.sum([g_pq @ self._excited(vector) for g_pq, vector in terms], axis=0)
         return self._expansion_t @ (self._excitations_t @ d_pi.ravel())
 

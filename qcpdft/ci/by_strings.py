@@ -13,11 +13,11 @@ import numpy as np
 
 from qcpdft.algebra import Array, slices
 from qcpdft.ci import opposite_spin
-from qcpdft.ci.spin import SpinFunctions
+from qcpdft.ci.csfs import CSFBasis
+from qcpdft.linalg.small_products import matrix_product
+from qcpdft.linalg.strips import product_in_strips
+from qcpdft.parallel.pool import Pool
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.pool import Pool
-from qcpdft.runtime.small_products import matrix_product
-from qcpdft.runtime.strips import product_in_strips
 
 _WORTH_THREADS = 50_000  # spin functions
 _TASK_LINKS = 2**18  # pairs of an α string and a β link
@@ -34,7 +34,7 @@ class SpinParts:
 class ByStrings:
     """In the precision of the first vector. In a singlet that is a symmetric matrix, and α stands for β."""
 
-    functions: SpinFunctions
+    functions: CSFBasis
     layout: opposite_spin.Layout
     has_symmetry: bool
     pool: Pool
@@ -45,7 +45,7 @@ class ByStrings:
         order = self.layout.pair_order
         return SpinParts(self.layout.weights * g_pq[order][:, order], alpha, beta)
 
-    def apply(self, terms: Sequence[tuple[SpinParts, Array]]) -> Array:
+    def sigma(self, terms: Sequence[tuple[SpinParts, Array]]) -> Array:
         c_kab = self._determinants([vector for _, vector in terms])
         g_kpq = np.array([operator.mixed for operator, _ in terms], c_kab.dtype)
         result, ordered, singlet = np.empty_like(c_kab[0]), self._by_irrep(c_kab), self.layout.singlet

@@ -14,13 +14,13 @@ from operator import add
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.ci.densities import Densities
-from qcpdft.ci.space import CISpace, Operator
+from qcpdft.ci.rdms import RDMs
+from qcpdft.ci.space import CIOperator, CISpace
 from qcpdft.runtime.lazy import lazy
 
 
 @dataclass(frozen=True)
-class Block:
+class StateBlock:
     """One group of states, and where it stands in an array (states, functions)."""
 
     space: CISpace
@@ -52,32 +52,32 @@ class DirectSum:
         return self.spaces[0].state_irrep
 
     @lazy
-    def blocks(self) -> tuple[Block, ...]:
+    def blocks(self) -> tuple[StateBlock, ...]:
         lengths = [len(space.functions) for space in self.spaces]
-        return tuple(map(Block, self.spaces, end_to_end(self.counts), end_to_end(lengths)))
+        return tuple(map(StateBlock, self.spaces, end_to_end(self.counts), end_to_end(lengths)))
 
-    def operator(self, h_tu: Array, g_tuvw: Array) -> tuple[Operator, ...]:
+    def operator(self, h_tu: Array, g_tuvw: Array) -> tuple[CIOperator, ...]:
         return tuple(space.operator(h_tu, g_tuvw) for space in self.spaces)
 
-    def apply(self, *terms: tuple[tuple[Operator, ...], Array]) -> Array:
+    def sigma(self, *terms: tuple[tuple[CIOperator, ...], Array]) -> Array:
         result = np.zeros(len(terms[0][1]))
         for k, block in enumerate(self.blocks):
             own = [(operators[k], vector[block.functions]) for operators, vector in terms]
             if any(vector.any() for _, vector in own):
-                result[block.functions] = block.space.apply(*own)
+                result[block.functions] = block.space.sigma(*own)
         return result
 
-    def densities(self, bra: Array, ket: Array) -> Densities:
+    def rdms(self, bra: Array, ket: Array) -> RDMs:
         n = len(self.irreps)
         parts = [(block.space, bra[block.functions], ket[block.functions]) for block in self.blocks]
-        found = (space.densities(left, right) for space, left, right in parts if left.any() and right.any())
-        return reduce(add, found, Densities(np.zeros((n,) * 2), np.zeros((n,) * 4)))
+        found = (space.rdms(left, right) for space, left, right in parts if left.any() and right.any())
+        return reduce(add, found, RDMs(np.zeros((n,) * 2), np.zeros((n,) * 4)))
 
     def diagonal(self, h_tu: Array, g_tuvw: Array) -> Array:
         return np.concatenate([space.diagonal(h_tu, g_tuvw) for space in self.spaces])
 
 
-def blocks_of(space: CISpace | DirectSum, states: int) -> tuple[Block, ...]:
+def blocks_of(space: CISpace | DirectSum, states: int) -> tuple[StateBlock, ...]:
     return (space if isinstance(space, DirectSum) else DirectSum((space,), (states,))).blocks
 
 

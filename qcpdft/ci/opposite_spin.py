@@ -14,8 +14,8 @@ import numpy as np
 
 from qcpdft.algebra import Array, pairs, slices
 from qcpdft.ci.strings import strings
+from qcpdft.linalg.small_products import add_row_products, small_product
 from qcpdft.runtime.compiled import kernel
-from qcpdft.runtime.small_products import add_row_products, small_product
 
 _PAIRS, _STRINGS = 12, 1024  # of one piece of D
 

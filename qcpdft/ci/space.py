@@ -16,21 +16,21 @@ from qcpdft.algebra import Array, eightfold, pack_both, pair_count, pair_multipl
 from qcpdft.ci import opposite_spin
 from qcpdft.ci.by_matrices import by_matrices
 from qcpdft.ci.by_strings import ByStrings
-from qcpdft.ci.densities import Densities
-from qcpdft.ci.spin import SpinFunctions, spin_functions
+from qcpdft.ci.csfs import CSFBasis, csf_basis
+from qcpdft.ci.rdms import RDMs
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.workers import Workers
 
 _SMALL = 2**16  # pairs of orbitals times determinants
 
-Operator = Any  # only the space that made it can read it
+CIOperator = Any  # only the space that made it can read it
 
 
 class _Algorithm(Protocol):
-    def operator(self, g_pq: Array) -> Operator:
+    def operator(self, g_pq: Array) -> CIOperator:
         """½ Σ g_PQ e_P e_Q."""
 
-    def apply(self, terms: Sequence[tuple[Operator, Array]]) -> Array: ...
+    def sigma(self, terms: Sequence[tuple[CIOperator, Array]]) -> Array: ...
 
     def pair_products(self, bra: Array, ket: Array) -> Array:
         """(pairs, pairs), whose symmetric part is that of ⟨bra| e_P e_Q |ket⟩."""
@@ -44,25 +44,25 @@ class CISpace:
     workers: Workers
 
     @lazy
-    def functions(self) -> SpinFunctions:
-        return spin_functions(self.irreps, self.electrons, self.state_irrep)
+    def functions(self) -> CSFBasis:
+        return csf_basis(self.irreps, self.electrons, self.state_irrep)
 
-    def operator(self, h_tu: Array, g_tuvw: Array) -> Operator:
+    def operator(self, h_tu: Array, g_tuvw: Array) -> CIOperator:
         t, u = pairs(len(h_tu))
         one_body = np.outer((h_tu - 0.5 * np.einsum("tvvu->tu", g_tuvw))[t, u], t == u) / sum(self.electrons)
         return self._algorithm.operator(pack_both(g_tuvw) + one_body + one_body.T)
 
-    def apply(self, *terms: tuple[Operator, Array]) -> Array:
+    def sigma(self, *terms: tuple[CIOperator, Array]) -> Array:
         """Σ operator × vector, to the precision of the vectors. Several terms cost less together than apart."""
-        return self._algorithm.apply(terms)
+        return self._algorithm.sigma(terms)
 
-    def densities(self, bra: Array, ket: Array) -> Densities:
+    def rdms(self, bra: Array, ket: Array) -> RDMs:
         """The symmetric part of the transition densities ⟨bra|…|ket⟩, to the precision of `bra`."""
         n, multiplicity = len(self.irreps), pair_multiplicity(len(self.irreps))
         packed = symmetrized(self._algorithm.pair_products(bra, ket))
         products = unpack_both(packed / np.outer(multiplicity, multiplicity), n)
         one = np.einsum("tuvv->tu", products) / sum(self.electrons)
-        return Densities(one, products - eightfold(np.einsum("uv,tw->tuvw", np.eye(n), one)))
+        return RDMs(one, products - eightfold(np.einsum("uv,tw->tuvw", np.eye(n), one)))
 
     def diagonal(self, h_tu: Array, g_tuvw: Array) -> Array:
         """Close to the diagonal of the operator: good enough to precondition with."""

@@ -11,13 +11,13 @@ from qcelemental.models.v2 import Molecule
 from qcengine.exceptions import InputError
 
 from qcpdft.cli.arguments import KEYWORD_OPTIONS
-from qcpdft.cli.charges import read_charges
-from qcpdft.cli.files import read_json, read_text
 from qcpdft.cli.molden import check_molden
+from qcpdft.cli.readers.charges import read_charges
+from qcpdft.cli.readers.text import read_json, read_text
+from qcpdft.cli.readers.xyz import parse_xyz, says_bohr
 from qcpdft.cli.streams import warn
-from qcpdft.cli.xyz import parse_xyz, says_bohr
 from qcpdft.procedures.calculation import Calculation
-from qcpdft.schema.ecp_multiplicity import molecule_for_basis
+from qcpdft.schema.reading.ecp_multiplicity import molecule_for_basis
 
 
 def read_calculation(options: Namespace) -> Calculation:

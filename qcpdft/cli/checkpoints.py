@@ -9,7 +9,7 @@ from pathlib import Path
 
 from qcpdft.cli.progress import Progress
 from qcpdft.cli.streams import complain
-from qcpdft.procedures.checkpoint import Checkpoint
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
 from qcpdft.procedures.optimization import WrongCurvature
 
 
@@ -38,5 +38,5 @@ def resumable(checkpoint: Checkpoint, progress: Progress) -> Iterator[None]:
 
 
 def _finished(checkpoint: Checkpoint) -> str:
-    counts = {"steps": len(checkpoint.steps), "displacements": len(checkpoint.ledger.entries)}
+    counts = {"steps": len(checkpoint.steps), "displacements": len(checkpoint.saved_displacements.entries)}
     return " and ".join(f"{count} finished {name}" for name, count in counts.items() if count)

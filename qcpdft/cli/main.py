@@ -50,21 +50,21 @@ def _dispatch(options: Namespace) -> int:
     check_destinations(options)
     with showing_progress(options.quiet, options.verbose) as progress:
         if options.command == "run":
-            from qcpdft.cli.run_input import run_input
+            from qcpdft.cli.commands.run_input import run_input
 
             return run_input(options, progress)
         if options.command == "optimize":
-            from qcpdft.cli.optimize import optimize
+            from qcpdft.cli.commands.optimize import optimize
 
             return optimize(options, progress)
         if options.command == "crossing":
-            from qcpdft.cli.crossing import crossing
+            from qcpdft.cli.commands.crossing import crossing
 
             return crossing(options, progress)
         if options.command == "frequencies":
-            from qcpdft.cli.frequencies import frequencies
+            from qcpdft.cli.commands.frequencies import frequencies
 
             return frequencies(options, progress)
-        from qcpdft.cli.single import single
+        from qcpdft.cli.commands.single import single
 
         return single(options)

@@ -8,10 +8,10 @@ from pyscf import gto
 from qcengine.exceptions import InputError
 
 from qcpdft.procedures.calculation import Calculation
-from qcpdft.procedures.checkpoint import Checkpoint
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
 from qcpdft.schema.keywords import parse_keywords
-from qcpdft.schema.molecule import read_molecule
-from qcpdft.schema.orbital_export import MOLDEN_FILE
+from qcpdft.schema.reading.molecule import read_molecule
+from qcpdft.schema.writing.orbital_export import MOLDEN_FILE
 
 _HIGHEST_ANGULAR_MOMENTUM = 4
 

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 
 from qcpdft.casscf.diagnostics import space_overlap, working_orbitals
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
-from qcpdft.start.automatic import is_ground_state
-from qcpdft.start.candidates import Candidate, Flaw, breaks_symmetry_of_density, broken_operations
-from qcpdft.start.carry import Start
-from qcpdft.start.request import Request
+from qcpdft.restart.transfer import Start
+from qcpdft.selection.auto.spaces import is_ground_state
+from qcpdft.selection.candidates import Candidate, Flaw, breaks_symmetry_of_density, broken_operations
+from qcpdft.selection.request import Request
 from qcpdft.warning_kinds import ResultWarning
 
 _ABOUT_SYMMETRY = ("symmetry_broken", "degenerate_orbitals_split")
@@ -19,19 +19,19 @@ def about_selection(
     reference: Reference, candidate: Candidate, flaw: Flaw, request: Request
 ) -> Iterator[ResultWarning]:
     """`auto` promises no particular orbitals, so with it a drift alone is no cause for a warning."""
-    frame = reference.point.wavefunction.frame
+    mo = reference.point.wavefunction.mo
     is_automatic = request.active_selection == "auto"
     more_room = f"Raise 'max_active_orbitals' above {request.max_active_orbitals}"
     if not is_automatic and _works_in_other_orbitals(reference, candidate):
         yield change_of_character(reference)
     if flaw == Flaw.INCOMPLETE:
-        lacking = " and ".join(candidate.expected.unmet(frame.orbitals[frame.active], frame.hamiltonian.basis))
+        lacking = " and ".join(candidate.expected.unmet(mo.orbitals[mo.active], mo.hamiltonian.basis))
         yield ResultWarning(
             "active_space_incomplete",
             f"No active space was found that holds {lacking}, so the result may be that of another state. "
             f"{more_room}, or name the orbitals in 'active_ao_labels'.",
         )
-    if flaw == Flaw.LOPSIDED:
+    if flaw == Flaw.SYMMETRY_BROKEN:
         yield _broken_symmetry(request, is_given=False)
     if flaw == Flaw.DISPLACED:
         yield ResultWarning(
@@ -51,7 +51,7 @@ def about_earlier_solution(reference: Reference, start: Start, request: Request)
     """The warnings of a solution that was found from an earlier one, with those of its selection that still apply."""
     assert start.solution is not None
     psi = reference.point.wavefunction
-    alpha, beta = psi.frame.space.electrons
+    alpha, beta = psi.mo.space.electrons
     if reference.active_overlap < CHANGED_CHARACTER:
         yield change_of_character(reference)
     if start.source == "displaced":
@@ -115,5 +115,5 @@ def change_of_character(reference: Reference) -> ResultWarning:
 def _works_in_other_orbitals(reference: Reference, candidate: Candidate) -> bool:
     """Where only idle orbitals have drifted, the selected ones would give all but the same wave function."""
     psi, selected = reference.point.wavefunction, candidate.partition.active
-    working, overlap = working_orbitals(psi.frame, psi.densities)[1], psi.frame.hamiltonian.overlap
+    working, overlap = working_orbitals(psi.mo, psi.rdms)[1], psi.mo.hamiltonian.overlap
     return space_overlap(working.coefficients, overlap, selected.coefficients) < CHANGED_CHARACTER

@@ -14,13 +14,13 @@ from qcpdft.gradient.conditioning import check_conditioning
 from qcpdft.gradient.effective import EffectiveDensities, effective_densities
 from qcpdft.gradient.nuclear import Derivative, nuclear_derivatives
 from qcpdft.gradient.reaction import with_reaction
-from qcpdft.gradient.response import Multipliers, solve_responses
 from qcpdft.gradient.target import Target
+from qcpdft.gradient.z_vector import Multipliers, solve_z_vectors
 from qcpdft.integrals.one_electron import dipole_moment
 from qcpdft.methods.method import TargetOf
 from qcpdft.ontop.sweep import Depth
 from qcpdft.properties.couplings import coupling
-from qcpdft.properties.states import final_states
+from qcpdft.properties.final_states import final_states
 from qcpdft.runtime.journal import Journal
 
 AT_ONCE = 6  # elements that are in memory together: all the gradients and couplings of three states
@@ -43,13 +43,13 @@ def with_derivatives(
         if depth < Depth.FORCES:
             return outcome
         with journal.stage("derivative_integrals"):
-            found += nuclear_derivatives(psi.frame.hamiltonian, targets, densities)
+            found += nuclear_derivatives(psi.mo.hamiltonian, targets, densities)
     return _with_gradients(outcome, job, reference, dict(zip(elements, found)), journal)
 
 
 def _multipliers(job: Job, reference: Reference, targets: list[Target], journal: Journal) -> list[Multipliers]:
     limits = job.criteria.response_convergence, job.criteria.response_max_iterations
-    multipliers = solve_responses(reference, targets, *limits, journal)
+    multipliers = solve_z_vectors(reference, targets, *limits, journal)
     for z in multipliers:
         check_conditioning(reference.point.wavefunction, z, journal)
     return multipliers
@@ -70,5 +70,5 @@ def _with_gradients(
         gradient=found[root, root].by_nuclei,
         point_charge_gradient=found[root, root].by_charges,
         state_gradients=tuple(found[k, k] for k in job.wanted.gradient_roots or ()),
-        couplings=tuple(coupling(psi.frame, states, pair, found[min(pair), max(pair)], journal) for pair in pairs),
+        couplings=tuple(coupling(psi.mo, states, pair, found[min(pair), max(pair)], journal) for pair in pairs),
     )

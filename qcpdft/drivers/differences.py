@@ -16,12 +16,12 @@ from qcengine.exceptions import ConvergenceError
 
 from qcpdft.algebra import Array, slices, symmetrized
 from qcpdft.drivers.job import Job, Resources
-from qcpdft.drivers.ledger import LEDGER, Sample
 from qcpdft.drivers.memory import share_of_one_core
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.drivers.roughness import check_hessian, check_slopes, has_steps
+from qcpdft.drivers.saved_displacements import SAVED_DISPLACEMENTS, Sample
 from qcpdft.drivers.single_point import single_point
-from qcpdft.drivers.starting import at_geometry, is_anchored
+from qcpdft.drivers.starting import at_geometry, has_fixed_frame
 from qcpdft.drivers.stencil import (
     Move,
     Operation,
@@ -35,9 +35,9 @@ from qcpdft.drivers.unsymmetric import without_symmetry
 from qcpdft.methods.table import METHODS
 from qcpdft.ontop.functional import parse_method
 from qcpdft.ontop.sweep import Depth
+from qcpdft.parallel.workers import Workers
+from qcpdft.restart.transfer import Start, placed
 from qcpdft.runtime.journal import LOGGER, Journal
-from qcpdft.runtime.workers import Workers
-from qcpdft.start.carry import Start, placed
 from qcpdft.system.rigid import straightened
 from qcpdft.system.symmetry import no_symmetry
 
@@ -67,7 +67,7 @@ class _Stencil:
 
 def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal) -> Outcome:
     assert centre.solution.symmetry is not None
-    lopsided = None if is_anchored(job) else lopsided_axes(centre)
+    lopsided = None if has_fixed_frame(job) else lopsided_axes(centre)
     axes = np.eye(3) if lopsided is None else lopsided
     stencil = _Stencil(
         *_turned(job, centre, axes, lopsided is not None), Depth.ENERGY, GRADIENT_STEP, resources, workers
@@ -79,11 +79,11 @@ def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers:
 
 
 def hessian(job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal) -> Outcome:
-    if job.mol.natm == 1 and not is_anchored(job):
+    if job.mol.natm == 1 and not has_fixed_frame(job):
         return replace(centre, hessian=np.zeros((3, 3)), dipole_gradient=job.mol.charge * np.eye(3))
-    symmetry = no_symmetry(job.mol) if is_anchored(job) else centre.solution.symmetry
+    symmetry = no_symmetry(job.mol) if has_fixed_frame(job) else centre.solution.symmetry
     assert symmetry is not None
-    lopsided = None if is_anchored(job) else lopsided_axes(centre)
+    lopsided = None if has_fixed_frame(job) else lopsided_axes(centre)
     axes = lopsided if lopsided is not None else symmetry.axes if len(symmetry.images) > 1 else np.eye(3)
     stencil = _Stencil(
         *_turned(job, centre, axes, lopsided is not None), Depth.FORCES, HESSIAN_STEP, resources, workers
@@ -127,17 +127,21 @@ def _turned(job: Job, centre: Outcome, axes: Array, straighten: bool) -> tuple[J
 
 def _pairs(stencil: _Stencil, operations: list[Operation], centre: Outcome, journal: Journal) -> tuple[Array, Array]:
     """(3 atoms, k) twice: what `displaced` gives a step ahead on each coordinate, and a step behind."""
-    atoms, ledger, energy = stencil.job.mol.natm, LEDGER.get(), centre.energies.total
+    atoms, saved_displacements, energy = stencil.job.mol.natm, SAVED_DISPLACEMENTS.get(), centre.energies.total
     moves = distinct_moves(atoms, operations)
     journal.write(f"Displacements: {len(moves)}" + (f", which symmetry makes {6 * atoms}" if operations else ""))
-    samples = {move: found for move in moves if ledger and (found := ledger.find(stencil.geometry(move), energy))}
+    samples = {
+        move: found
+        for move in moves
+        if saved_displacements and (found := saved_displacements.find(stencil.geometry(move), energy))
+    }
     samples = {move: _with_energy(sample, stencil) for move, sample in samples.items()}
     missing = [move for move in moves if move not in samples]
     with journal.stage("displacements"):
-        for move, sample in zip(missing, _sampled(stencil, missing, in_batches=ledger is not None)):
+        for move, sample in zip(missing, _sampled(stencil, missing, in_batches=saved_displacements is not None)):
             samples[move] = sample
-            if ledger:
-                ledger.add(stencil.geometry(move), energy, sample)
+            if saved_displacements:
+                saved_displacements.add(stencil.geometry(move), energy, sample)
             LOGGER.info("displacement", extra={"displacements": (len(samples), len(moves))})
     values: dict[Move, Array] = {}
     for move in moves:

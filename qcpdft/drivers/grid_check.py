@@ -18,8 +18,8 @@ from qcpdft.drivers.job import Job
 from qcpdft.gradient.effective import effective_densities
 from qcpdft.gradient.nuclear import nuclear_derivatives
 from qcpdft.gradient.reaction import with_reaction
-from qcpdft.gradient.response import solve_responses
 from qcpdft.gradient.target import Target
+from qcpdft.gradient.z_vector import solve_z_vectors
 from qcpdft.methods.density_functional import DensityFunctional
 from qcpdft.methods.method import Energies, Problem
 from qcpdft.ontop.grid import Grid
@@ -75,12 +75,12 @@ def _is_at_risk(job: Job, psi: Wavefunction, energies: Energies) -> bool:
         return False
     # The densities that the functional reads. CMS-PDFT's intermediate states lie between the other two kinds.
     densities = {
-        None: [energies.densities],
-        "linear": [psi.densities],
-        "compressed": [energies.densities, psi.densities],
+        None: [energies.rdms],
+        "linear": [psi.rdms],
+        "compressed": [energies.rdms, psi.rdms],
     }[job.method.multistate]
     grid = Grid(job.mol, _SCREENING_GRID, _BLOCK_POINTS)
-    return steepness(job.functional, grid, psi.frame.c_occupied, densities, psi.frame.hamiltonian.workers) > _STEEP
+    return steepness(job.functional, grid, psi.mo.c_occupied, densities, psi.mo.hamiltonian.workers) > _STEEP
 
 
 def _other_grids(job: Job) -> list[Grid]:
@@ -99,7 +99,7 @@ def _change(job: Job, psi: Wavefunction, energies: Energies, target: Target, gri
     """
     root, unread = energies.root, Journal()
     choice = replace(energies.choice, elements=((root, root),))
-    functional = DensityFunctional(job.functional, grid, psi.frame)
+    functional = DensityFunctional(job.functional, grid, psi.mo)
     _, target_of = job.method.solve(Problem(psi, functional, depth, lambda _: choice, unread))
     change = with_reaction(psi, target_of(root, root), unread) + -1.0 * target
     if job.method.multistate is None:
@@ -111,10 +111,10 @@ def _effects(job: Job, reference: Reference, change: Target, depth: Depth) -> tu
     """How far a `change` moves the dipole, in debye, and a component of the gradient. Both are linear in a target."""
     psi = reference.point.wavefunction
     tolerance = max(job.criteria.response_convergence, _RESPONSE_CONVERGENCE)
-    [multipliers] = solve_responses(reference, [change], tolerance, job.criteria.response_max_iterations, Journal())
+    [multipliers] = solve_z_vectors(reference, [change], tolerance, job.criteria.response_max_iterations, Journal())
     densities = effective_densities(psi, change, multipliers)
     dipole = _DEBYE * norm(np.tensordot(job.mol.intor("int1e_r"), densities.one_body, 2))
     if depth < Depth.FORCES:
         return dipole, 0.0
-    [derivative] = nuclear_derivatives(psi.frame.hamiltonian, [change], [densities])
+    [derivative] = nuclear_derivatives(psi.mo.hamiltonian, [change], [densities])
     return dipole, float(np.abs(derivative.by_nuclei).max())

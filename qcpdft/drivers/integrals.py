@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager
 
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.memory import GIB, Plan
-from qcpdft.integrals.exact import ExactIntegrals
-from qcpdft.integrals.fitted import FittedIntegrals
+from qcpdft.integrals.exact.integrals import ExactIntegrals
+from qcpdft.integrals.fitted.integrals import FittedIntegrals
 from qcpdft.integrals.interface import Integrals
 from qcpdft.integrals.store import Store
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.journal import Journal
-from qcpdft.runtime.workers import Workers
 
 
 @contextmanager

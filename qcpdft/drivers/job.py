@@ -11,7 +11,7 @@ from qcpdft.casscf.roots import Wanted
 from qcpdft.casscf.solution import Solution
 from qcpdft.methods.method import Method
 from qcpdft.ontop.functional import Functional
-from qcpdft.start.request import Request
+from qcpdft.selection.request import Request
 from qcpdft.terms.term import Term
 
 

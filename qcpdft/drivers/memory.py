@@ -12,13 +12,13 @@ from qcengine.exceptions import InputError, ResourceError
 from qcpdft.casscf.footprint import casscf_words, determinant_count
 from qcpdft.drivers.derivatives import AT_ONCE
 from qcpdft.drivers.job import Job, Resources
-from qcpdft.integrals.fitted_shard import most_shards
+from qcpdft.integrals.fitted.shard import most_shards
 from qcpdft.integrals.footprint import Footprint, exact_footprint, fitted_footprint, pair_words
 from qcpdft.limits import MAX_ACTIVE_ORBITALS, MAX_DETERMINANTS
 from qcpdft.ontop.grid import BLOCK_POINTS
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.memory_limit import is_in_memory, memory_limit
-from qcpdft.runtime.workers import Workers
-from qcpdft.start.size import correlated_holes, expected_active_space
+from qcpdft.selection.size import correlated_holes, expected_active_space
 
 GIB = 2**30
 _INTERPRETER = 300 * 2**20  # Python with our imports and kernels
@@ -34,7 +34,7 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class _Need:
+class _MemoryEstimate:
     """Of the calling process, in bytes."""
 
     working: int
@@ -87,7 +87,7 @@ def share_of_one_core(
     return replace(resources, ncores=1, memory=memory) if need.working + need.stored + _MARGIN <= memory else None
 
 
-def _need(job: Job, ncores: int, electrons: int, orbitals: int, workers: Workers) -> _Need:
+def _need(job: Job, ncores: int, electrons: int, orbitals: int, workers: Workers) -> _MemoryEstimate:
     mol, states = job.mol, len(job.request.weights)
     at_home = job.auxiliary is None or workers.client is None
     integrals = _footprint(job, electrons, orbitals, ncores) if at_home else Footprint(0, 0, 0, 0)
@@ -100,7 +100,7 @@ def _need(job: Job, ncores: int, electrons: int, orbitals: int, workers: Workers
         pair_words(mol, job.auxiliary, holes, ncores),
         casscf + max(integrals.transforming, integrals.differentiating),
     )
-    return _Need(_INTERPRETER + 8 * words + sum(term.nbytes(mol) for term in job.terms), 8 * integrals.stored)
+    return _MemoryEstimate(_INTERPRETER + 8 * words + sum(term.nbytes(mol) for term in job.terms), 8 * integrals.stored)
 
 
 def _footprint(job: Job, electrons: int, orbitals: int, threads: int, share: float = 1.0) -> Footprint:
@@ -131,7 +131,7 @@ def _check_cluster(job: Job, electrons: int, orbitals: int, workers: Workers) ->
         )
 
 
-def _check_scratch(job: Job, resources: Resources, need: _Need, budget: int) -> None:
+def _check_scratch(job: Job, resources: Resources, need: _MemoryEstimate, budget: int) -> None:
     stored = need.stored
     if stored <= budget:
         return

@@ -15,8 +15,8 @@ from qcpdft.gradient.nuclear import Derivative
 from qcpdft.methods.method import Energies
 from qcpdft.properties.additions import Addition
 from qcpdft.properties.couplings import Coupling
+from qcpdft.properties.final_states import final_states
 from qcpdft.properties.spectrum import Spectrum
-from qcpdft.properties.states import final_states
 from qcpdft.system.orbitals import Orbitals
 
 
@@ -56,12 +56,12 @@ class Outcome:
 
 
 def describe(reference: Reference, energies: Energies) -> Description:
-    psi, frame = reference.point.wavefunction, reference.point.wavefunction.frame
-    occupations, natural = natural_orbitals(frame, energies.densities)
-    core = frame.orbitals[frame.core].canonical(psi.mean_field_fock)[1]
-    virtual = frame.orbitals[frame.occupied_count :].canonical(psi.mean_field_fock)[1]
+    psi, mo = reference.point.wavefunction, reference.point.wavefunction.mo
+    occupations, natural = natural_orbitals(mo, energies.rdms)
+    core = mo.orbitals[mo.core].canonical(psi.mean_field_fock)[1]
+    virtual = mo.orbitals[mo.occupied_count :].canonical(psi.mean_field_fock)[1]
     orbitals, root = core + natural + virtual, final_states(psi, energies)[energies.root]
-    to_natural = frame.c_active.T @ frame.hamiltonian.overlap @ natural.coefficients
+    to_natural = mo.c_active.T @ mo.hamiltonian.overlap @ natural.coefficients
     alpha, beta = root.space.electrons
     s_squared, spin = root.space.spin_squared(root.vector), (alpha - beta) / 2
     if not abs(s_squared - spin * (spin + 1)) < 1e-6:
@@ -74,7 +74,7 @@ def describe(reference: Reference, energies: Energies) -> Description:
         orbitals=orbitals,
         occupations=np.r_[np.full(len(core), 2.0), occupations, np.zeros(len(virtual))],
         orbital_energies=np.diag(orbitals.matrix(psi.mean_field_fock)),
-        active=frame.active,
+        active=mo.active,
         spin_density=to_natural.T @ root.space.spin_density(root.vector) @ to_natural,
         multiplicity=root.multiplicity,
         irrep=root.space.state_irrep,

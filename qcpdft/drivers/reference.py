@@ -10,22 +10,22 @@ import numpy as np
 from qcengine.exceptions import InputError
 
 from qcpdft.casscf.diagnostics import space_overlap
-from qcpdft.casscf.frame import Frame
+from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.reference import Reference
 from qcpdft.casscf.solution import Origin, Solution
-from qcpdft.casscf.solver import Convergence, Goal, Point, converge, is_saddle_point
+from qcpdft.casscf.solver import CASSCFPoint, Convergence, Goal, converge, is_saddle_point
 from qcpdft.casscf.wavefunction import solve_ci
 from qcpdft.drivers.advice import about_earlier_solution, about_selection, ion_pair, saddle_point
 from qcpdft.drivers.trials import least_flawed
+from qcpdft.restart.transfer import Start, completed, transferred
 from qcpdft.runtime.journal import Journal
-from qcpdft.start.automatic import is_ground_state
-from qcpdft.start.carry import Start, carried, completed
-from qcpdft.start.first_orbitals import first_determinant, first_orbitals
-from qcpdft.start.radical_pair import lower_radical_pair
-from qcpdft.start.request import Request
-from qcpdft.start.scf import Determinant
-from qcpdft.start.selection import Partition, irrep_counts
-from qcpdft.start.states import ci_guesses, first_frame
+from qcpdft.scf.hartree_fock import Determinant
+from qcpdft.selection.auto.spaces import is_ground_state
+from qcpdft.selection.ci_space import ci_guesses, first_mo_basis
+from qcpdft.selection.first_orbitals import first_determinant, first_orbitals
+from qcpdft.selection.partition import OrbitalPartition, irrep_counts
+from qcpdft.selection.radical_pair import lower_radical_pair
+from qcpdft.selection.request import Request
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.hamiltonian import Hamiltonian
 
@@ -48,7 +48,7 @@ def solve_reference(
     solve = partial(_solved, hamiltonian, request, start, limits[1], admit, journal)
     if start.solution is None:
         return _from_selection(hamiltonian, request, start, solve, limits[0], journal)
-    previous = carried(start.solution, hamiltonian.mol)
+    previous = transferred(start.solution, hamiltonian.mol)
     partition = completed(previous, hamiltonian)
     if start.source == "given":
         _check_irreps(hamiltonian, partition, request)
@@ -77,7 +77,7 @@ def _from_selection(
     radicals = _lower_radicals(reference, request, scf_iterations, journal)
     if radicals and _may_take(request, radicals):
         del reference  # its integrals are large
-        return solve(None, state_irrep, Partition(radicals.closed, radicals.open, radicals.virtual))
+        return solve(None, state_irrep, OrbitalPartition(radicals.closed, radicals.open, radicals.virtual))
     for warning in about_selection(reference, candidate, flaw, request):
         journal.warn(*warning)
     reference = replace(reference, selection_warnings=tuple(journal.warnings[earlier_warnings:]))
@@ -110,7 +110,7 @@ def _solved(
     journal: Journal,
     previous: Solution | None,
     state_irrep: int | None,
-    partition: Partition,
+    partition: OrbitalPartition,
     if_new: Goal = "minimum",
 ) -> Reference:
     """`if_new` is the goal where there is no earlier solution."""
@@ -120,36 +120,36 @@ def _solved(
 
     with journal.stage("casscf"):
         likely = start.prediction
-        frame = first_frame(hamiltonian, completed(likely, hamiltonian) if likely else partition, request, state_irrep)
-        guesses = ci_guesses(likely or previous, frame.space)
-        origin, goal = _origin_and_goal(start, frame, if_new)
+        mo = first_mo_basis(hamiltonian, completed(likely, hamiltonian) if likely else partition, request, state_irrep)
+        guesses = ci_guesses(likely or previous, mo.space)
+        origin, goal = _origin_and_goal(start, mo, if_new)
         tolerance = _COLD_CI if guesses is None else _WARM_CI if goal == "minimum" else np.inf
-        point = Point(solve_ci(frame, np.array(request.weights), guesses, tolerance))
-        del frame  # its integrals are large
+        point = CASSCFPoint(solve_ci(mo, np.array(request.weights), guesses, tolerance))
+        del mo  # its integrals are large
         point = converge(point, goal, convergence, journal)
         if goal == "downhill" and is_saddle_point(point, journal):
             journal.warn(*saddle_point())
-            origin = replace(origin, on_ridge=True)  # later geometries stay on what the user chose
+            origin = replace(origin, symmetry_constrained=True)  # later geometries stay on what the user chose
 
     if previous and likely:  # signs, roots and the overlap are still judged by what was solved
         previous = replace(previous, multipliers=likely.multipliers)
-    overlap = space_overlap(partition.active.coefficients, hamiltonian.overlap, point.wavefunction.frame.c_active)
+    overlap = space_overlap(partition.active.coefficients, hamiltonian.overlap, point.wavefunction.mo.c_active)
     return Reference(point, start.source, overlap, previous if guesses is not None else None, origin)
 
 
-def _origin_and_goal(start: Start, frame: Frame, if_new: Goal) -> tuple[Origin, Goal]:
+def _origin_and_goal(start: Start, mo: MOBasis, if_new: Goal) -> tuple[Origin, Goal]:
     group = start.symmetry.group
-    here = Origin(group.name, group.irreps[frame.space.state_irrep])
+    here = Origin(group.name, group.irreps[mo.space.state_irrep])
     if start.solution is None:
-        return replace(here, on_ridge=if_new == "ridge"), if_new
+        return replace(here, symmetry_constrained=if_new == "symmetric"), if_new
     if start.source == "displaced":
         return start.solution.origin, "nearest"
-    if start.solution.origin.point_group in ("C1", group.name) and not start.solution.origin.on_ridge:
+    if start.solution.origin.point_group in ("C1", group.name) and not start.solution.origin.symmetry_constrained:
         return here, "downhill" if start.is_at_own_geometry else "minimum"
     return start.solution.origin, "nearest, else downhill"
 
 
-def _state_irrep(previous: Solution, symmetry: Symmetry, partition: Partition) -> int | None:
+def _state_irrep(previous: Solution, symmetry: Symmetry, partition: OrbitalPartition) -> int | None:
     if previous.states is not None:
         return previous.states.state_irrep
     if previous.state_irreps:
@@ -162,7 +162,7 @@ def _state_irrep(previous: Solution, symmetry: Symmetry, partition: Partition) -
     return int(np.bitwise_xor.reduce(partition.active.irreps[list(previous.open_shells)]))
 
 
-def _check_irreps(hamiltonian: Hamiltonian, partition: Partition, request: Request) -> None:
+def _check_irreps(hamiltonian: Hamiltonian, partition: OrbitalPartition, request: Request) -> None:
     group = hamiltonian.symmetry.group
     for wanted, orbitals in (
         (request.inactive_irreps, partition.core),

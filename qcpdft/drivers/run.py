@@ -11,9 +11,9 @@ from qcpdft.drivers.outcome import Outcome
 from qcpdft.drivers.single_point import single_point
 from qcpdft.drivers.starting import starting_point
 from qcpdft.ontop.sweep import Depth
+from qcpdft.parallel.workers import open_workers
+from qcpdft.restart.following import MEMORY
 from qcpdft.runtime.journal import Journal
-from qcpdft.runtime.workers import open_workers
-from qcpdft.start.following import MEMORY
 from qcpdft.terms.term import external_potential
 
 _DEPTHS = {

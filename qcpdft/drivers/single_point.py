@@ -18,14 +18,14 @@ from qcpdft.methods.density_functional import DensityFunctional
 from qcpdft.methods.method import Energies, Problem, TargetOf
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.sweep import Depth
+from qcpdft.parallel.workers import Workers
 from qcpdft.properties.additions import additions
+from qcpdft.properties.final_states import final_states
 from qcpdft.properties.multiplets import multiplet_warnings
 from qcpdft.properties.spectrum import spectrum
-from qcpdft.properties.states import final_states
+from qcpdft.restart.transfer import Start, transferred
 from qcpdft.runtime.journal import Journal
-from qcpdft.runtime.workers import Workers
-from qcpdft.start.carry import Start, carried
-from qcpdft.start.states import with_irreps_of
+from qcpdft.selection.ci_space import with_irreps_of
 from qcpdft.terms.hamiltonian import Hamiltonian, build_hamiltonian
 
 
@@ -65,9 +65,9 @@ def _solve_method(
     job: Job, start: Start, reference: Reference, grid: Grid, depth: Depth, journal: Journal
 ) -> tuple[Energies, TargetOf]:
     psi = reference.point.wavefunction
-    given = carried(start.solution, job.mol) if start.solution and start.solution.sketch else None
+    given = transferred(start.solution, job.mol) if start.solution and start.solution.leading_determinants else None
     choose = partial(choose_states, reference, given, job.request.root, job.wanted, journal)
-    return job.method.solve(Problem(psi, DensityFunctional(job.functional, grid, psi.frame), depth, choose, journal))
+    return job.method.solve(Problem(psi, DensityFunctional(job.functional, grid, psi.mo), depth, choose, journal))
 
 
 def _outcome(job: Job, reference: Reference, energies: Energies, journal: Journal) -> Outcome:
@@ -75,7 +75,7 @@ def _outcome(job: Job, reference: Reference, energies: Energies, journal: Journa
     outcome = Outcome(energies, describe(reference, energies), solution)
     if reference.source == "displaced":
         return outcome
-    found = spectrum(psi.frame, final_states(psi, energies)) if len(psi.ci) > 1 else None
+    found = spectrum(psi.mo, final_states(psi, energies)) if len(psi.ci) > 1 else None
     if found and job.method.has_functional:
         weight = job.functional.casscf_weight
         for warning in multiplet_warnings(psi, energies, found, job.method, weight, job.spin_orbit):

@@ -10,11 +10,11 @@ import numpy as np
 from qcpdft.algebra import Array
 from qcpdft.casscf.solution import Solution, in_subgroup
 from qcpdft.drivers.job import Job
+from qcpdft.restart.following import MEMORY, distance
+from qcpdft.restart.prediction import predicted
+from qcpdft.restart.transfer import Start, placed, transferred
 from qcpdft.runtime.journal import Journal
-from qcpdft.start.carry import Start, carried, placed
-from qcpdft.start.following import MEMORY, distance
-from qcpdft.start.prediction import predicted
-from qcpdft.start.request import Request
+from qcpdft.selection.request import Request
 from qcpdft.system.groups import Group
 from qcpdft.system.molecule import moved
 from qcpdft.system.rigid import linear_axis
@@ -56,7 +56,7 @@ def first_symmetry(job: Job) -> Symmetry:
     return oriented(job.terms, find_symmetry(job.mol, None if wanted is True else str(wanted)), job.mol)
 
 
-def is_anchored(job: Job) -> bool:
+def has_fixed_frame(job: Job) -> bool:
     """Point charges fix the frame: the energy changes when the molecule moves as a whole."""
     return external_potential(job.terms, job.mol) is not None
 
@@ -81,9 +81,9 @@ def _along_the_path(job: Job, start: Start) -> Start:
     """The followed solution and its prediction, on the job's atoms."""
     assert start.solution is not None
     potential = external_potential(job.terms, job.mol)
-    anchored, history = potential is not None, MEMORY.alike(job.system, potential)
-    prediction = predicted(start.solution, history[:_HISTORY], job.mol, anchored)
-    place = placed if anchored else carried
+    fixed_frame, history = potential is not None, MEMORY.alike(job.system, potential)
+    prediction = predicted(start.solution, history[:_HISTORY], job.mol, fixed_frame)
+    place = placed if fixed_frame else transferred
     return replace(start, solution=place(start.solution, job.mol), prediction=prediction and place(prediction, job.mol))
 
 
@@ -134,7 +134,7 @@ def _followed(job: Job, journal: Journal) -> Start | None:
         start = _followed_with_symmetry(job, previous, journal)
     else:
         start = Start("followed", no_symmetry(job.mol), previous)
-    away = partial(distance, mol=job.mol, anchored=potential is not None)
+    away = partial(distance, mol=job.mol, fixed_frame=potential is not None)
     given_is_nearer = job.given is not None and away(job.given) <= away(previous) + 1e-8
     in_a_subgroup = start is not None and start.solution is not None and start.solution.origin.subgroup
     return None if given_is_nearer and not (job.request.symmetry and in_a_subgroup) else start

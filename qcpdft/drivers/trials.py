@@ -8,27 +8,27 @@ from dataclasses import replace
 from qcengine.exceptions import ConvergenceError, InputError
 
 from qcpdft.casscf.diagnostics import space_overlap
-from qcpdft.casscf.frame import Frame
+from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.reference import Reference
 from qcpdft.casscf.solver import Goal
 from qcpdft.runtime.journal import Journal
-from qcpdft.start.candidates import Candidate, Flaw
-from qcpdft.start.selection import Partition
+from qcpdft.selection.candidates import Candidate, Flaw
+from qcpdft.selection.partition import OrbitalPartition
 
 _IN_THE_LOG = {
     Flaw.DRIFTED: "is not made of the orbitals that the selection ranked first",
     Flaw.UNCORRELATED: "is one determinant",
     Flaw.DISPLACED: "gives other states than CIS",
-    Flaw.LOPSIDED: "broke the molecule's symmetry",
+    Flaw.SYMMETRY_BROKEN: "broke the molecule's symmetry",
     Flaw.INCOMPLETE: "lacks orbitals that it needs",
 }
 
-_Solve = Callable[[Partition, Goal], Reference]
+_Solve = Callable[[OrbitalPartition, Goal], Reference]
 
 
 def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journal) -> tuple[Reference, Candidate, Flaw]:
     """Of equally flawed solutions, the first."""
-    best: tuple[Flaw, Candidate, Partition] | None = None
+    best: tuple[Flaw, Candidate, OrbitalPartition] | None = None
     latest: Reference | None = None
     refusals = []
     for candidate in _timed(candidates, journal):
@@ -44,29 +44,29 @@ def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journa
         if flaw == Flaw.NONE:
             return latest, candidate, flaw
         journal.write(f"  This space {_IN_THE_LOG[flaw]}")
-        tries_ridge = candidate.calls_for_ridge(latest.point.wavefunction)
+        tries_symmetric = candidate.calls_for_symmetric_solution(latest.point.wavefunction)
         if best is None or flaw < best[0]:
-            best = flaw, candidate, _partition(latest.point.wavefunction.frame)
+            best = flaw, candidate, _partition(latest.point.wavefunction.mo)
         else:
             latest = None
-        if tries_ridge:
+        if tries_symmetric:
             latest = None
-            if symmetric := _on_ridge(candidate, solve, journal):
+            if symmetric := _symmetry_constrained(candidate, solve, journal):
                 return symmetric, candidate, Flaw.NONE
     if best is None:
         raise refusals[0]
     flaw, candidate, converged = best
     reference = latest or solve(converged, "minimum")
-    frame = reference.point.wavefunction.frame
-    overlap = space_overlap(candidate.partition.active.coefficients, frame.hamiltonian.overlap, frame.c_active)
+    mo = reference.point.wavefunction.mo
+    overlap = space_overlap(candidate.partition.active.coefficients, mo.hamiltonian.overlap, mo.c_active)
     return replace(reference, active_overlap=overlap), candidate, flaw
 
 
-def _on_ridge(candidate: Candidate, solve: _Solve, journal: Journal) -> Reference | None:
+def _symmetry_constrained(candidate: Candidate, solve: _Solve, journal: Journal) -> Reference | None:
     """The symmetric saddle point between the lopsided minima, if it can be found and has no flaw."""
     journal.write("  Trying its symmetric solution")
     try:
-        reference = solve(candidate.partition, "ridge")
+        reference = solve(candidate.partition, "symmetric")
     except ConvergenceError:
         return None
     return reference if candidate.flaw(reference.point.wavefunction) == Flaw.NONE else None
@@ -81,5 +81,5 @@ def _timed(candidates: Iterator[Candidate], journal: Journal) -> Iterator[Candid
         yield candidate
 
 
-def _partition(frame: Frame) -> Partition:
-    return Partition(frame.orbitals[frame.core], frame.orbitals[frame.active], frame.orbitals[frame.occupied_count :])
+def _partition(mo: MOBasis) -> OrbitalPartition:
+    return OrbitalPartition(mo.orbitals[mo.core], mo.orbitals[mo.active], mo.orbitals[mo.occupied_count :])

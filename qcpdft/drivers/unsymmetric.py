@@ -7,10 +7,10 @@ from dataclasses import replace
 import scipy.linalg
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.solution import GroupLabel, Solution, States
+from qcpdft.casscf.solution import CIStates, GroupLabel, Solution
+from qcpdft.ci.csfs import csf_basis
 from qcpdft.ci.direct_sum import end_to_end
-from qcpdft.ci.spin import spin_functions
-from qcpdft.start.request import Request, StateGroup
+from qcpdft.selection.request import Request, StateGroup
 from qcpdft.system.symmetry import no_symmetry
 
 
@@ -29,11 +29,11 @@ def without_symmetry(request: Request, solution: Solution, energies: Array) -> t
     if solution.symmetry is None or len(solution.symmetry.images) == 1:
         return request, lowered
     irreps = (0,) * len(states.irreps)
-    functions = [spin_functions(states.irreps, group.electrons, group.irrep) for group in states.groups]
+    functions = [csf_basis(states.irreps, group.electrons, group.irrep) for group in states.groups]
     rows, columns = end_to_end([group.states for group in states.groups]), end_to_end([len(f) for f in functions])
     vectors: dict[tuple[int, int], dict[int, Array]] = {}  # by spin, then by the state's old number
     for group, before, numbers, place in zip(states.groups, functions, rows, columns):
-        after = spin_functions(irreps, group.electrons, 0)
+        after = csf_basis(irreps, group.electrons, 0)
         for number in range(numbers.start, numbers.stop):
             vector = after.from_determinants(before.to_determinants(states.ci[number, place]))
             vectors.setdefault(group.electrons, {})[number] = vector
@@ -44,4 +44,4 @@ def without_symmetry(request: Request, solution: Solution, energies: Array) -> t
     groups = tuple(StateGroup(label.electrons[0] - label.electrons[1], label.states, None) for label in labels)
     root, weights = order.index(states.root), tuple(request.weights[number] for number in order)
     request = replace(request, groups=request.groups and groups, root=root, weights=weights)
-    return request, replace(lowered, states=States(irreps, labels, ci, root), multipliers=None)
+    return request, replace(lowered, states=CIStates(irreps, labels, ci, root), multipliers=None)

@@ -10,8 +10,8 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.wavefunction import Wavefunction
-from qcpdft.ci.densities import occupied_density
-from qcpdft.gradient.response import Multipliers
+from qcpdft.ci.rdms import occupied_density
+from qcpdft.gradient.z_vector import Multipliers
 from qcpdft.runtime.journal import Journal
 
 _UNPHYSICAL = 3.0  # electrons relaxed into or out of one orbital; sound cases stay below 1
@@ -19,10 +19,10 @@ _SYMPTOM = "The Lagrange multipliers are nearly singular, so forces and dipole m
 
 
 def check_conditioning(psi: Wavefunction, z: Multipliers, journal: Journal) -> None:
-    frame = psi.frame
-    by_orbitals = z.change.generator @ occupied_density(frame.core_count, psi.densities.one)
-    by_orbitals[: frame.occupied_count] += by_orbitals[: frame.occupied_count].T.copy()
-    by_mixing, by_ci = _largest(z.mixing.one), _largest(z.change.densities.one)
+    mo = psi.mo
+    by_orbitals = z.change.generator @ occupied_density(mo.core_count, psi.rdms.rdm1)
+    by_orbitals[: mo.occupied_count] += by_orbitals[: mo.occupied_count].T.copy()
+    by_mixing, by_ci = _largest(z.mixing.rdm1), _largest(z.change.rdms.rdm1)
     if max(by_mixing, by_ci, _largest(by_orbitals)) < _UNPHYSICAL:
         return
     if by_mixing >= _UNPHYSICAL:

@@ -12,9 +12,9 @@ import numpy as np
 
 from qcpdft.algebra import Array, symmetrized
 from qcpdft.casscf.wavefunction import Wavefunction
-from qcpdft.ci.densities import occupied_density
-from qcpdft.gradient.response import Multipliers
+from qcpdft.ci.rdms import occupied_density
 from qcpdft.gradient.target import Target
+from qcpdft.gradient.z_vector import Multipliers
 from qcpdft.integrals.interface import TwoBodyDensity
 
 
@@ -26,14 +26,14 @@ class EffectiveDensities:
 
 
 def effective_densities(psi: Wavefunction, target: Target, multipliers: Multipliers) -> EffectiveDensities:
-    frame, change, weight = psi.frame, multipliers.change, target.casscf_weight
-    c, o = frame.core_count, frame.occupied_count
-    orbitals = np.hstack([frame.c_occupied, change.orbitals])
-    response = change.densities + multipliers.mixing
-    linear = response + target.densities  # all that meets H like a density at fixed orbitals
+    mo, change, weight = psi.mo, multipliers.change, target.casscf_weight
+    c, o = mo.core_count, mo.occupied_count
+    orbitals = np.hstack([mo.c_occupied, change.orbitals])
+    response = change.rdms + multipliers.mixing
+    linear = response + target.rdms  # all that meets H like a density at fixed orbitals
 
-    core = occupied_density(c, 0 * linear.one)
-    averaged = occupied_density(c, psi.densities.one)
+    core = occupied_density(c, 0 * linear.rdm1)
+    averaged = occupied_density(c, psi.rdms.rdm1)
     active = averaged - core
     zero = np.zeros((o, o))
     # The upper half of a left factor is a plain density; the lower half is D in Ċ D Cᵀ + C D Ċᵀ, halved.
@@ -42,17 +42,17 @@ def effective_densities(psi: Wavefunction, target: Target, multipliers: Multipli
         coulomb=tuple((np.vstack([left, zero]), right) for left, right in target.coulomb),
         mean_field=(
             (np.vstack([zero, 2 * core]), averaged),
-            (np.vstack([occupied_density(c, linear.one, 0.5 * weight), 2 * active]), core),
+            (np.vstack([occupied_density(c, linear.rdm1, 0.5 * weight), 2 * active]), core),
         ),
-        active=np.concatenate([0.5 * linear.two, 2 * psi.densities.two]),
+        active=np.concatenate([0.5 * linear.rdm2, 2 * psi.rdms.rdm2]),
     )
-    one_body = np.vstack([occupied_density(c, target.one_body + response.one, target.overlap), 2 * averaged])
+    one_body = np.vstack([occupied_density(c, target.one_body + response.rdm1, target.overlap), 2 * averaged])
 
     fock = psi.fock @ change.generator.T
-    fock[:, :o] += target.fock + change.fock + frame.fock(multipliers.mixing, overlap=0.0)
-    coefficients = frame.orbitals.coefficients
+    fock[:, :o] += target.fock + change.fock + mo.fock(multipliers.mixing, overlap=0.0)
+    coefficients = mo.orbitals.coefficients
     return EffectiveDensities(
-        symmetrized(orbitals @ one_body @ frame.c_occupied.T),
+        symmetrized(orbitals @ one_body @ mo.c_occupied.T),
         two_body,
         symmetrized(coefficients @ fock @ coefficients.T),
     )

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 from qcpdft.casscf.polarization import reaction
 from qcpdft.casscf.wavefunction import Wavefunction
-from qcpdft.gradient.response import mixing_densities
 from qcpdft.gradient.target import Target
+from qcpdft.gradient.z_vector import mixing_rdms
 from qcpdft.runtime.journal import Journal
 
 
@@ -16,9 +16,9 @@ def with_reaction(psi: Wavefunction, target: Target, journal: Journal) -> Target
 
     Between equal weights this mixes no states, so the multipliers of their mixing stay as they are.
     """
-    frame, averaged = psi.frame, psi.densities.one
-    if not frame.hamiltonian.reactions or len(psi.ci) == 1:
+    mo, averaged = psi.mo, psi.rdms.rdm1
+    if not mo.hamiltonian.reactions or len(psi.ci) == 1:
         return target
-    difference = target.one_body + mixing_densities(psi, target, journal).one - target.overlap * averaged
-    fock, products = reaction(frame, averaged, psi.ci, frame.c_active @ difference @ frame.c_active.T)
+    difference = target.one_body + mixing_rdms(psi, target, journal).rdm1 - target.overlap * averaged
+    fock, products = reaction(mo, averaged, psi.ci, mo.c_active @ difference @ mo.c_active.T)
     return replace(target, fock=target.fock + fock, by_ci=target.by_ci + 2 * psi.weights[:, None] * products)

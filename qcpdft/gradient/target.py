@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from qcpdft.algebra import Array
-from qcpdft.ci.densities import Densities
+from qcpdft.ci.rdms import RDMs
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class Target:
     overlap: float  # in the sum, 1 for a state and 0 between two
     one_body: Array  # (n, n)
     casscf_weight: float  # λ
-    densities: Densities  # those that meet the two-electron integrals as in CASSCF
+    rdms: RDMs  # those that meet the two-electron integrals as in CASSCF
     fock: Array  # (M, o)
     by_ci: Array  # (states, functions): ∂E/∂c_I
     coulomb: tuple[tuple[Array, Array], ...] = ()  # (A, B), each (o, o)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import hyp1f1
 
 from qcpdft.algebra import Array
-from qcpdft.system.cartesian import place_of, powers_up_to
+from qcpdft.system.basis.cartesian import place_of, powers_up_to
 
 _BOYS_STEP = 1 / 128  # a cubic between these nodes leaves an error of 1e-12
 

@@ -15,7 +15,7 @@ import numpy as np
 from qcpdft.algebra import Array
 
 
-def bears_rounding(orbitals: Array) -> bool:
+def allows_single_precision(orbitals: Array) -> bool:
     """Not so where the basis is nearly dependent: rounding errors grow with the square of the coefficients."""
     return bool(np.abs(orbitals).max(initial=0.0) < 300)
 
@@ -66,7 +66,7 @@ class Integrals(Protocol):
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         """Of one `field_response`, as a number of multiplications in a large matrix product."""
 
-    def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
+    def spin_fields(self, closed: Array, open_: Array, single_precision: bool = False) -> tuple[Array, Array]:
         """G[2 C Cᵀ + O Oᵀ] and ½ K[O Oᵀ], for factors C and O of shape (N, k). If `rough`, seven digits will do."""
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals: ...

@@ -8,7 +8,7 @@ import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array, slices
-from qcpdft.runtime.workers import Workers
+from qcpdft.parallel.workers import Workers
 from qcpdft.system.molecule import function_atoms
 
 _NUCLEI_IN_A_TASK = 4

@@ -11,7 +11,7 @@ from pyscf import gto
 
 from qcpdft.algebra import Array
 from qcpdft.integrals.hermite import hermite_orders
-from qcpdft.system.cartesian import cartesian_powers, shell_combinations
+from qcpdft.system.basis.cartesian import cartesian_powers, shell_combinations
 from qcpdft.system.pyscf_internals import primitive_coefficients
 
 

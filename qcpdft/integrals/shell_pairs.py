@@ -11,7 +11,7 @@ from pyscf import gto
 from qcpdft.algebra import Array, slices, symmetrized
 from qcpdft.integrals.hermite import hermite_orders
 from qcpdft.integrals.primitive_pairs import PrimitivePairs, primitive_pairs
-from qcpdft.runtime.workers import Sized, Workers
+from qcpdft.parallel.workers import Sized, Workers
 
 _NEGLIGIBLE = 1e-11  # the root of a product's Coulomb energy with itself
 _FAR = 36.0  # the exponent of an overlap so small that its size need not be worked out

@@ -13,7 +13,7 @@ import numpy as np
 from qcengine.exceptions import ResourceError
 
 from qcpdft.algebra import Array
-from qcpdft.runtime.small_products import aligned
+from qcpdft.linalg.small_products import aligned
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from qcpdft.methods.parts import hamiltonian_part, with_turning
 def casscf(problem: Problem) -> tuple[Energies, TargetOf]:
     psi = problem.psi
     choice = problem.choose(np.eye(len(psi.ci)))
-    energies = Energies(psi.energies, choice, psi.state_densities[choice.root], None)
+    energies = Energies(psi.energies, choice, psi.state_rdms[choice.root], None)
 
     def target(i: int, j: int) -> Target:
         bra, ket = choice.states[i], choice.states[j]
-        return with_turning(hamiltonian_part(psi, bra, ket, psi.densities_between(bra, ket)), psi, energies, i, j)
+        return with_turning(hamiltonian_part(psi, bra, ket, psi.transition_rdms(bra, ket)), psi, energies, i, j)
 
     return energies, target

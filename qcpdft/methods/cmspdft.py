@@ -22,24 +22,24 @@ def compressed(problem: Problem) -> tuple[Energies, TargetOf]:
     psi, functional, weight = problem.psi, problem.functional, problem.functional.classical_weight
     compression = compress(psi, problem.journal)
     basis = compression.states
-    densities = [psi.densities_between(state, state) for state in basis]
-    terms = functional.terms(densities, [problem.depth] * len(basis))
+    rdms = [psi.transition_rdms(state, state) for state in basis]
+    terms = functional.terms(rdms, [problem.depth] * len(basis))
     shifts = np.array([each.energy for each in terms]) - weight * basis**2 @ psi.energies
     by_state, states = eigenstates(psi, np.diag(psi.energies) + basis.T * shifts @ basis)
     choice = problem.choose(states)
     components, root = choice.states @ basis.T, choice.states[choice.root]  # ⟨I|P⟩
     on_top = float(components[choice.root] ** 2 @ [each.on_top_energy for each in terms])
-    energies = Energies(by_state, choice, psi.densities_between(root, root), on_top)
+    energies = Energies(by_state, choice, psi.transition_rdms(root, root), on_top)
 
     @cache
     def shift(p: int) -> Target:
-        casscf_part = hamiltonian_part(psi, basis[p], basis[p], densities[p])
-        return functional_part(psi, functional, basis[p], densities[p], terms[p]) + -weight * casscf_part
+        casscf_part = hamiltonian_part(psi, basis[p], basis[p], rdms[p])
+        return functional_part(psi, functional, basis[p], rdms[p], terms[p]) + -weight * casscf_part
 
     def target(i: int, j: int) -> Target:
         bra, ket = choice.states[i], choice.states[j]
         diagonal = [float(share) * shift(p) for p, share in enumerate(components[i] * components[j]) if share]
-        element = reduce(add, diagonal, hamiltonian_part(psi, bra, ket, psi.densities_between(bra, ket)))
+        element = reduce(add, diagonal, hamiltonian_part(psi, bra, ket, psi.transition_rdms(bra, ket)))
         element = with_turning(element, psi, energies, i, j)
         return element + constraint_part(psi, compression, element, problem.journal)
 

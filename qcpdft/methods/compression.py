@@ -16,7 +16,7 @@ from qcengine.exceptions import ConvergenceError
 
 from qcpdft.algebra import Array, eightfold, norm, pair_count, symmetrized
 from qcpdft.casscf.wavefunction import Wavefunction
-from qcpdft.ci.densities import Densities
+from qcpdft.ci.rdms import RDMs
 from qcpdft.gradient.target import Target
 from qcpdft.runtime.journal import Journal
 from qcpdft.system.rigid import centred
@@ -45,19 +45,19 @@ class Compression:
 
 
 def compress(psi: Wavefunction, journal: Journal) -> Compression:
-    count, n = len(psi.ci), len(psi.frame.h_tu)
+    count, n = len(psi.ci), len(psi.mo.h_tu)
     gamma = np.empty((count, count, n, n))
     for p, q in combinations_with_replacement(range(count), 2):
-        densities = psi.state_densities[p] if p == q else psi.frame.space.densities(psi.ci[p], psi.ci[q])
-        gamma[p, q] = gamma[q, p] = densities.one
-    values, vectors = np.linalg.eigh(psi.frame.g_tuvw.reshape(n * n, -1))
+        rdms = psi.state_rdms[p] if p == q else psi.mo.space.rdms(psi.ci[p], psi.ci[q])
+        gamma[p, q] = gamma[q, p] = rdms.rdm1
+    values, vectors = np.linalg.eigh(psi.mo.g_tuvw.reshape(n * n, -1))
     factors = gamma.reshape(count, count, -1) @ (vectors * np.sqrt(values.clip(0)))[:, -pair_count(n) :]
     places = [group.states for group in psi.groups]
     states = scipy.linalg.block_diag(*(best_rotation(factors[place, place]) for place in places))
     generators = _generators(count, [pair for place in places for pair in combinations(range(count)[place], 2)])
     hessian = _hessian(_rotated(factors, states), generators)
     # About an axis, states turn freely and no energy changes. Elsewhere the energies depend on where they stop.
-    has_axis = np.linalg.matrix_rank(centred(psi.frame.hamiltonian.mol.atom_coords()), tol=_LINEAR) < 2
+    has_axis = np.linalg.matrix_rank(centred(psi.mo.hamiltonian.mol.atom_coords()), tol=_LINEAR) < 2
     if not has_axis and np.any(np.linalg.eigvalsh(hessian) > -_NEARLY_FLAT):
         journal.warn("intermediate_states_undetermined", _UNDETERMINED)
     return Compression(states, _rotated(gamma, states), generators, hessian)
@@ -82,18 +82,18 @@ def coulomb_energy(factors: Array, rotation: Array) -> float:
 
 def constraint_part(psi: Wavefunction, compression: Compression, target: Target, journal: Journal) -> Target:
     """The slope of Q along the multipliers Y, which are such that `target` plus this part is flat among the states."""
-    frame, basis, gamma = psi.frame, compression.states, compression.gamma
+    mo, basis, gamma = psi.mo, compression.states, compression.gamma
     slopes = np.tensordot(compression.generators, basis @ target.by_ci @ psi.ci.T @ basis.T, 2)
     y = np.tensordot(_multipliers(compression.hessian, slopes, journal), compression.generators, 1)
     own, dot_own = np.einsum("pptu->ptu", gamma), 2 * np.einsum("pq,pqtu->ptu", y, gamma)
-    densities = Densities(np.zeros(own.shape[1:]), 2 * eightfold(np.tensordot(dot_own, own, (0, 0))))
+    rdms = RDMs(np.zeros(own.shape[1:]), 2 * eightfold(np.tensordot(dot_own, own, (0, 0))))
 
-    vectors, by_ci, nothing = basis @ psi.ci, np.zeros(psi.ci.shape), np.zeros(densities.two.shape)
+    vectors, by_ci, nothing = basis @ psi.ci, np.zeros(psi.ci.shape), np.zeros(rdms.rdm2.shape)
     for p in np.flatnonzero(y.any(axis=1)):
-        field, dot_field = (frame.space.operator(np.tensordot(frame.g_tuvw, d[p], 2), nothing) for d in (own, dot_own))
-        by_ci[p] += 2 * frame.space.apply((dot_field, vectors[p]), (field, y[p] @ vectors))
-        by_ci += 2 * np.outer(y[p], frame.space.apply((field, vectors[p])))
-    return Target(0.0, densities.one, 0.0, densities, frame.fock(densities, overlap=0.0), basis.T @ by_ci)
+        field, dot_field = (mo.space.operator(np.tensordot(mo.g_tuvw, d[p], 2), nothing) for d in (own, dot_own))
+        by_ci[p] += 2 * mo.space.sigma((dot_field, vectors[p]), (field, y[p] @ vectors))
+        by_ci += 2 * np.outer(y[p], mo.space.sigma((field, vectors[p])))
+    return Target(0.0, rdms.rdm1, 0.0, rdms, mo.fock(rdms, overlap=0.0), basis.T @ by_ci)
 
 
 def _multipliers(hessian: Array, slopes: Array, journal: Journal) -> Array:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qcpdft.algebra import Array, folded
-from qcpdft.casscf.frame import Frame
-from qcpdft.ci.densities import Densities, occupied_density
+from qcpdft.casscf.mo_basis import MOBasis
+from qcpdft.ci.rdms import RDMs, occupied_density
 from qcpdft.ontop.expansion import Expansion
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.grid import Grid
@@ -43,7 +43,7 @@ class Terms:
 class DensityFunctional:
     functional: Functional
     grid: Grid
-    frame: Frame
+    mo: MOBasis
 
     @property
     def casscf_weight(self) -> float:
@@ -54,43 +54,43 @@ class DensityFunctional:
     def classical_weight(self) -> float:
         return 1 - self.functional.casscf_weight
 
-    def terms(self, densities: Sequence[Densities], depths: Sequence[Depth]) -> list[Terms]:
+    def terms(self, rdms: Sequence[RDMs], depths: Sequence[Depth]) -> list[Terms]:
         """Of each of several states, from one sweep."""
-        grids = self._integrated(of_states(densities, depths))
-        return [self._joined(self._classical(each.one), grid) for each, grid in zip(densities, grids)]
+        grids = self._integrated(of_states(rdms, depths))
+        return [self._joined(self._classical(each.rdm1), grid) for each, grid in zip(rdms, grids)]
 
     def expanded(self, expansion: Expansion, centre: Terms) -> list[Terms]:
         """Of δ E[ρ̄] + E′[ρ̄]·Δ for each direction Δ. The potentials are the derivatives by ρ̄ at fixed Δ."""
-        value, found = self._classical(expansion.centre.one), []
+        value, found = self._classical(expansion.centre.rdm1), []
         for direction, overlap, grid in zip(expansion.directions, expansion.overlaps, self._integrated(expansion)):
             # A central difference of any length is exact for what is quadratic.
-            ahead, behind = (self._classical(expansion.centre.one + sign * direction.one) for sign in (1, -1))
+            ahead, behind = (self._classical(expansion.centre.rdm1 + sign * direction.rdm1) for sign in (1, -1))
             classical = _Classical(*(overlap * v + 0.5 * (a - b) for v, a, b in zip(value, ahead, behind)))
-            h_tu = grid.h_tu - 0.5 * np.tensordot(centre.g_tuvw, direction.one, 2)
+            h_tu = grid.h_tu - 0.5 * np.tensordot(centre.g_tuvw, direction.rdm1, 2)
             found.append(self._joined(classical, grid._replace(h_tu=h_tu)))
         return found
 
-    def on_top_slope(self, densities: Densities, terms: Terms, direction: Densities) -> float:
+    def on_top_slope(self, rdms: RDMs, terms: Terms, direction: RDMs) -> float:
         """E_ot′·Δ, given the `terms` of `densities`."""
-        h_tu = terms.h_tu - self.classical_weight * self._classical(densities.one).h_tu
+        h_tu = terms.h_tu - self.classical_weight * self._classical(rdms.rdm1).h_tu
         return direction.expectation(h_tu, terms.g_tuvw)
 
     def _integrated(self, integrands: Integrands) -> list[OnTop]:
-        return integrate(self.functional, self.grid, self.frame.c_occupied, integrands, self.frame.hamiltonian.workers)
+        return integrate(self.functional, self.grid, self.mo.c_occupied, integrands, self.mo.hamiltonian.workers)
 
     def _classical(self, one_body: Array) -> _Classical:
-        frame, hamiltonian = self.frame, self.frame.hamiltonian
-        occupied = frame.c_occupied @ occupied_density(frame.core_count, one_body)
-        field = self._core_field + np.tensordot(folded(one_body), frame.integrals.j_pair_mn, 1)
-        energy = hamiltonian.nuclear_repulsion + 0.5 * np.sum((hamiltonian.h + field) @ frame.c_occupied * occupied)
-        return _Classical(energy, field @ occupied, frame.c_active.T @ field @ frame.c_active)
+        mo, hamiltonian = self.mo, self.mo.hamiltonian
+        occupied = mo.c_occupied @ occupied_density(mo.core_count, one_body)
+        field = self._core_field + np.tensordot(folded(one_body), mo.integrals.j_pair_mn, 1)
+        energy = hamiltonian.nuclear_repulsion + 0.5 * np.sum((hamiltonian.h + field) @ mo.c_occupied * occupied)
+        return _Classical(energy, field @ occupied, mo.c_active.T @ field @ mo.c_active)
 
     def _joined(self, classical: _Classical, grid: OnTop) -> Terms:
         weight = self.classical_weight
         return Terms(
             energy=float(weight * classical.energy + grid.energy),
             on_top_energy=float(grid.energy),
-            fock=self.frame.orbitals.coefficients.T @ (weight * classical.by_orbitals + grid.by_orbitals),
+            fock=self.mo.orbitals.coefficients.T @ (weight * classical.by_orbitals + grid.by_orbitals),
             h_tu=weight * classical.h_tu + grid.h_tu,
             g_tuvw=grid.g_tuvw,
             by_nuclei=grid.by_nuclei,
@@ -99,4 +99,4 @@ class DensityFunctional:
     @lazy
     def _core_field(self) -> Array:
         """(N, N): h + J of the core."""
-        return self.frame.hamiltonian.h + self.frame.integrals.core_coulomb()
+        return self.mo.hamiltonian.h + self.mo.integrals.core_coulomb()

@@ -14,12 +14,12 @@ def pair_density_functional(problem: Problem) -> tuple[Energies, TargetOf]:
     psi, functional, weight = problem.psi, problem.functional, problem.functional.casscf_weight
     choice = problem.choose(np.eye(len(psi.ci)))
     depths = [problem.depth if (k, k) in choice.elements else Depth.ENERGY for k in range(len(psi.ci))]
-    terms = functional.terms(psi.state_densities, depths)
+    terms = functional.terms(psi.state_rdms, depths)
     by_state = weight * psi.energies + [each.energy for each in terms]
 
     def target(i: int, _: int) -> Target:
-        state, densities = choice.states[i], psi.state_densities[i]
-        casscf_part = hamiltonian_part(psi, state, state, densities)
-        return weight * casscf_part + functional_part(psi, functional, state, densities, terms[i])
+        state, rdms = choice.states[i], psi.state_rdms[i]
+        casscf_part = hamiltonian_part(psi, state, state, rdms)
+        return weight * casscf_part + functional_part(psi, functional, state, rdms, terms[i])
 
-    return Energies(by_state, choice, psi.state_densities[choice.root], terms[choice.root].on_top_energy), target
+    return Energies(by_state, choice, psi.state_rdms[choice.root], terms[choice.root].on_top_energy), target

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from qcpdft.algebra import Array
 from qcpdft.casscf.roots import Choice
 from qcpdft.casscf.wavefunction import Wavefunction
-from qcpdft.ci.densities import Densities
+from qcpdft.ci.rdms import RDMs
 from qcpdft.gradient.target import Target
 from qcpdft.methods.density_functional import DensityFunctional
 from qcpdft.ontop.sweep import Depth
@@ -28,7 +28,7 @@ class Problem:
 class Energies:
     by_state: Array  # (states,)
     choice: Choice
-    densities: Densities  # of the root
+    rdms: RDMs  # of the root
     on_top: float | None
 
     @property

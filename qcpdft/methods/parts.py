@@ -8,35 +8,33 @@ import numpy as np
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.wavefunction import Wavefunction
-from qcpdft.ci.densities import Densities, occupied_density
+from qcpdft.ci.rdms import RDMs, occupied_density
 from qcpdft.gradient.target import Target
 from qcpdft.methods.density_functional import DensityFunctional, Terms
 from qcpdft.methods.method import Energies
 
 
-def hamiltonian_part(psi: Wavefunction, bra: Array, ket: Array, densities: Densities) -> Target:
+def hamiltonian_part(psi: Wavefunction, bra: Array, ket: Array, rdms: RDMs) -> Target:
     """⟨bra|H|ket⟩, given their `densities`."""
     overlap, products = float(np.rint(bra @ ket)), psi.residuals + psi.active_energies[:, None] * psi.ci
     by_ci = (np.outer(bra, ket) + np.outer(ket, bra)) @ products
-    return Target(overlap, densities.one, overlap, densities, psi.frame.fock(densities, overlap), by_ci)
+    return Target(overlap, rdms.rdm1, overlap, rdms, psi.mo.fock(rdms, overlap), by_ci)
 
 
-def functional_part(
-    psi: Wavefunction, functional: DensityFunctional, state: Array, densities: Densities, terms: Terms
-) -> Target:
+def functional_part(psi: Wavefunction, functional: DensityFunctional, state: Array, rdms: RDMs, terms: Terms) -> Target:
     """(1 − λ) (V_nn + h·D + ½ J[D]·D) + E_ot of one state, given its `densities` and their `terms`."""
-    weight, density = functional.classical_weight, occupied_density(psi.frame.core_count, densities.one)
+    weight, density = functional.classical_weight, occupied_density(psi.mo.core_count, rdms.rdm1)
     by_ci = operator_by_ci(psi, terms.h_tu, terms.g_tuvw, state, state)
     coulomb = ((0.5 * weight * density, density),)
-    return Target(weight, weight * densities.one, 0.0, 0.0 * densities, terms.fock, by_ci, coulomb, terms.by_nuclei)
+    return Target(weight, weight * rdms.rdm1, 0.0, 0.0 * rdms, terms.fock, by_ci, coulomb, terms.by_nuclei)
 
 
 def operator_by_ci(psi: Wavefunction, h_tu: Array, g_tuvw: Array, bra: Array, ket: Array) -> Array:
     """(states, functions): the derivative of an operator's element ⟨bra|…|ket⟩ by the CASSCF vectors."""
-    space = psi.frame.space
+    space = psi.mo.space
     operator = space.operator(h_tu, g_tuvw)
-    on_ket = space.apply((operator, ket @ psi.ci))
-    on_bra = on_ket if np.array_equal(bra, ket) else space.apply((operator, bra @ psi.ci))
+    on_ket = space.sigma((operator, ket @ psi.ci))
+    on_bra = on_ket if np.array_equal(bra, ket) else space.sigma((operator, bra @ psi.ci))
     return np.outer(bra, on_ket) + np.outer(ket, on_bra)
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.ci.densities import Densities
+from qcpdft.ci.rdms import RDMs
 from qcpdft.ontop.fields import Fields, Potential, packed_cumulant
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.orbitals import BlockOrbitals
@@ -28,8 +28,8 @@ _AT_ONCE = 3  # directions: they share the work of Libxc, and each takes memory
 class Expansion:
     """The integrands. Their h_tu, by ρ̄ at fixed Δ, still lacks −½ g·Δ with the g_tuvw of the centre."""
 
-    centre: Densities
-    directions: Sequence[Densities]
+    centre: RDMs
+    directions: Sequence[RDMs]
     overlaps: Sequence[float]  # δ
     depth: Depth
 
@@ -39,17 +39,17 @@ class Expansion:
 
     @property
     def one_body(self) -> Sequence[Array]:
-        return [self.centre.one] * len(self.directions)
+        return [self.centre.rdm1] * len(self.directions)
 
     def on_points(
         self, functional: Functional, phi: BlockOrbitals, weights: Array
     ) -> Iterator[tuple[Array, Potential]]:
-        centre, n = Fields(functional, self.centre.one, self._cumulants[0], phi), len(self.centre.one)
+        centre, n = Fields(functional, self.centre.rdm1, self._cumulants[0], phi), len(self.centre.rdm1)
         x, y = centre.density(), centre.cumulant()
         for start in range(0, len(self.directions), _AT_ONCE):
             run = slice(start, start + _AT_ONCE)
             changes = [
-                Fields(functional, direction.one, cumulant, phi.last(n))
+                Fields(functional, direction.rdm1, cumulant, phi.last(n))
                 for direction, cumulant in zip(self.directions[run], self._cumulants[1:][run])
             ]
             dot_x = np.stack([change.density() for change in changes], axis=1)
@@ -63,9 +63,9 @@ class Expansion:
     @lazy
     def _cumulants(self) -> list[Array]:
         """The centre's, then its change along each direction."""
-        one = self.centre.one
-        changes = [packed_cumulant(each.two, 2 * each.one, one) for each in self.directions]
-        return [packed_cumulant(self.centre.two, one, one), *changes]
+        one = self.centre.rdm1
+        changes = [packed_cumulant(each.rdm2, 2 * each.rdm1, one) for each in self.directions]
+        return [packed_cumulant(self.centre.rdm2, one, one), *changes]
 
 
 def _joined(of_centre: Potential, of_direction: Potential) -> Potential:

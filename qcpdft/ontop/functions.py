@@ -13,7 +13,7 @@ from __future__ import annotations
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.ontop.primitives import Functions, Monomials, Primitives, Tables
+from qcpdft.ontop.primitives import Functions, GridPrimitives, Monomials, Tables
 from qcpdft.runtime.compiled import kernel
 
 
@@ -48,7 +48,7 @@ class BlockFunctions:
 
 
 @kernel
-def _radial_parts(primitives: Primitives, squares: Array, nearest: Array, count: int, order: int) -> Array:
+def _radial_parts(primitives: GridPrimitives, squares: Array, nearest: Array, count: int, order: int) -> Array:
     """(radial parts, order + 1, points): R, R′ and R″."""
     points = squares.shape[1]
     radial, gaussian = np.zeros((count, order + 1, points)), np.empty(points)

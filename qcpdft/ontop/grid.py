@@ -14,9 +14,9 @@ from pyscf import gto
 from pyscf.dft import gen_grid, radi
 
 from qcpdft.algebra import Array
-from qcpdft.ontop.partition import AtomPairs, Partition, atom_pairs
+from qcpdft.ontop.partition import AtomPairs, BeckePartition, atom_pairs
 from qcpdft.runtime.lazy import lazy
-from qcpdft.system.basis_data import AtomBasis
+from qcpdft.system.basis.data import AtomBasis
 from qcpdft.system.molecule import build_mol, element_symbols
 from qcpdft.system.symmetry import Symmetry, no_symmetry, stands_for
 
@@ -52,8 +52,8 @@ class Grid:
             offsets = self.rotation @ offsets
         return offsets + self._positions[block[0], :, None], volumes
 
-    def partition(self, owner: int, points: Array) -> Partition:
-        return Partition(self._pairs, owner, points - self._positions[:, :, None])
+    def partition(self, owner: int, points: Array) -> BeckePartition:
+        return BeckePartition(self._pairs, owner, points - self._positions[:, :, None])
 
     def _atomic(self, atom: int) -> list[tuple[Array, Array]]:
         operations, images = self._symmetric

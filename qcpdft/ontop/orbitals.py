@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qcpdft.algebra import Array
+from qcpdft.linalg.small_products import aligned, matrix_product
 from qcpdft.ontop.functions import BlockFunctions
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.small_products import aligned, matrix_product
 
 
 class Direction(NamedTuple):

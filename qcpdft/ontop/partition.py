@@ -32,7 +32,7 @@ def atom_pairs(mol: gto.Mole) -> AtomPairs:
     return AtomPairs(first, second, lengths, separations / lengths[:, None], adjustment)
 
 
-class Partition:
+class BeckePartition:
     """On points that move with their `owner`; `offsets` (atoms, 3, points) are from each atom."""
 
     def __init__(self, pairs: AtomPairs, owner: int, offsets: Array) -> None:

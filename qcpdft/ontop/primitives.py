@@ -8,13 +8,13 @@ import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array
-from qcpdft.system.cartesian import cartesian_powers, place_of, powers_up_to
+from qcpdft.system.basis.cartesian import cartesian_powers, place_of, powers_up_to
 from qcpdft.system.pyscf_internals import primitive_coefficients
 
 _NEGLIGIBLE = 1e-9  # the value of a primitive; energies and gradients change by a tenth of it
 
 
-class Primitives(NamedTuple):
+class GridPrimitives(NamedTuple):
     """Gaussians exp(−α d²), each with its coefficients in its shell's radial parts."""
 
     atom: Array  # (primitives,)
@@ -40,7 +40,7 @@ class Monomials(NamedTuple):
     lowered: Array  # (monomials, 3): the one with a power less, or the first where there is none
 
 
-Tables = tuple[Primitives, Functions, Monomials]
+Tables = tuple[GridPrimitives, Functions, Monomials]
 
 
 def basis_tables(mol: gto.Mole) -> Tables:
@@ -58,4 +58,4 @@ def basis_tables(mol: gto.Mole) -> Tables:
             functions += [(atom, radials, monomial, reach.max()) for monomial in place_of(cartesian_powers(l))]
             radials += 1
     monomials = Monomials(powers.astype(float), lowered)
-    return Primitives(*map(np.array, zip(*primitives))), Functions(*map(np.array, zip(*functions))), monomials
+    return GridPrimitives(*map(np.array, zip(*primitives))), Functions(*map(np.array, zip(*functions))), monomials

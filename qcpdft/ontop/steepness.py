@@ -13,45 +13,43 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.ci.densities import Densities
+from qcpdft.ci.rdms import RDMs
 from qcpdft.ontop.fields import Fields, packed_cumulant
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.orbitals import BlockOrbitals
 from qcpdft.ontop.sweep import Depth, integrate
 from qcpdft.ontop.translation import QUINTIC_RANGE
-from qcpdft.runtime.workers import Workers
+from qcpdft.parallel.workers import Workers
 
 _EMPTY = 1e-10  # a density that adds nothing
 
 
-def steepness(
-    functional: Functional, grid: Grid, occupied: Array, densities: Sequence[Densities], workers: Workers
-) -> float:
+def steepness(functional: Functional, grid: Grid, occupied: Array, rdms: Sequence[RDMs], workers: Workers) -> float:
     """The root of Σ (w ρ^⅔ |∇R|²)² over the points in such sheets, for the worst of the `densities`.
 
     It ranks wave functions by the noise to expect, and is not itself an error. It needs no call of Libxc.
     """
-    squares = integrate(functional, grid, occupied, _Squares(densities), workers)
+    squares = integrate(functional, grid, occupied, _Squares(rdms), workers)
     return float(np.sqrt(max(each.energy for each in squares)))
 
 
 @dataclass(frozen=True)
 class _Squares:
-    densities: Sequence[Densities]
+    rdms: Sequence[RDMs]
 
     @property
     def depths(self) -> Sequence[Depth]:
-        return [Depth.ENERGY] * len(self.densities)
+        return [Depth.ENERGY] * len(self.rdms)
 
     @property
     def one_body(self) -> Sequence[Array]:
-        return [each.one for each in self.densities]
+        return [each.rdm1 for each in self.rdms]
 
     def on_points(self, functional: Functional, phi: BlockOrbitals, weights: Array) -> Iterator[tuple[Array, None]]:
         lowest, highest = QUINTIC_RANGE
-        for each in self.densities:
-            fields = Fields(functional, each.one, packed_cumulant(each.two, each.one, each.one), phi)
+        for each in self.rdms:
+            fields = Fields(functional, each.rdm1, packed_cumulant(each.rdm2, each.rdm1, each.rdm1), phi)
             density, cumulant = fields.density(), fields.cumulant()
             rho = np.maximum(density[0], _EMPTY)
             excess = 4 * cumulant[0] / rho**2  # R − 1

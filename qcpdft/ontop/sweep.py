@@ -14,7 +14,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from qcpdft.algebra import Array, pair_count, symmetrized, unpack_both
-from qcpdft.ci.densities import Densities
+from qcpdft.ci.rdms import RDMs
+from qcpdft.linalg.small_products import matrix_product, row_products
 from qcpdft.ontop.fields import Fields, Potential, packed_cumulant
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.functions import BlockFunctions
@@ -22,11 +23,10 @@ from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.orbitals import BlockOrbitals, block_orbitals
 from qcpdft.ontop.primitives import Tables, basis_tables
 from qcpdft.ontop.translation import energy_density
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.compiled import kernel
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.small_products import matrix_product, row_products
-from qcpdft.runtime.workers import Workers
-from qcpdft.system.cartesian import cartesian_combinations
+from qcpdft.system.basis.cartesian import cartesian_combinations
 
 _NEGLIGIBLE_SHARE = 1e-12  # of a point that lies deep in another atom's cell
 _SHARE_GRADIENTS = 4  # so many integrands repay the making of ∇φ
@@ -92,14 +92,14 @@ class _Sweep:
 
 
 def on_top(
-    functional: Functional, grid: Grid, occupied: Array, densities: Densities, depth: Depth, workers: Workers
+    functional: Functional, grid: Grid, occupied: Array, densities: RDMs, depth: Depth, workers: Workers
 ) -> OnTop:
     return integrate(functional, grid, occupied, of_states([densities], [depth]), workers)[0]
 
 
-def of_states(densities: Sequence[Densities], depths: Sequence[Depth]) -> Integrands:
-    cumulants = [packed_cumulant(each.two, each.one, each.one) for each in densities]
-    return _States([each.one for each in densities], cumulants, depths)
+def of_states(densities: Sequence[RDMs], depths: Sequence[Depth]) -> Integrands:
+    cumulants = [packed_cumulant(each.rdm2, each.rdm1, each.rdm1) for each in densities]
+    return _States([each.rdm1 for each in densities], cumulants, depths)
 
 
 def integrate(

@@ -12,11 +12,11 @@ from qcelemental.models.v2 import AtomicInput, AtomicResult, Molecule
 import qcpdft
 from qcpdft.algebra import Array
 from qcpdft.drivers.job import Job
-from qcpdft.drivers.starting import first_symmetry, is_anchored
+from qcpdft.drivers.starting import first_symmetry, has_fixed_frame
 from qcpdft.runtime.journal import Journal
 from qcpdft.runtime.lazy import lazy
-from qcpdft.schema.job import read_job
 from qcpdft.schema.keywords import parse_keywords
+from qcpdft.schema.reading.job import read_job
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.warning_kinds import ResultWarning, stored_warnings, warning_fields
 
@@ -60,8 +60,8 @@ class Calculation:
         return first_symmetry(self.job)
 
     @lazy
-    def anchored(self) -> bool:
-        return is_anchored(self.job)
+    def fixed_frame(self) -> bool:
+        return has_fixed_frame(self.job)
 
 
 def with_warnings(result: AtomicResult, warnings: Sequence[ResultWarning]) -> AtomicResult:

@@ -18,9 +18,9 @@ from qcengine.exceptions import ConvergenceError, InputError
 from qcpdft import __version__
 from qcpdft.algebra import Array
 from qcpdft.procedures.calculation import Calculation
-from qcpdft.procedures.checkpoint import Checkpoint
-from qcpdft.procedures.constraints import geometric_molecule
-from qcpdft.procedures.geometric_driver import Criteria, cause_of_failure, coordinate_system
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
+from qcpdft.procedures.constraints.reading import geometric_molecule
+from qcpdft.procedures.geometric_driver import SearchCriteria, cause_of_failure, coordinate_system
 from qcpdft.procedures.optimization import (
     checked_end,
     constraint_keywords,
@@ -28,7 +28,7 @@ from qcpdft.procedures.optimization import (
     optimization_result,
     warnings_of,
 )
-from qcpdft.procedures.seam import Point, Step, next_trust, step_along_seam
+from qcpdft.procedures.seam import SeamPoint, Step, next_trust, step_along_seam
 from qcpdft.procedures.symmetric_steps import symmetry_to_keep
 from qcpdft.system.rigid import rigid_motions, straightened
 
@@ -63,14 +63,14 @@ def with_both_roots(calculation: Calculation, roots: Sequence[int]) -> Calculati
 
 
 def crossing(
-    checkpoint: Checkpoint, criteria: Criteria, constraints: str | Mapping[str, Any] | None = None
+    checkpoint: Checkpoint, criteria: SearchCriteria, constraints: str | Mapping[str, Any] | None = None
 ) -> OptimizationResult:
     """`checkpoint` is of a calculation `with_both_roots`."""
     calculation, limits = checkpoint.calculation, geometric.params.OptParams(**vars(criteria))
     held = one_set_of_constraints(calculation, constraints)
     geometry, trust = calculation.molecule.geometry, _FIRST_TRUST
     steps: list[AtomicResult] = []
-    points: list[Point] = []
+    points: list[SeamPoint] = []
     step: Step | None = None
     while len(steps) <= criteria.maxiter:
         molecule = geometric_molecule(calculation.molecule, geometry)
@@ -126,16 +126,16 @@ def _description(result: AtomicResult, calculation: Calculation) -> dict[str, An
     }
 
 
-def _point(result: AtomicResult, calculation: Calculation, system: Any) -> Point:
+def _point(result: AtomicResult, calculation: Calculation, system: Any) -> SeamPoint:
     found, geometry = _description(result, calculation), result.molecule.geometry
     (first, second), coupling = found["energies"], found.get("interstate_coupling")
     rows = [found["mean_gradient"], np.array(found["gradient_difference"]) / 2, *([coupling] if coupling else [])]
     vectors = np.reshape(rows, (len(rows), -1))
-    if not calculation.anchored:  # away from the seam, the coupling has a part that turns the molecule
+    if not calculation.fixed_frame:  # away from the seam, the coupling has a part that turns the molecule
         rigid = scipy.linalg.orth(rigid_motions(straightened(geometry)).T, rcond=1e-8)
         vectors = vectors - vectors @ rigid @ rigid.T
     x, held = geometry.flatten(), system.Prims.cPrims
-    return Point(
+    return SeamPoint(
         geometry=x,
         energy=(first + second) / 2,
         gradient=vectors[0],
@@ -151,7 +151,7 @@ def _widest_parting(geometry: Array) -> float:
     return float(scipy.cluster.hierarchy.linkage(scipy.spatial.distance.pdist(geometry))[-1, 2])
 
 
-def _has_converged(point: Point, step: Step, limits: Any) -> bool:
+def _has_converged(point: SeamPoint, step: Step, limits: Any) -> bool:
     """geomeTRIC's criteria, on the force along the seam and on the step that would come next."""
     forces = np.linalg.norm(point.seam_gradient.reshape(-1, 3), axis=1)
     moves = np.linalg.norm((step.geometry - point.geometry).reshape(-1, 3), axis=1) * geometric.nifty.bohr2ang

@@ -14,8 +14,8 @@ from qcengine.exceptions import ConvergenceError, InputError, QCEngineException
 
 from qcpdft.algebra import Array, norm
 from qcpdft.procedures.calculation import Calculation
-from qcpdft.procedures.checkpoint import Checkpoint
-from qcpdft.procedures.constraints import Constraints, geometric_molecule
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
+from qcpdft.procedures.constraints.reading import Constraints, geometric_molecule
 from qcpdft.procedures.roughness import roughness_warnings
 from qcpdft.procedures.symmetric_steps import symmetry_to_keep
 from qcpdft.procedures.vibrations import normal_modes
@@ -31,7 +31,7 @@ class BrokenCoordinates(ConvergenceError):
 
 
 @dataclass(frozen=True)
-class Criteria:
+class SearchCriteria:
     """When a search ends. The fields are geomeTRIC's keywords."""
 
     convergence_set: str
@@ -93,7 +93,7 @@ class _Optimizer(geometric.optimize.Optimizer):
         """geomeTRIC's coordinates are not symmetric, and its trust radius does not see rigid motion."""
         before = self.X
         super().newCartesian(dy)
-        if self._calculation.anchored:
+        if self._calculation.fixed_frame:
             length = norm(self.X - before) * geometric.nifty.bohr2ang / np.sqrt(len(before) / 3)
             self.cnorm = min(length, 1.1 * self.trust)
             self.X = before + (self.X - before) * self.cnorm / (length or 1.0)
@@ -106,9 +106,9 @@ class _Optimizer(geometric.optimize.Optimizer):
     def frequency_analysis(self, hessian: Array, *_: Any) -> None:
         """A reaction path leaves along the lowest mode."""
         geometry, masses = self.X.reshape(-1, 3), self._masses()
-        self.TSWavenum, modes = normal_modes(geometry, masses, hessian, self._calculation.anchored)
+        self.TSWavenum, modes = normal_modes(geometry, masses, hessian, self._calculation.fixed_frame)
         mode = modes[0] / norm(modes[0])
-        if not self._calculation.anchored:  # "forward" is what it is to geomeTRIC's own command
+        if not self._calculation.fixed_frame:  # "forward" is what it is to geomeTRIC's own command
             mode *= np.copysign(1, mode @ geometric.normal_modes.frequency_analysis(self.X, hessian, mass=masses)[1][0])
         self.TSWavenum, self.TSNormal_modes_x = np.r_[self.TSWavenum[0], 0.0], [mode]
         self._symmetry = symmetry_to_keep(self._symmetry, geometry, self.IC, mode.reshape(-1, 3))
@@ -127,7 +127,7 @@ class _Optimizer(geometric.optimize.Optimizer):
 def geometric_path(
     checkpoint: Checkpoint,
     geometry: Array,
-    criteria: Criteria,
+    criteria: SearchCriteria,
     what: str = "The geometry",
     constraints: Constraints | None = None,
     **options: Any,
@@ -135,10 +135,10 @@ def geometric_path(
     """The geometries (atoms, 3) of one run. `options` are geomeTRIC's own, and `what` names the run in a failure."""
     calculation, is_path = checkpoint.calculation, bool(options.get("irc"))
     molecule = geometric_molecule(calculation.molecule, geometry)
-    options |= {"frequency": is_path, "subfrctor": 0 if calculation.anchored else 1}
+    options |= {"frequency": is_path, "subfrctor": 0 if calculation.fixed_frame else 1}
     if options.get("transition") or is_path:
         options["hess_data"] = checkpoint.result("hessian", geometry).return_result.tolist()
-    one_piece = is_path and len(molecule.molecules) == 1 and not calculation.anchored  # as geomeTRIC's own command
+    one_piece = is_path and len(molecule.molecules) == 1 and not calculation.fixed_frame  # as geomeTRIC's own command
     engine = _Engine(molecule, checkpoint)
     with tempfile.TemporaryDirectory(prefix="qcpdft-") as directory:
         try:

@@ -11,10 +11,10 @@ from qcengine.exceptions import ConvergenceError, InputError
 
 from qcpdft.algebra import Array
 from qcpdft.procedures.calculation import Calculation, with_warnings
-from qcpdft.procedures.checkpoint import Checkpoint
-from qcpdft.procedures.constrained import constrained_path
-from qcpdft.procedures.constraints import Constraints, geometric_molecule, read_constraints
-from qcpdft.procedures.geometric_driver import Criteria, geometric_path
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
+from qcpdft.procedures.constraints.reading import Constraints, geometric_molecule, read_constraints
+from qcpdft.procedures.constraints.search import constrained_path
+from qcpdft.procedures.geometric_driver import SearchCriteria, geometric_path
 from qcpdft.procedures.roughness import roughness_warnings
 from qcpdft.procedures.vibration_warnings import NOISE
 from qcpdft.procedures.vibrations import normal_modes
@@ -26,7 +26,10 @@ class WrongCurvature(ConvergenceError):
 
 
 def optimize(
-    checkpoint: Checkpoint, criteria: Criteria, saddle: bool = False, constraints: str | Mapping[str, Any] | None = None
+    checkpoint: Checkpoint,
+    criteria: SearchCriteria,
+    saddle: bool = False,
+    constraints: str | Mapping[str, Any] | None = None,
 ) -> OptimizationResult:
     calculation = checkpoint.calculation
     if saddle and constraints is not None:
@@ -48,7 +51,7 @@ def optimize(
     return optimization_result(calculation, steps, keywords, warnings_of(steps[-1:]))
 
 
-def reaction_path(checkpoint: Checkpoint, criteria: Criteria, saddle: bool = False) -> OptimizationResult:
+def reaction_path(checkpoint: Checkpoint, criteria: SearchCriteria, saddle: bool = False) -> OptimizationResult:
     """From one minimum over the saddle point to the other. With `saddle`, that is searched for first."""
     calculation = checkpoint.calculation
     top = _to_saddle(checkpoint, criteria)[-1] if saddle else calculation.molecule.geometry
@@ -135,11 +138,11 @@ def optimization_result(
     )
 
 
-def _keywords(criteria: Criteria, saddle: bool, is_path: bool) -> dict[str, Any]:
+def _keywords(criteria: SearchCriteria, saddle: bool, is_path: bool) -> dict[str, Any]:
     return vars(criteria) | {"transition": saddle, "irc": is_path}
 
 
-def _to_saddle(checkpoint: Checkpoint, criteria: Criteria) -> list[Array]:
+def _to_saddle(checkpoint: Checkpoint, criteria: SearchCriteria) -> list[Array]:
     """geomeTRIC stops at any stationary point, so a second Hessian tells which kind it is."""
     path = geometric_path(checkpoint, checkpoint.calculation.molecule.geometry, criteria, transition=True)
     found = _imaginary_wavenumbers(checkpoint, path[-1])
@@ -159,7 +162,7 @@ def _to_saddle(checkpoint: Checkpoint, criteria: Criteria) -> list[Array]:
 
 def _imaginary_wavenumbers(checkpoint: Checkpoint, geometry: Array) -> list[float]:
     calculation, hessian = checkpoint.calculation, checkpoint.result("hessian", geometry).return_result
-    wavenumbers, _ = normal_modes(geometry, calculation.molecule.masses, hessian, calculation.anchored)
+    wavenumbers, _ = normal_modes(geometry, calculation.molecule.masses, hessian, calculation.fixed_frame)
     return (-wavenumbers[wavenumbers < -NOISE]).tolist()
 
 

@@ -11,11 +11,11 @@ from qcelemental.models.v2 import OptimizationResult
 from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
-from qcpdft.procedures.checkpoint import Checkpoint
-from qcpdft.procedures.constrained import constrained_path
-from qcpdft.procedures.constraint_text import Line, as_text, point_lines, read_lines
-from qcpdft.procedures.constraints import ROTATIONS, Constraints, in_file_units, read_constraints
-from qcpdft.procedures.geometric_driver import Criteria
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
+from qcpdft.procedures.constraints.reading import ROTATIONS, Constraints, in_file_units, read_constraints
+from qcpdft.procedures.constraints.search import constrained_path
+from qcpdft.procedures.constraints.text import Line, as_text, point_lines, read_lines
+from qcpdft.procedures.geometric_driver import SearchCriteria
 from qcpdft.procedures.optimization import checked_end, optimization_result, steps_at, warnings_of
 
 _ENFORCE = 0.1  # once a constraint is this near its target, in bohr or radians, steps meet it exactly
@@ -23,7 +23,7 @@ _ENFORCE = 0.1  # once a constraint is this near its target, in bohr or radians,
 
 def scan(
     checkpoint: Checkpoint,
-    criteria: Criteria,
+    criteria: SearchCriteria,
     constraints: str | Mapping[str, Any] | None,
     on_point: Callable[[list[OptimizationResult]], None] = lambda _: None,
 ) -> list[OptimizationResult]:

@@ -24,7 +24,7 @@ _PARALLEL = 1e-3  # a branching vector this much shorter than the other is noise
 
 
 @dataclass(frozen=True)
-class Point:
+class SeamPoint:
     """Vectors are Cartesian, (3 atoms,)."""
 
     geometry: Array
@@ -60,7 +60,7 @@ class Step:
     expected: float  # the change of `_merit`
 
 
-def step_along_seam(points: list[Point], system: Any, trust: float) -> Step:
+def step_along_seam(points: list[SeamPoint], system: Any, trust: float) -> Step:
     """From the last point, in geomeTRIC's internal coordinate `system`."""
     here = points[-1]
     x, atoms = here.geometry, len(here.geometry) / 3
@@ -89,7 +89,7 @@ def step_along_seam(points: list[Point], system: Any, trust: float) -> Step:
     return Step(geometry, norm(move) / np.sqrt(atoms), penalties, expected + here.energy - _merit(here, penalties))
 
 
-def next_trust(trust: float, step: Step, before: Point, after: Point) -> float:
+def next_trust(trust: float, step: Step, before: SeamPoint, after: SeamPoint) -> float:
     """Steps are never taken back: on a curved seam a good one may still open the gap, which the next closes."""
     change = _merit(after, step.penalties) - _merit(before, step.penalties)
     if change > max(0.1 * step.expected, 0.0) and after.energy - before.energy > min(step.expected, 0.0) / 4:
@@ -97,7 +97,7 @@ def next_trust(trust: float, step: Step, before: Point, after: Point) -> float:
     return min(1.5 * trust, _MOST_TRUST) if change < 0.5 * step.expected else trust
 
 
-def _merit(point: Point, penalties: Array) -> float:
+def _merit(point: SeamPoint, penalties: Array) -> float:
     return point.energy + penalties @ [norm(point.splitting), norm(point.violations)]
 
 
@@ -113,7 +113,7 @@ def _downhill(hessian: Array, gradient: Array, radius: float) -> Array:
     return -vectors @ (slopes / (curvatures + shift))
 
 
-def _lagrangian_hessian(points: list[Point], system: Any) -> Array:
+def _lagrangian_hessian(points: list[SeamPoint], system: Any) -> Array:
     """geomeTRIC's guess, with a damped BFGS update for each recent step, all with the newest multipliers."""
     here, count = points[-1], len(points[-1].splitting)
     multipliers = here.multipliers

@@ -16,9 +16,9 @@ from qcengine.exceptions import InputError
 import qcpdft.harness  # noqa: F401  (registers us even where the start-up hook is absent)
 from qcpdft.procedures.arguments import without_numpy
 from qcpdft.procedures.calculation import Calculation, plain
-from qcpdft.procedures.checkpoint import Checkpoint
-from qcpdft.procedures.constraint_text import from_final_geometry
-from qcpdft.procedures.geometric_driver import Criteria
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
+from qcpdft.procedures.constraints.text import from_final_geometry
+from qcpdft.procedures.geometric_driver import SearchCriteria
 from qcpdft.schema.versions import in_version
 
 # The optimizer's keywords in an OptimizationInput, and the arguments that they stand for.
@@ -40,8 +40,8 @@ class Task:
     arguments: dict[str, Any]
     at_saddle: bool  # the geometry is the result of a search for a saddle point
 
-    def criteria(self) -> Criteria:
-        return Criteria(str(self.arguments.get("converge", "GAU")).upper(), self.arguments.get("max_steps", 300))
+    def criteria(self) -> SearchCriteria:
+        return SearchCriteria(str(self.arguments.get("converge", "GAU")).upper(), self.arguments.get("max_steps", 300))
 
     def run(self, procedure: Callable[[Checkpoint], Any], name: str | PathLike[str] | None, as_dict: bool) -> Any:
         """The result, or the list of them, in the version that was asked in."""

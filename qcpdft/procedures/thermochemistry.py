@@ -40,16 +40,18 @@ class Conditions:
             raise InputError(f"The symmetry number must be a positive whole number, not {self.symmetry_number!r}.")
 
 
-def thermochemistry(result: AtomicResult, wavenumbers: Array, conditions: Conditions, anchored: bool) -> dict[str, Any]:
+def thermochemistry(
+    result: AtomicResult, wavenumbers: Array, conditions: Conditions, fixed_frame: bool
+) -> dict[str, Any]:
     """In hartree and kelvin. Imaginary modes are left out, and a molecule among point charges only vibrates."""
     molecule, kt = result.molecule, _BOLTZMANN * conditions.temperature
     geometry, masses = straightened(molecule.geometry), _DALTON * np.array(molecule.masses)
-    sigma = 1 if anchored else conditions.symmetry_number or symmetry_number(geometry, molecule.symbols, masses)
+    sigma = 1 if fixed_frame else conditions.symmetry_number or symmetry_number(geometry, molecule.symbols, masses)
     degeneracy = spin_degeneracy(result)
     quanta = wavenumbers[wavenumbers > 0] / constants.hartree2wavenumbers
     parts = {
-        "translation": (0.0, 0.0) if anchored else _translation(masses.sum(), kt, _BAR * conditions.pressure),
-        "rotation": (0.0, 0.0) if anchored else _rotation(geometry, masses, kt, sigma),
+        "translation": (0.0, 0.0) if fixed_frame else _translation(masses.sum(), kt, _BAR * conditions.pressure),
+        "rotation": (0.0, 0.0) if fixed_frame else _rotation(geometry, masses, kt, sigma),
         "vibration": _vibration(quanta / kt),
         "spin": (0.0, np.log(degeneracy)),
     }

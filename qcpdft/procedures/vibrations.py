@@ -9,7 +9,7 @@ from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
 from qcpdft.procedures.calculation import with_warnings
-from qcpdft.procedures.checkpoint import Checkpoint
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
 from qcpdft.procedures.thermochemistry import Conditions, thermochemistry
 from qcpdft.procedures.vibration_warnings import force_warnings, imaginary_mode_warnings, linearity_warnings
 from qcpdft.system.rigid import rigid_motions, straightened
@@ -20,35 +20,35 @@ _WAVENUMBER = 5140.4871  # cm⁻¹ for a curvature of 1 hartree/(bohr² u)
 
 def frequencies(checkpoint: Checkpoint, conditions: Conditions, saddle: bool = False) -> AtomicResult:
     """The Hessian, with its analysis in ``extras["vibrations"]``. At a `saddle` point one imaginary mode is sound."""
-    molecule, anchored = checkpoint.calculation.molecule, checkpoint.calculation.anchored
+    molecule, fixed_frame = checkpoint.calculation.molecule, checkpoint.calculation.fixed_frame
     if not all(molecule.real):
         raise InputError("Ghost atoms have no mass, and so no frequencies. Remove them.")
-    if anchored and conditions.symmetry_number is not None:
+    if fixed_frame and conditions.symmetry_number is not None:
         raise InputError("Among point charges a molecule does not rotate. Leave out the symmetry number.")
     result = checkpoint.result("hessian", molecule.geometry)
-    wavenumbers, modes = normal_modes(molecule.geometry, molecule.masses, result.return_result, anchored)
+    wavenumbers, modes = normal_modes(molecule.geometry, molecule.masses, result.return_result, fixed_frame)
     intensities = _KM_PER_MOL * ((modes @ np.array(result.extras["qcpdft"]["dipole_gradient"])) ** 2).sum(axis=1)
     warnings = force_warnings(result.properties.return_gradient) + imaginary_mode_warnings(wavenumbers, saddle)
-    if not anchored:
+    if not fixed_frame:
         warnings += linearity_warnings(molecule.geometry)
     result = with_warnings(result, warnings)
     result.extras["vibrations"] = {
         "format_version": 1,
         "wavenumbers": wavenumbers.tolist(),
         "infrared_intensities": intensities.tolist(),
-        **thermochemistry(result, wavenumbers, conditions, anchored),
+        **thermochemistry(result, wavenumbers, conditions, fixed_frame),
     }
     return result
 
 
-def normal_modes(geometry: Array, masses: Array, hessian: Array, anchored: bool) -> tuple[Array, Array]:
+def normal_modes(geometry: Array, masses: Array, hessian: Array, fixed_frame: bool) -> tuple[Array, Array]:
     """Wavenumbers, imaginary ones negative, and Cartesian modes (modes, 3 atoms) of unit mass-weighted length.
 
     A molecule that is `anchored` among point charges has all 3N.
     """
     roots = np.repeat(np.sqrt(masses), 3)
     moving = np.eye(len(roots))
-    if not anchored:
+    if not fixed_frame:
         moving = scipy.linalg.null_space(rigid_motions(straightened(geometry)) * roots, rcond=1e-8)
     internal = moving / roots[:, None]
     curvatures, vectors = np.linalg.eigh(internal.T @ hessian @ internal)

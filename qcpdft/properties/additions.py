@@ -10,9 +10,9 @@ import numpy as np
 from qcpdft.casscf.polarization import whole_density
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.methods.method import Energies
+from qcpdft.properties.final_states import final_states
 from qcpdft.properties.spin_orbit import coupled_levels, level_table
 from qcpdft.properties.spin_orbit_field import spin_orbit_field
-from qcpdft.properties.states import final_states
 from qcpdft.runtime.journal import Journal
 from qcpdft.terms.x2c import X2C
 
@@ -24,7 +24,7 @@ class Addition:
 
 
 def additions(psi: Wavefunction, energies: Energies, spin_orbit: bool, journal: Journal) -> tuple[Addition, ...]:
-    found = [_solvation(psi, energies)] if psi.frame.hamiltonian.tangents else []
+    found = [_solvation(psi, energies)] if psi.mo.hamiltonian.tangents else []
     if spin_orbit:
         with journal.stage("spin_orbit"):
             found.append(_spin_orbit(psi, energies))
@@ -32,15 +32,15 @@ def additions(psi: Wavefunction, energies: Energies, spin_orbit: bool, journal: 
 
 
 def _solvation(psi: Wavefunction, energies: Energies) -> Addition:
-    density = whole_density(psi.frame, energies.densities.one)
-    energy = sum(part.constant + float(np.vdot(part.matrix, density)) for part in psi.frame.hamiltonian.tangents)
+    density = whole_density(psi.mo, energies.rdms.rdm1)
+    energy = sum(part.constant + float(np.vdot(part.matrix, density)) for part in psi.mo.hamiltonian.tangents)
     return Addition({"solvation_energy": energy}, [f"Solvation energy{energy:18.10f}, which the energies include"])
 
 
 def _spin_orbit(psi: Wavefunction, energies: Energies) -> Addition:
-    frame, hamiltonian, states = psi.frame, psi.frame.hamiltonian, final_states(psi, energies)
-    density, relativistic = whole_density(frame, psi.densities.one), X2C() in hamiltonian.terms
-    field = spin_orbit_field(hamiltonian.mol, density, frame.c_active, relativistic, hamiltonian.workers)
+    mo, hamiltonian, states = psi.mo, psi.mo.hamiltonian, final_states(psi, energies)
+    density, relativistic = whole_density(mo, psi.rdms.rdm1), X2C() in hamiltonian.terms
+    field = spin_orbit_field(hamiltonian.mol, density, mo.c_active, relativistic, hamiltonian.workers)
     levels = coupled_levels(states, field)
     fields = {
         "energies": levels.energies.tolist(),

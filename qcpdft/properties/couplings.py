@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.frame import Frame
+from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.roots import Pair
 from qcpdft.gradient.nuclear import Derivative
-from qcpdft.properties.states import FinalState, transition_density
+from qcpdft.properties.final_states import FinalState, transition_rdm1
 from qcpdft.runtime.journal import Journal
 from qcpdft.system.molecule import sum_by_atom
 
@@ -37,7 +37,7 @@ class Coupling:
         return self.translation_free + self.moving_functions
 
 
-def coupling(frame: Frame, states: list[FinalState], pair: Pair, interstate: Derivative, journal: Journal) -> Coupling:
+def coupling(mo: MOBasis, states: list[FinalState], pair: Pair, interstate: Derivative, journal: Journal) -> Coupling:
     i, j = pair
     gap = states[j].energy - states[i].energy
     if abs(gap) < _UNRESOLVED:
@@ -46,11 +46,11 @@ def coupling(frame: Frame, states: list[FinalState], pair: Pair, interstate: Der
             f"Roots {min(pair)} and {max(pair)} are degenerate. Any mixture of them is as good a state, and their "
             "derivative coupling is not defined: use only 'interstate', together with both gradients.",
         )
-    moving = _moving_functions(frame, transition_density(states[i], states[j]))
+    moving = _moving_functions(mo, transition_rdm1(states[i], states[j]))
     return Coupling(pair, np.copysign(max(abs(gap), _LEAST_GAP), j - i), interstate, moving)
 
 
-def _moving_functions(frame: Frame, density: Array) -> Array:
-    mol, antisymmetric = frame.hamiltonian.mol, 0.5 * frame.c_active @ (density - density.T) @ frame.c_active.T
+def _moving_functions(mo: MOBasis, density: Array) -> Array:
+    mol, antisymmetric = mo.hamiltonian.mol, 0.5 * mo.c_active @ (density - density.T) @ mo.c_active.T
     by_function = (mol.intor("int1e_ipovlp") * antisymmetric).sum(axis=2)
-    return frame.hamiltonian.symmetry.symmetric_part(sum_by_atom(mol, by_function))
+    return mo.hamiltonian.symmetry.symmetric_part(sum_by_atom(mol, by_function))

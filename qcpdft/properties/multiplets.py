@@ -19,8 +19,8 @@ from qcpdft.algebra import Array
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.methods.method import Energies, Method
 from qcpdft.properties.spectrum import Spectrum
-from qcpdft.start.atomic_orbitals import projector, valence_shells
-from qcpdft.start.ranking import MOSTLY
+from qcpdft.selection.atomic_orbitals import projector, valence_shells
+from qcpdft.selection.ranking import MOSTLY
 from qcpdft.system.point_group import operations
 from qcpdft.warning_kinds import ResultWarning
 
@@ -51,7 +51,7 @@ def multiplet_warnings(
     in_shell = _is_within_d_or_f_shells(psi, spectrum.rdms)
     splitting = _largest_splitting(psi, energies, spectrum)
     # A multistate method moves a conical intersection, and rightly so. Only symmetry's degeneracy binds it.
-    is_binding = method.multistate is None or _has_degenerate_irreps(psi.frame.hamiltonian.mol)
+    is_binding = method.multistate is None or _has_degenerate_irreps(psi.mo.hamiltonian.mol)
     if splitting > (_SPLIT_UNDER_SPIN_ORBIT if spin_orbit else _SPLIT) and is_binding:
         yield _lifted_degeneracy(splitting, method, in_shell)
 
@@ -101,15 +101,15 @@ def _has_degenerate_irreps(mol: gto.Mole) -> bool:
 
 def _is_within_d_or_f_shells(psi: Wavefunction, rdms: Array) -> bool:
     """Do the states differ mostly in how they fill the valence d and f shells of metals?"""
-    frame = psi.frame
-    shells = [shell for shell in valence_shells(frame.hamiltonian.mol) if shell.l > 1]
+    mo = psi.mo
+    shells = [shell for shell in valence_shells(mo.hamiltonian.mol) if shell.l > 1]
     if not shells:
         return False
     differences = _traceless(rdms)
     involved = np.einsum("ijtv,ijuv->tu", differences, differences)
     if np.trace(involved) < _LIGAND_FIELD**2:
         return False
-    on_shells = frame.orbitals[frame.active].matrix(projector(frame.hamiltonian.mol, shells))
+    on_shells = mo.orbitals[mo.active].matrix(projector(mo.hamiltonian.mol, shells))
     return bool(np.vdot(involved, on_shells) > MOSTLY * np.trace(involved))
 
 

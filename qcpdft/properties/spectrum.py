@@ -8,9 +8,9 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from qcpdft.algebra import Array, symmetrized
-from qcpdft.casscf.frame import Frame
+from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.integrals.one_electron import dipole_moment
-from qcpdft.properties.states import FinalState, transition_density
+from qcpdft.properties.final_states import FinalState, transition_rdm1
 from qcpdft.system.orbitals import Orbitals
 
 
@@ -26,17 +26,17 @@ class Spectrum:
     occupations: Array  # (states, n), of those
 
 
-def spectrum(frame: Frame, states: list[FinalState]) -> Spectrum:
-    count, n = len(states), len(frame.space.irreps)
+def spectrum(mo: MOBasis, states: list[FinalState]) -> Spectrum:
+    count, n = len(states), len(mo.space.irreps)
     gamma = np.empty((count, count, n, n))
     for i, j in combinations_with_replacement(range(count), 2):
-        gamma[i, j] = gamma[j, i] = symmetrized(transition_density(states[i], states[j]))
-    dipoles, own = _dipoles(frame, gamma), np.einsum("kktu->ktu", gamma)
+        gamma[i, j] = gamma[j, i] = symmetrized(transition_rdm1(states[i], states[j]))
+    dipoles, own = _dipoles(mo, gamma), np.einsum("kktu->ktu", gamma)
     energies = np.array([state.energy for state in states])
     lowest = int(energies.argmin())
     # The average alone often has equal occupations, which would leave its natural orbitals to chance.
-    orbitals = frame.orbitals[frame.active].diagonalizing(-own.mean(axis=0) - own[lowest])[1]
-    turn = frame.c_active.T @ frame.hamiltonian.overlap @ orbitals.coefficients
+    orbitals = mo.orbitals[mo.active].diagonalizing(-own.mean(axis=0) - own[lowest])[1]
+    turn = mo.c_active.T @ mo.hamiltonian.overlap @ orbitals.coefficients
     occupations = np.einsum("tp,ktu,up->kp", turn, own, turn)
     order = np.argsort(-occupations[lowest].round(6), kind="stable")
     return Spectrum(
@@ -51,8 +51,8 @@ def spectrum(frame: Frame, states: list[FinalState]) -> Spectrum:
     )
 
 
-def _dipoles(frame: Frame, gamma: Array) -> Array:
-    mol = frame.hamiltonian.mol
-    r_tux = np.moveaxis(frame.c_active.T @ mol.intor("int1e_r") @ frame.c_active, 0, 2)
-    nuclei_and_core = dipole_moment(mol, 2 * frame.c_core @ frame.c_core.T)
+def _dipoles(mo: MOBasis, gamma: Array) -> Array:
+    mol = mo.hamiltonian.mol
+    r_tux = np.moveaxis(mo.c_active.T @ mol.intor("int1e_r") @ mo.c_active, 0, 2)
+    nuclei_and_core = dipole_moment(mol, 2 * mo.c_core @ mo.c_core.T)
     return np.eye(len(gamma))[:, :, None] * nuclei_and_core - np.tensordot(gamma, r_tux, 2)

@@ -13,7 +13,7 @@ from pyscf.data.nist import HARTREE2WAVENUMBER, LIGHT_SPEED
 from pyscf.fci import addons, direct_spin1
 
 from qcpdft.algebra import Array, slices
-from qcpdft.properties.states import FinalState
+from qcpdft.properties.final_states import FinalState
 
 _AT_ONCE = 2**22  # determinants
 _WORTH_NAMING = 0.01  # of a level

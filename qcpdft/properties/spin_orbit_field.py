@@ -21,8 +21,8 @@ from pyscf.dft.gen_grid import MakeAngularGrid
 from scipy.interpolate import make_interp_spline
 
 from qcpdft.algebra import Array
-from qcpdft.runtime.workers import Workers
-from qcpdft.system.basis import AtomBasis
+from qcpdft.parallel.workers import Workers
+from qcpdft.system.basis.named import AtomBasis
 from qcpdft.system.molecule import build_mol, function_atoms
 from qcpdft.terms.x2c import decoupled, lone_atom
 

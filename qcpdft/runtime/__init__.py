@@ -1,1 +1,1 @@
-"""Where and how the work runs: threads, Dask, compiled kernels and the log."""
+"""What every job needs of its process: compiled kernels, the log, files and memory limits."""

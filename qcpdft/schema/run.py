@@ -7,12 +7,12 @@ from qcengine.config import TaskConfig
 from qcengine.exceptions import ResourceError
 
 from qcpdft.drivers.run import run_job
+from qcpdft.parallel.library_threads import single_threaded_libraries
 from qcpdft.runtime.journal import LOGGER, Journal
 from qcpdft.runtime.memory_limit import within_memory_limit
-from qcpdft.runtime.threads import single_threaded_libraries
-from qcpdft.schema.job import read_job, read_resources
 from qcpdft.schema.keywords import parse_keywords
-from qcpdft.schema.result import atomic_result
+from qcpdft.schema.reading.job import read_job, read_resources
+from qcpdft.schema.writing.result import atomic_result
 
 
 def run(atomic_input: AtomicInput, requested: TaskConfig) -> AtomicResult:

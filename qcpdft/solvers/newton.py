@@ -83,7 +83,7 @@ def nearest_stationary(point: P, tolerance: float, max_iterations: int, report: 
     return point
 
 
-def way_down(point: P) -> tuple[P | None, int]:
+def step_off_saddle(point: P) -> tuple[P | None, int]:
     """A point below the stationary `point`, or None at a minimum; and the Hessian products spent."""
     exact = Curvature(point.hessian, point.precondition)
     first = point.model or exact

@@ -9,11 +9,11 @@ from pyscf import gto
 
 from qcpdft.algebra import Array
 from qcpdft.runtime.journal import Journal
-from qcpdft.system.basis import orbital_basis
-from qcpdft.system.basis_data import AtomBasis
-from qcpdft.system.fitting import fitting_shells
-from qcpdft.system.free_atom import FreeAtom
-from qcpdft.system.segments import segmented
+from qcpdft.system.basis.data import AtomBasis
+from qcpdft.system.basis.fitting import fitting_shells
+from qcpdft.system.basis.free_atom import FreeAtom
+from qcpdft.system.basis.named import orbital_basis
+from qcpdft.system.basis.segments import segmented
 
 
 def build_mol(

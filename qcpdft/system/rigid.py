@@ -6,7 +6,7 @@ import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array
-from qcpdft.system.cartesian import cartesian_powers, shell_combinations
+from qcpdft.system.basis.cartesian import cartesian_powers, shell_combinations
 
 _LINEAR = 0.02  # bohr: an optimizer leaves a linear molecule about this bent
 
@@ -21,9 +21,9 @@ def best_rotation(source: Array, target: Array) -> Array:
     return (left * [1.0, 1.0, np.linalg.det(left @ right)]) @ right
 
 
-def rigid_fit(source: Array, target: Array, anchored: bool) -> tuple[Array, Array]:
+def rigid_fit(source: Array, target: Array, fixed_frame: bool) -> tuple[Array, Array]:
     """`source` − `target` (atoms, 3) after the best fit, and its rotation. An `anchored` source stays where it is."""
-    if anchored:
+    if fixed_frame:
         return source - target, np.eye(3)
     rotation = best_rotation(source, target)
     return centred(source) @ rotation.T - centred(target), rotation

@@ -13,8 +13,8 @@ from pyscf.data import radii
 from scipy.spatial.distance import cdist
 
 from qcpdft.algebra import Array, slices
-from qcpdft.integrals.charges import smeared_coulomb
-from qcpdft.system.basis_data import AtomBasis
+from qcpdft.integrals.charges.integrals import smeared_coulomb
+from qcpdft.system.basis.data import AtomBasis
 from qcpdft.system.molecule import build_mol, element_symbols
 
 _POINTS, _SCALE = 302, 1.2  # on each sphere; times Bondi's radii

@@ -9,8 +9,8 @@ from pyscf import gto
 
 from qcpdft.algebra import Array
 from qcpdft.integrals.interface import Integrals
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.workers import Workers
 from qcpdft.system.orbitals import Orbitals, orthonormal_basis
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.term import Part, Reaction, Term

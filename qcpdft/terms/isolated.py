@@ -8,7 +8,7 @@ from pyscf import gto
 
 from qcpdft.algebra import Array
 from qcpdft.integrals.one_electron import core_hamiltonian, core_hamiltonian_gradient, nuclear_repulsion_gradient
-from qcpdft.runtime.workers import Workers
+from qcpdft.parallel.workers import Workers
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.term import Part, Term
 

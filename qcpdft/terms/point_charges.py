@@ -10,9 +10,9 @@ from pyscf import gto
 from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
-from qcpdft.integrals.charges import POINT, ChargeIntegrals
+from qcpdft.integrals.charges.integrals import POINT, ChargeIntegrals
 from qcpdft.integrals.shell_pairs import estimated_rows
-from qcpdft.runtime.workers import Workers
+from qcpdft.parallel.workers import Workers
 from qcpdft.system.groups import GROUPS
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.charge_symmetry import SAME, ChargePattern

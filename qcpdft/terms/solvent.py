@@ -12,9 +12,9 @@ import scipy.linalg
 from pyscf import gto
 
 from qcpdft.algebra import Array
-from qcpdft.integrals.charges import ChargeIntegrals, StoredIntegrals
+from qcpdft.integrals.charges.integrals import ChargeIntegrals, StoredIntegrals
 from qcpdft.integrals.shell_pairs import estimated_rows
-from qcpdft.runtime.workers import Workers
+from qcpdft.parallel.workers import Workers
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.cavity import Cavity, build_cavity
 from qcpdft.terms.term import Part, Reaction, Term

@@ -10,7 +10,7 @@ import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array
-from qcpdft.runtime.workers import Workers
+from qcpdft.parallel.workers import Workers
 from qcpdft.system.symmetry import Symmetry
 
 

@@ -21,9 +21,9 @@ from pyscf.data.nist import LIGHT_SPEED
 
 from qcpdft.algebra import Array, symmetrized
 from qcpdft.integrals.one_electron import attraction_gradient, core_hamiltonian, kinetic_gradient, overlap_gradient
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.lazy import lazy
-from qcpdft.runtime.workers import Workers
-from qcpdft.system.basis import AtomBasis
+from qcpdft.system.basis.named import AtomBasis
 from qcpdft.system.molecule import atom_shells, build_mol, element_symbols
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.term import Part, Term

@@ -12,7 +12,7 @@ from pydantic import (
 
 from qcpdft.limits import MAX_ACTIVE_ORBITALS
 from qcpdft.schema.keywords.kinds import Count, Positive, Topic
-from qcpdft.schema.saved_orbitals import SavedOrbitals
+from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
 
 AUTO_CAP = 10
 GroupName = Literal["d2h", "c2v", "c2h", "d2", "cs", "c2", "ci", "c1"]

@@ -1,0 +1,150 @@
+"""Configuration state functions, as combinations of determinants.
+
+CI vectors live in this basis, so their spin and spatial symmetry are exact by construction: no penalty.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from math import comb
+
+import numpy as np
+from scipy import sparse
+
+from qcpdft.algebra import Array, slices
+from qcpdft.ci.strings import Strings, strings
+from qcpdft.linalg.small_products import matrix_product
+from qcpdft.parallel.pool import Pool
+from qcpdft.runtime.compiled import kernel
+
+_FAMILY_DETERMINANTS = 2**17
+_ALONE = Pool()
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Some configurations with one number of open shells."""
+
+    determinants: Array  # (configurations, spin patterns): flat indices
+    signs: Array  # from α-before-β order to orbital order
+    coupling: Array  # (spin patterns, spin functions)
+    functions: slice
+
+
+@dataclass(frozen=True, eq=False)
+class CSFBasis:
+    alpha: Strings
+    beta: Strings
+    families: tuple[_Family, ...]
+
+    def __len__(self) -> int:
+        return self.families[-1].functions.stop if self.families else 0
+
+    def to_determinants(self, vector: Array) -> Array:
+        """(functions,) → (α strings, β strings)."""
+        result = np.zeros((len(self.alpha), len(self.beta)), vector.dtype)
+        self.fill(result, vector, _ALONE)
+        return result
+
+    def fill(self, zeros: Array, vector: Array, pool: Pool) -> None:
+        """`to_determinants`, into a given matrix and in its precision."""
+
+        def share(family: _Family) -> None:
+            own = vector[family.functions].reshape(len(family.signs), -1).astype(zeros.dtype, copy=False)
+            values = matrix_product(own, family.coupling.T.astype(zeros.dtype, order="C"))
+            _scatter(zeros.reshape(-1), family.determinants.ravel(), family.signs.ravel(), values.ravel())
+
+        pool.local_each(share, self.families)
+
+    def from_determinants(self, matrix: Array, pool: Pool = _ALONE) -> Array:
+        """In double precision."""
+        result, flat = np.empty(len(self)), np.ascontiguousarray(matrix).ravel()
+
+        def share(family: _Family) -> None:
+            values = _gathered(flat, family.determinants.ravel(), family.signs.ravel()).reshape(family.signs.shape)
+            result[family.functions] = matrix_product(values, family.coupling.astype(matrix.dtype)).ravel()
+
+        pool.local_each(share, self.families)
+        return result
+
+    def expansion(self) -> sparse.csc_array:
+        """(determinants, functions): `to_determinants` as a matrix."""
+        entries = []
+        for family in self.families:
+            own = np.arange(len(self))[family.functions].reshape(len(family.signs), 1, -1)
+            values = family.signs[:, :, None] * family.coupling
+            entries.append(map(np.ravel, np.broadcast_arrays(values, family.determinants[:, :, None], own)))
+        values, rows, columns = map(np.concatenate, zip(*entries))
+        return sparse.csc_array((values, (rows, columns)), (len(self.alpha) * len(self.beta), len(self)))
+
+    def averaged(self, matrix: Array) -> Array:
+        """A value for each determinant, averaged with their weights in each function."""
+        flat = matrix.ravel()
+        return np.concatenate([(flat[f.determinants] @ f.coupling**2).ravel() for f in self.families])
+
+
+@kernel
+def _scatter(flat: Array, places: Array, signs: Array, values: Array) -> None:
+    for k in range(len(places)):
+        flat[places[k]] = signs[k] * values[k]
+
+
+@kernel
+def _gathered(flat: Array, places: Array, signs: Array) -> Array:
+    values = np.empty(len(places), flat.dtype)
+    for k in range(len(places)):
+        values[k] = signs[k] * flat[places[k]]
+    return values
+
+
+def csf_count(orbitals: int, alpha: int, beta: int) -> int:
+    """Without spatial symmetry."""
+    higher_spins = comb(orbitals, alpha + 1) * comb(orbitals, beta - 1) if beta else 0
+    return comb(orbitals, alpha) * comb(orbitals, beta) - higher_spins
+
+
+@lru_cache(maxsize=4)
+def csf_basis(irreps: tuple[int, ...], electrons: tuple[int, int], state_irrep: int) -> CSFBasis:
+    """The functions with S = M_S and the wanted irrep, for active orbitals of these `irreps`."""
+    alpha, beta = (strings(len(irreps), count) for count in electrons)
+    a, b = np.divmod(np.flatnonzero(alpha.irreps(irreps)[:, None] ^ beta.irreps(irreps) == state_irrep), len(beta))
+    open_shells = (sum(electrons) - 2 * alpha.occupations @ beta.occupations.T)[a, b].astype(int)
+    swaps = (alpha.occupations @ np.tri(len(irreps), k=-1) @ beta.occupations.T)[a, b]
+    order = np.lexsort((alpha.bits[a], alpha.bits[a] ^ beta.bits[b], alpha.bits[a] & beta.bits[b]))
+    spin, families, start = electrons[0] - electrons[1], [], 0
+    for count in np.unique(open_shells).tolist():
+        coupling = _coupling(count, spin, spin)
+        members = order[open_shells[order] == count].reshape(-1, len(coupling))
+        for run in slices(len(members), _FAMILY_DETERMINANTS // len(coupling)):
+            own, functions = members[run], slice(start, start + (run.stop - run.start) * coupling.shape[1])
+            signs = (1 - 2 * (swaps[own] % 2)).astype(np.int8)
+            families.append(_Family((a[own] * len(beta) + b[own]).astype(np.uint32), signs, coupling, functions))
+            start = functions.stop
+    return CSFBasis(alpha, beta, tuple(families))
+
+
+@cache
+def _coupling(electrons: int, spin: int, projection: int) -> Array:
+    """Genealogical spin functions over α/β patterns in ascending binary order. Spins are given doubled."""
+    if electrons == 0:
+        return np.ones((1, 1))
+    columns = []
+    for parent in (spin - 1, spin + 1):
+        if 0 <= parent < electrons:
+            rows = []
+            for last in (-1, 1):
+                if abs(projection - last) < electrons:
+                    factor = _clebsch_gordan(parent, spin, projection, last)
+                    rows.append(factor * _coupling(electrons - 1, parent, projection - last))
+            columns.append(np.vstack(rows))
+    return np.hstack(columns)
+
+
+def _clebsch_gordan(parent: int, spin: int, projection: int, last: int) -> float:
+    """For adding one electron of projection `last` to the spin `parent`."""
+    if abs(projection) > spin or abs(projection - last) > parent:
+        return 0.0
+    if parent < spin:
+        return float(np.sqrt((spin + last * projection) / (2 * spin)))
+    return float(-last * np.sqrt((spin - last * projection + 2) / (2 * spin + 4)))

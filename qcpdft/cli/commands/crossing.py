@@ -1,0 +1,44 @@
+"""qcpdft crossing: the lowest point at which two states meet."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from qcpdft.cli.calculation import read_calculation
+from qcpdft.cli.checkpoints import prefix_of, resumable
+from qcpdft.cli.commands.optimize import deliver_search, open_search
+from qcpdft.cli.progress import Progress
+from qcpdft.cli.readers.text import read_text
+from qcpdft.procedures import crossing as search
+
+
+def crossing(options: Namespace, progress: Progress) -> int:
+    calculation = search.with_both_roots(read_calculation(options), options.roots)
+    constraints = read_text(options.constraints) if options.constraints else None
+    checkpoint, criteria = open_search(options, calculation, f"{prefix_of(options)}.opt.xyz", progress)
+    progress.seeks_crossing = True
+    with resumable(checkpoint, progress):
+        result = search.crossing(checkpoint, criteria, constraints)
+        deliver_search(options, checkpoint, result, result.trajectory_results[-1:], progress)
+    progress.say(_summary(result))
+    progress.say(f"converged; wrote {prefix_of(options)}.opt.xyz and {prefix_of(options)}.trajectory.xyz")
+    return 0
+
+
+def _summary(result: Any) -> str:
+    found = result.extras["crossing"]
+    names = [name for name in ("gradient_difference", "interstate_coupling") if name in found]
+    rows = [
+        "roots {} and {} meet at {:.8f} hartree, with a gap of {:.1e}".format(
+            *found["roots"], np.mean(found["energies"]), found["gap"]
+        ),
+        "atom" + "".join(f"{name.replace('_', ' '):>33}" for name in names) + "   (hartree/bohr)",
+    ]
+    for atom, symbol in enumerate(result.final_molecule.symbols):
+        rows.append(
+            f"{symbol:<4}" + "".join("   {:10.5f}{:10.5f}{:10.5f}".format(*found[name][atom]) for name in names)
+        )
+    return "\n".join(rows)

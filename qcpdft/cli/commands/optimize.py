@@ -1,0 +1,122 @@
+"""qcpdft optimize: minima, saddle points, reaction paths and scans."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from qcelemental import constants
+from qcengine.exceptions import InputError
+
+from qcpdft.cli.calculation import read_calculation
+from qcpdft.cli.checkpoints import prefix_of, resumable
+from qcpdft.cli.destinations import check_destinations
+from qcpdft.cli.molden import molden_text
+from qcpdft.cli.output import SideFiles, as_json, deliver, deliver_result
+from qcpdft.cli.plot import check_plot, convergence_plot, scan_plot
+from qcpdft.cli.progress import Progress
+from qcpdft.cli.readers.text import read_text
+from qcpdft.cli.readers.xyz import format_xyz
+from qcpdft.procedures import optimization
+from qcpdft.procedures.calculation import Calculation
+from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
+from qcpdft.procedures.constraints.reading import read_constraints
+from qcpdft.procedures.geometric_driver import SearchCriteria
+from qcpdft.procedures.scan import scan
+from qcpdft.runtime.files import cannot_write, write_atomically
+
+
+def optimize(options: Namespace, progress: Progress) -> int:
+    calculation, prefix = read_calculation(options), prefix_of(options)
+    constraints = read_text(options.constraints) if options.constraints else None
+    if options.irc and options.constraints:
+        raise InputError("A reaction path takes no constraints. Leave out --irc or --constraints.")
+    held = read_constraints(calculation.molecule, constraints)
+    is_scan = held is not None and len(held.targets) > 1 and not options.ts
+    structures = f"{prefix}.{'scan' if is_scan else 'opt'}.xyz"
+    checkpoint, criteria = open_search(options, calculation, structures, progress)
+    with resumable(checkpoint, progress):
+        if is_scan:
+            points = scan(checkpoint, criteria, constraints, lambda done: _keep(structures, _ends(done), progress))
+            _deliver_scan(options, checkpoint, points, progress)
+        elif options.irc:
+            result = optimization.reaction_path(checkpoint, criteria, options.ts)
+            deliver_search(options, checkpoint, result, [result.trajectory_results[k] for k in (0, -1)], progress)
+        else:
+            result = optimization.optimize(checkpoint, criteria, options.ts, constraints)
+            deliver_search(options, checkpoint, result, result.trajectory_results[-1:], progress)
+    progress.say(f"converged; wrote {structures} and {prefix}.trajectory.xyz")
+    return 0
+
+
+def open_search(
+    options: Namespace, calculation: Calculation, structures: str, progress: Progress
+) -> tuple[Checkpoint, SearchCriteria]:
+    """`structures` names the file that will hold what is found."""
+    trajectory = f"{prefix_of(options)}.trajectory.xyz"
+    saved = f"{prefix_of(options)}.checkpoint.json"
+    check_destinations(options, [structures, trajectory, saved])
+    if options.plot:
+        check_plot(options.plot)
+    checkpoint = Checkpoint(
+        Path(saved), calculation, options.resume, lambda steps: _keep(trajectory, steps, progress), progress.warn
+    )
+    return checkpoint, SearchCriteria(options.converge, options.max_steps)
+
+
+def deliver_search(
+    options: Namespace, checkpoint: Checkpoint, result: Any, ends: list[Any], progress: Progress
+) -> None:
+    """`ends` are the steps that the search was for."""
+    prefix, steps = prefix_of(options), result.trajectory_results
+    progress.show_warnings(result)
+    side_files: SideFiles = {
+        f"{prefix}.opt.xyz": lambda: frames(ends),
+        f"{prefix}.trajectory.xyz": lambda: frames(steps),
+        options.molden: lambda: molden_text(steps[-1], checkpoint),
+        options.plot: lambda: convergence_plot(steps, options.plot),
+    }
+    deliver_result(options, result, frames(ends), side_files)
+
+
+def frames(steps: list[Any]) -> str:
+    return "".join(format_xyz(step.molecule, step.properties.return_energy) for step in steps)
+
+
+def _keep(name: str, steps: list[Any], progress: Progress) -> None:
+    """Write the steps so far. The search goes on if that fails, for the file is written again at its end."""
+    try:
+        write_atomically(name, frames(steps))
+    except OSError as error:
+        progress.warn(cannot_write(error))
+
+
+def _ends(points: list[Any]) -> list[Any]:
+    return [point.trajectory_results[-1] for point in points]
+
+
+def _deliver_scan(options: Namespace, checkpoint: Checkpoint, points: list[Any], progress: Progress) -> None:
+    for point in points:
+        progress.show_warnings(point)
+    side_files: SideFiles = {
+        f"{prefix_of(options)}.scan.xyz": lambda: frames(_ends(points)),
+        f"{prefix_of(options)}.trajectory.xyz": lambda: frames(checkpoint.steps),
+        options.molden: lambda: molden_text(_ends(points)[-1], checkpoint),
+        options.plot: lambda: scan_plot(points, options.plot),
+    }
+    deliver(options, [as_json(options, point) for point in points] if options.json else _table(points), side_files)
+
+
+def _table(points: list[Any]) -> str:
+    names = points[0].extras["scan"]["coordinates"]
+    lowest = min(point.properties.return_energy for point in points)
+    rows = ["  ".join(["point", *(f"{name:>12}" for name in names), "  energy/hartree", "relative/(kJ/mol)", "steps"])]
+    for number, point in enumerate(points, start=1):
+        energy = point.properties.return_energy
+        values = [f"{value:{max(len(name), 12)}.4f}" for name, value in zip(names, point.extras["scan"]["values"])]
+        rest = (
+            f"{energy:16.8f}  {(energy - lowest) * constants.hartree2kJmol:17.2f}  {len(point.trajectory_results):5d}"
+        )
+        rows.append("  ".join([f"{number:5d}", *values, rest]))
+    return "\n".join(rows) + "\n"

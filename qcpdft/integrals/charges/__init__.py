@@ -1,0 +1,1 @@
+"""Integrals between the molecule and many point or Gaussian charges."""

@@ -1,0 +1,1 @@
+"""Exact two-electron integrals and their gradient."""

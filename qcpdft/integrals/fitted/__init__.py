@@ -1,0 +1,1 @@
+"""Density-fitted two-electron integrals and their gradient."""

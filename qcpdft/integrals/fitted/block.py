@@ -1,0 +1,150 @@
+"""One block of the fitted integrals B, as (rows of function pairs, fitting functions).
+
+B is the sum of two arrays in single precision. The first alone serves where few digits are needed, at half the
+traffic; together they hold 14 digits. A fitting function that is orthogonal to those before it has a short reach, so
+in each block most rows of a large molecule are small. The fewer digits are needed, the more of them are passed over.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.integrals.shell_pairs import Neighbours
+from qcpdft.integrals.store import Stored
+from qcpdft.linalg.cache_lines import gather, prefetch
+from qcpdft.linalg.small_products import aligned_like, in_whole_lines, small_product
+from qcpdft.linalg.tiles import HEIGHT
+from qcpdft.parallel.workers import Sized
+from qcpdft.runtime.compiled import kernel
+
+_ZERO = 1e-11  # the norm of a row that is stored as zeros
+_ROUNDED_AWAY = 1e-7  # to leave out such rows costs no more than single precision does
+_ROWS_AT_ONCE = 2 * HEIGHT
+
+
+@dataclass(frozen=True)
+class FittedBlock(Sized):
+    high: Stored
+    low: Stored
+    sizes: Array  # (rows,): the norm of each
+    small: float  # up to this norm, single precision is enough for a row, whatever is asked for
+
+    @property
+    def width(self) -> int:
+        return self.high.shape[1]
+
+    def fill(self, rows: slice, values: Array) -> None:
+        self.high[rows], self.low[rows], self.sizes[rows] = _split(values)
+
+    def half_transformed(self, neighbours: Neighbours, c_mi: Array, negligible: float = _ROUNDED_AWAY) -> Array:
+        """B_μiP, in the precision of the orbitals. If that is single, `negligible` rows are left out."""
+        high, c_mi = self.high[:], np.ascontiguousarray(c_mi)
+        if c_mi.dtype == np.float32:
+            return _half_transformed(high, None, neighbours, self.sizes, negligible, np.inf, c_mi)
+        return _in_two_precisions(high, self.low[:], neighbours, self.sizes, self.small, c_mi)
+
+    def coulomb(self, density: Array) -> Array:
+        """B Bᵀ d, for a `density` over the rows."""
+        return _coulomb(self.high[:], self.low[:], density)
+
+    def add_potentials(self, v_rk: Array, rows: slice, d_pk: Array) -> None:
+        """v += B[rows] d, for k densities in the block's fitting functions."""
+        _add_potentials(v_rk, self.high[rows], self.low[rows], d_pk)
+
+
+@kernel
+def _split(values: Array) -> tuple[Array, Array, Array]:
+    high, low = np.zeros(values.shape, np.float32), np.zeros(values.shape, np.float32)
+    sizes = np.zeros(len(values), np.float32)
+    for row in range(len(values)):
+        squares = 0.0
+        for p in range(values.shape[1]):
+            squares += values[row, p] ** 2
+        if squares > _ZERO**2:
+            sizes[row] = np.sqrt(squares)
+            for p in range(values.shape[1]):
+                high[row, p] = values[row, p]
+                low[row, p] = values[row, p] - np.float64(high[row, p])
+    return high, low, sizes
+
+
+@kernel
+def _between(neighbours: Neighbours, sizes: Array, least: float, most: float) -> Neighbours:
+    """Those whose rows have a size above `least` and up to `most`."""
+    starts = np.zeros_like(neighbours.starts)
+    partner, row = np.empty_like(neighbours.partner), np.empty_like(neighbours.row)
+    is_kept, count = ((least < sizes) & (sizes <= most)).view(np.uint8), np.uint64(0)
+    for m in range(len(starts) - 1):
+        for k in range(np.uint64(neighbours.starts[m]), np.uint64(neighbours.starts[m + 1])):
+            own = neighbours.row[k]
+            partner[count], row[count] = neighbours.partner[k], own
+            count += is_kept[np.uint64(own)]
+        starts[m + 1] = count
+    return Neighbours(starts, partner[: starts[-1]], row[: starts[-1]])
+
+
+@kernel
+def _in_two_precisions(
+    high: Array, low: Array, neighbours: Neighbours, sizes: Array, small: float, c_mi: Array
+) -> Array:
+    b_mip = _half_transformed(high, low, neighbours, sizes, small, np.inf, c_mi)
+    if small > 0:
+        flat = b_mip.ravel()
+        rest = _half_transformed(high, None, neighbours, sizes, 0.0, small, c_mi.astype(np.float32)).ravel()
+        for k in range(len(flat)):
+            flat[k] += rest[k]
+    return b_mip
+
+
+@kernel
+def _half_transformed(
+    high: Array, low: Array | None, neighbours: Neighbours, sizes: Array, least: float, most: float, orbitals: Array
+) -> Array:
+    """Matrix products for each μ, over just the functions that it meets in a row of a size `_between`."""
+    (nao, o), width = orbitals.shape, high.shape[1]
+    (starts, partner, row), c_mi = _between(neighbours, sizes, least, most), in_whole_lines(orbitals)
+    b_mip = aligned_like(c_mi, nao * o * width).reshape(nao, o, width)
+    b_np, c_ni, tiles = aligned_like(c_mi, nao * width).reshape(nao, width), np.empty_like(c_mi), -(-o // HEIGHT)
+    for m in range(nao if o else 0):
+        start, stop = starts[m], starts[m + 1]
+        gather(b_np, high, low, row[start:stop])
+        gather(c_ni, c_mi, None, partner[start:stop])
+        # The next function's rows come from memory during the arithmetic, a few with each tile.
+        upcoming = row[stop : starts[min(m + 2, nao)]]
+        share = len(upcoming) // tiles + 1
+        for tile in range(tiles):
+            prefetch(high, upcoming[tile * share : (tile + 1) * share])
+            prefetch(low, upcoming[tile * share : (tile + 1) * share])
+            own = slice(tile * HEIGHT, min((tile + 1) * HEIGHT, o))
+            small_product(b_mip[m, own], c_ni[: stop - start, own].T, b_np, None)
+    return b_mip
+
+
+@kernel
+def _coulomb(high: Array, low: Array, density: Array) -> Array:
+    fitted, result = np.zeros(high.shape[1]), np.empty(len(high))
+    for row in range(len(high)):
+        for p in range(len(fitted)):
+            fitted[p] += density[row] * (np.float64(high[row, p]) + np.float64(low[row, p]))
+    for row in range(len(high)):
+        total = 0.0
+        for p in range(len(fitted)):
+            total += fitted[p] * (np.float64(high[row, p]) + np.float64(low[row, p]))
+        result[row] = total
+    return result
+
+
+@kernel
+def _add_potentials(v_rk: Array, high: Array, low: Array, d_pk: Array) -> None:
+    b_rp, share = np.empty((_ROWS_AT_ONCE, high.shape[1])), np.empty((_ROWS_AT_ONCE, d_pk.shape[1]))
+    for start in range(0, len(high), _ROWS_AT_ONCE):
+        rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(high)))
+        gather(b_rp, high, low, rows)
+        small_product(share[: len(rows)], b_rp[: len(rows)], d_pk, None)
+        for r in range(len(rows)):
+            target = v_rk[start + r]
+            for k in range(len(target)):
+                target[k] += share[r, k]

@@ -1,0 +1,152 @@
+"""The derivative of a fitted two-electron energy, auxiliary basis included.
+
+The energy is bilinear in the fitting coefficients: E = Σ (P|Q) c_Pai L[c_Qij]_ai, with a linear map L and its adjoint
+Lᵀ. So dE = Σ (L[c] + Lᵀ[c])_Pai d(P|ai) − Σ Lᵀ[c]_Pij c_Qij d(P|Q). Each task takes one run of P.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import iadd
+
+import numpy as np
+from pyscf import gto
+
+from qcpdft import algebra
+from qcpdft.algebra import Array, pair_count, pair_index, pair_multiplicity, slices
+from qcpdft.integrals.fitted.density_map import backward, forward, used_rows
+from qcpdft.integrals.fitted.fitting_functions import Run, runs
+from qcpdft.integrals.fitted.shard import HalfTransformedShard, Shard, half_in_double
+from qcpdft.integrals.fitted.three_centre import three_centre_gradient
+from qcpdft.integrals.interface import TwoBodyDensity
+from qcpdft.integrals.shell_pairs import Neighbours, Shape, ShellPairs
+from qcpdft.linalg.small_products import matrix_product, small_product
+from qcpdft.parallel.workers import Kept, Sized, Workers
+from qcpdft.runtime.compiled import kernel
+from qcpdft.system.molecule import sum_by_atom
+from qcpdft.system.symmetry import stands_for
+
+RUN_FUNCTIONS = 128
+
+
+@dataclass(frozen=True)
+class InOccupied(Sized):
+    root: Array  # as the shard's
+    b_pkx: Array  # over the pairs x, which are i ≥ j: B_Pij, and then the symmetric part of each density's Lᵀ[B]
+
+
+@dataclass(frozen=True)
+class _Pass(Sized):
+    pairs: ShellPairs
+    derivatives: list[Array]  # of each shape's expansion
+    auxiliary: gto.Mole
+    densities: Sequence[TwoBodyDensity]
+    copies: Array  # (fitting functions,): how many equivalent ones each stands for
+
+
+def in_occupied(
+    workers: Workers, shard: Shard, half_transformed: HalfTransformedShard, densities: Sequence[TwoBodyDensity]
+) -> InOccupied:
+    """Lᵀ is applied before the root, for it leaves half as much to multiply and to send."""
+    o, columns = half_transformed.occupied.shape[1], shard.columns
+    (i, j), b_pkx = algebra.pairs(o), np.empty((len(shard.root), 1 + len(densities), pair_count(o)))
+
+    def fill(block: int) -> None:
+        b_mip, own = half_in_double(shard, half_transformed, block), b_pkx[columns[block]]
+        b_pai = np.empty((len(own), 2 * o, o))
+        b_pai[:, :o] = matrix_product(half_transformed.occupied.T, b_mip).transpose(2, 0, 1)
+        own[:, 0] = b_pai[:, i, j]
+        for k, density in enumerate(densities, 1):
+            b_pai[:, o:] = matrix_product(density.orbitals[:, o:].T, b_mip).transpose(2, 0, 1)
+            t_pij = backward(density, b_pai)
+            own[:, k] = 0.5 * (t_pij[:, i, j] + t_pij[:, j, i])
+
+    workers.local_each(fill, range(len(columns)))
+    return InOccupied(shard.root, b_pkx)
+
+
+def fitted_gradients(
+    pairs: Kept,
+    auxiliary: gto.Mole,
+    shards: list[Kept],
+    densities: Sequence[TwoBodyDensity],
+    images: Array,
+    workers: Workers,
+) -> Array:
+    """(densities, atoms, 3). The shell `pairs` and the `shards` are kept by `workers`, the latter as `InOccupied`."""
+    copies = stands_for(images)
+    shared = workers.keep(_prepared, pairs, auxiliary, densities, copies)
+    blocks = sorted(runs(auxiliary, RUN_FUNCTIONS, copies > 0), key=_cost)
+    return workers.map_sum(derivative_integral_block, shared, blocks, *shards)
+
+
+def derivative_integral_block(shared: _Pass, run: Run, *shards: InOccupied) -> Array:
+    o = shared.densities[0].occupied.shape[1]
+    c_pkx = reduce(iadd, (_coefficients(shard, run.columns, shared.copies) for shard in shards))
+    c_pij = c_pkx[:, 0].take(pair_index(o), axis=1)
+    metric = shared.auxiliary.intor(
+        "int2c2e_ip1", shls_slice=(run.shells.start, run.shells.stop, 0, shared.auxiliary.nbas)
+    )
+    gradients = []
+    for k, density in enumerate(shared.densities, 1):
+        t_pai = forward(density, c_pij)
+        t_pai[:, :o] += c_pkx[:, k].take(pair_index(o), axis=1)
+        by_metric = _metric_term(shared.auxiliary, shards, run, c_pkx[:, k] * pair_multiplicity(o), metric)
+        gradients.append(_three_centre_term(shared, run, density, t_pai) + by_metric)
+    return np.array(gradients)
+
+
+def _cost(run: Run) -> int:
+    """The algebra goes with the functions, and the integrals with the primitives."""
+    return run.columns.stop - run.columns.start + len(run.atoms)
+
+
+def _prepared(
+    workers: Workers, pairs: ShellPairs, auxiliary: gto.Mole, densities: Sequence[TwoBodyDensity], copies: Array
+) -> _Pass:
+    derivatives = list(workers.local_map(Shape.derivative, pairs.shapes))
+    by_function = np.repeat(copies[auxiliary._bas[:, gto.ATOM_OF]], np.diff(auxiliary.ao_loc_nr()))
+    return _Pass(pairs, derivatives, auxiliary, densities, by_function)
+
+
+def _coefficients(shard: InOccupied, functions: slice, copies: Array) -> Array:
+    """A shard's part of c = Rᵀ B, for some fitting `functions` and their copies."""
+    root = shard.root[:, functions] * copies[functions]
+    used = used_rows(root)  # R is triangular as a rule
+    return np.tensordot(root[used].T, shard.b_pkx[used], 1)
+
+
+def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: Array) -> Array:
+    pairs, t_aip = shared.pairs, np.ascontiguousarray(t_pai.transpose(1, 2, 0))
+    packed, occupied = np.zeros((pairs.count, len(t_pai))), np.ascontiguousarray(density.occupied)
+    for functions in slices(len(occupied), 64):
+        t_mip = matrix_product(density.orbitals[functions], t_aip)
+        _add_back_transformed(packed, t_mip, functions.start, pairs.neighbours, occupied)
+    by_shape = zip(pairs.shapes, shared.derivatives, np.split(packed, pairs.first_rows[1:]))
+    atoms = shared.auxiliary.natm
+    return np.sum([three_centre_gradient(shape, slopes, run, rows, atoms) for shape, slopes, rows in by_shape], axis=0)
+
+
+def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOccupied], run: Run, t_px: Array, integrals: Array) -> Array:
+    """`integrals` (3, P, Q) are (∇P|Q)."""
+    weights = sum(t_px @ each.b_pkx[:, 0].T @ each.root for each in shards)
+    by_function = -np.einsum("xpq,pq->xq", integrals, weights)
+    by_function[:, run.columns] += np.einsum("xpq,pq->xp", integrals, weights)
+    return sum_by_atom(auxiliary, by_function)
+
+
+@kernel
+def _add_back_transformed(packed: Array, t_mip: Array, first: int, neighbours: Neighbours, c_mi: Array) -> None:
+    """packed[μν, P] += Σ T_μiP C_νi, for μ from `first` on: the adjoint of the half transformation."""
+    t_np, c_ni = np.empty((len(c_mi), packed.shape[1])), np.empty_like(c_mi)
+    for m in range(len(t_mip)):
+        start, stop = neighbours.starts[first + m], neighbours.starts[first + m + 1]
+        for n, partner in enumerate(neighbours.partner[start:stop]):
+            for i in range(c_mi.shape[1]):
+                c_ni[n, i] = c_mi[partner, i]
+        small_product(t_np[: stop - start], c_ni[: stop - start], t_mip[m], None)
+        for n, row in enumerate(neighbours.row[start:stop]):
+            for p in range(packed.shape[1]):
+                packed[row, p] += t_np[n, p]

@@ -1,0 +1,93 @@
+"""One block of the fitted integrals with an index in the occupied orbitals, and its part in a Hessian product."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.linalg.small_products import (
+    add_row_products,
+    aligned,
+    aligned_copy,
+    aligned_like,
+    matrix_product,
+    small_product,
+)
+from qcpdft.parallel.workers import Sized
+from qcpdft.runtime.compiled import kernel
+
+_MOST_LOW_PARTS = 2**26  # 256 MiB
+
+
+@dataclass(frozen=True)
+class HalfTransformed(Sized):
+    b_mip: Array
+    b_ijp: Array
+    low: Array | None = None  # as in a `Block`: what `b_mip` lacks of double precision
+
+    def in_double(self) -> Array:
+        assert self.low is not None
+        return np.add(self.b_mip, self.low, out=aligned(self.low.shape, float), dtype=float)
+
+    def answer(self, core_count: int, x_mi: Array, y_mip: Array) -> Array:
+        """−2 times its share of `field_response`. Y is the block, half transformed with X; all have one precision."""
+        return _answer(self.b_mip, self.b_ijp, y_mip, np.ascontiguousarray(x_mi), core_count)
+
+
+def low_parts(size: int) -> int:
+    """How many are kept for `size` numbers B_μiP in one process: all or none.
+
+    They spare a few per cent of the time, which is not worth a quarter more memory for a large job.
+    """
+    return size if size <= _MOST_LOW_PARTS else 0
+
+
+def completed(b_mip: Array, occupied: Array, low: Array | None = None) -> HalfTransformed:
+    return HalfTransformed(b_mip, matrix_product(occupied.T.astype(b_mip.dtype), b_mip), low)
+
+
+def in_single(b_mip: Array, occupied: Array, with_low: bool) -> HalfTransformed:
+    if not with_low:
+        return completed(aligned_copy(b_mip, np.float32), occupied)
+    high, low = (aligned(b_mip.shape, np.float32) for _ in range(2))
+    _part(b_mip.ravel(), high.ravel(), low.ravel())
+    return completed(high, occupied, low)
+
+
+@kernel
+def _part(values: Array, high: Array, low: Array) -> None:
+    for k in range(len(values)):
+        high[k] = values[k]
+        low[k] = values[k] - np.float64(high[k])
+
+
+@kernel
+def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, x_mk: Array, c: int) -> Array:
+    """K[X Cᵀ + C Xᵀ] C is Y_μkP B_jkP + B_μkP Y_jkP, where Y is B with X for one of its indices.
+
+    In one kernel, threads do not wait for each other between the steps.
+    """
+    nao, o, width = y_mkp.shape
+    y_jkp = aligned_like(y_mkp, b_jkp.size).reshape(o, o, width)
+    b_m, b_j, y_m, y_j = b_mkp.reshape(nao, -1), b_jkp.reshape(o, -1), y_mkp.reshape(nao, -1), y_jkp.reshape(o, -1)
+    small_product(y_j, x_mk.T.copy(), b_m, None)  # from B, so that what Y_μkP leaves out keeps the operator symmetric
+    for j in range(o):
+        for k in range(j):
+            for p in range(width):
+                y_jkp[j, k, p], y_jkp[k, j, p] = y_jkp[k, j, p], y_jkp[j, k, p]
+    of_core, of_all = np.zeros(width), np.zeros(width)
+    for j in range(o):
+        for p in range(width):
+            of_core[p] += y_jkp[j, j, p] * (j < c)
+            of_all[p] += y_jkp[j, j, p]
+    y_jkp[c:, c:] = 0.0  # the active columns feel the change of the core alone
+    for j in range(o):
+        for p in range(width):
+            y_jkp[j, j, p] -= 4 * (of_all[p] if j < c else of_core[p])  # the Coulomb part
+    field = np.zeros((nao, o))
+    for columns, felt in ((slice(0, c), o * width), (slice(c, o), c * width)):
+        add_row_products(field[:, columns], b_m[:, : o * width], y_j[columns, : o * width], None)
+        add_row_products(field[:, columns], y_m[:, :felt], b_j[columns, :felt], None)
+    return field

@@ -1,0 +1,121 @@
+"""Density-fitted integrals: (μν|λσ) ≈ Σ_P B_μνP B_λσP.
+
+Every use of B is a sum over P with small inputs and results. So B lives in shards, one on each worker of a cluster or
+a single one in this process, and never moves.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import repeat
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from qcpdft.algebra import Array, slices
+from qcpdft.integrals.fitted import shard as fitted_shard
+from qcpdft.integrals.fitted.fitting_functions import in_order, inverse_metric_root
+from qcpdft.integrals.fitted.gradient import fitted_gradients, in_occupied
+from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity, allows_single_precision
+from qcpdft.integrals.shell_pairs import ShellPairs, shell_pairs, unfolded
+from qcpdft.integrals.store import Store
+from qcpdft.linalg.small_products import in_whole_lines, matrix_product
+from qcpdft.parallel.workers import Kept, Workers
+
+_WORTH_ROUNDING = 100  # basis functions; with fewer, single precision gains nothing
+_SMALL_ROW, _LARGEST_SMALL_ROW = 1e3, 1e-4  # rounded rows leave a millionth of their norm in the orbital gradient
+_COPIED_AT_ONCE = 128  # fitting functions
+_UNFOLDED_AT_ONCE = 2**17  # numbers
+
+
+class FittedIntegrals:
+    def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers, tolerance: float) -> None:
+        """Rounding errors stay far below the `tolerance`, which is the tightest of the job's solvers."""
+        self._workers, self._nao, self._naux = workers, mol.nao_nr(), auxiliary.nao_nr()
+        self._auxiliary, self._coarse = in_order(auxiliary)
+        self._pairs, root = workers.keep_each([(shell_pairs, mol), (inverse_metric_root, self._auxiliary)])
+        places = workers.places[: fitted_shard.most_shards(self._naux)]
+        small = min(_SMALL_ROW * tolerance, _LARGEST_SMALL_ROW) if self._nao >= _WORTH_ROUNDING else 0.0
+        build = partial(workers.keep, fitted_shard.build_shard, self._pairs, self._auxiliary, root, small)
+        shares = [fitted_shard.ShardResult(k, len(places), self._coarse) for k in range(len(places))]
+        own = store if workers.client is None else None
+        self._shards = [build(share, own, place=place) for share, place in zip(shares, places)]
+        (self._row_of,) = workers.fetch([workers.keep(_rows_of_pairs, self._pairs)])
+        self._rough: type = np.float32 if self._nao >= _WORTH_ROUNDING else np.float64
+        self._latest: tuple[Array, list[Kept]] | None = None  # halves are large, so one set of orbitals has them
+        workers.wait(self._shards)
+
+    def close(self) -> None:
+        """Free the memory now, whatever still refers to this object."""
+        self._shards, self._latest, self._pairs = [], None, None
+
+    def response_cost(self, occupied: int, coarse: bool = False) -> int:
+        return (self._coarse if coarse else self._naux) * self._nao * occupied * (self._nao + 3 * occupied)
+
+    def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
+        precision = self._rough if rough else float
+        return self._workers.total_beside(fitted_shard.spin_fields, [*zip(self._shards)], closed, open_, precision)
+
+    def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
+        occupied, c = np.hstack([core, active]), core.shape[1]
+        exchange, v_kr, k_pair_mn = self._workers.total(self._transform(occupied, c))
+        coulomb, j_pair_row = 2 * unfolded(v_kr[0], self._row_of), v_kr[1:]
+        j_pair_mn = np.empty_like(k_pair_mn)
+        runs = slices(len(j_pair_mn), _UNFOLDED_AT_ONCE // self._nao**2)
+        self._workers.local_each(lambda run: np.copyto(j_pair_mn[run], unfolded(j_pair_row[run], self._row_of)), runs)
+        response = partial(self._field_response, occupied, c)
+        return OrbitalIntegrals(coulomb - exchange, coulomb.copy, j_pair_mn, k_pair_mn, response)
+
+    def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
+        self._latest = None  # the memory plan has no room for both
+        precision: type = self._rough if allows_single_precision(particles) else np.float64
+        orbitals: tuple[Array, Array] = particles.astype(precision), holes.astype(precision)
+        shards = self._workers.fetch(self._on_shards(fitted_shard.in_orbitals, *orbitals))
+        runs = [b_pai[run] for b_pai in shards for run in slices(len(b_pai), _COPIED_AT_ONCE)]
+        views = [b_pai.transpose((1, 2, 0) if by_particle else (2, 1, 0)) for b_pai in runs]
+        ends = np.cumsum([len(b_pai) for b_pai in runs])
+        joined = np.empty((*views[0].shape[:2], ends[-1]), precision)
+        targets = np.split(joined, ends, axis=2)
+        self._workers.local_each(lambda k: np.copyto(targets[k], views[k]), range(len(views)))
+        return partial(_lower_pairs, joined)
+
+    def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
+        occupied, o, n = densities[0].occupied, densities[0].occupied.shape[1], densities[0].active.shape[1]
+        half_transformed = self._workers.keep_beside(fitted_shard.for_double_only, zip(self._halves(occupied, o - n)))
+        self._latest = None
+        shards = self._workers.keep_beside(in_occupied, zip(self._shards, half_transformed, repeat(densities)))
+        del half_transformed
+        return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
+
+    def _transform(self, occupied: Array, c: int) -> list[Kept]:
+        self._latest = None
+        both = self._on_shards(fitted_shard.transform, occupied, c)
+        self._latest = occupied, self._workers.items(both, 0)
+        return self._workers.items(both, 1)
+
+    def _field_response(self, occupied: Array, c: int, x_mi: Array, coarse: bool) -> Array:
+        kept = [*zip(self._shards, self._halves(occupied, c))]
+        return self._workers.total_beside(fitted_shard.field_response, kept, x_mi, c, coarse)
+
+    def _halves(self, occupied: Array, c: int) -> list[Kept]:
+        """Of each shard. The first `c` of the orbitals are the core."""
+        if self._latest is None or not np.array_equal(self._latest[0], occupied):
+            self._transform(occupied, c)  # as after a rejected step
+        assert self._latest is not None
+        return self._latest[1]
+
+    def _on_shards(self, function: Callable[..., Any], *arguments: Any) -> list[Kept]:
+        return self._workers.keep_beside(function, ((shard, *arguments) for shard in self._shards))
+
+
+def _rows_of_pairs(workers: Workers, pairs: ShellPairs) -> Array:
+    return pairs.index
+
+
+def _lower_pairs(b_iap: Array, i: int) -> Array:
+    """(ia|jb) for j ≤ i, as [j, b, a]."""
+    _, size, functions = b_iap.shape
+    g_ka = matrix_product(b_iap[: i + 1].reshape(-1, functions), in_whole_lines(b_iap[i].T))
+    return g_ka[:, :size].reshape(i + 1, size, size)

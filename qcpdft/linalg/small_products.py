@@ -1,0 +1,138 @@
+"""Matrix products for kernels, where the factors are thin or fit in the cache.
+
+BLAS first repacks both factors, which for such matrices takes as long as the arithmetic, and it cannot pick rows. Here
+`rows` may be None, for all of them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from ctypes import addressof, c_char
+from functools import cache
+from math import prod
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from qcpdft.algebra import Array
+from qcpdft.linalg.cache_lines import LINE, NUMBERS
+from qcpdft.linalg.tiles import HEIGHT, add_tile, fill_tile, tile_bytes, tile_shape
+from qcpdft.runtime.compiled import kernel
+
+_IN_CACHE = 2**20  # bytes
+_RUN_REGISTERS = 64  # of each row at a time, so that a tile's rows stay in the nearest cache
+
+
+@kernel
+def small_product(out: Array, left: Array, right: Array, rows: Array | None) -> None:
+    """out[:] = left @ right[rows]. Each row of `out` and of `right` must be contiguous."""
+    (count, width), (lanes, most) = out.shape, tile_shape(out)
+    if width < lanes:
+        for i in range(count):
+            for j in range(width):
+                out[i, j] = 0.0
+                for k in range(left.shape[1]):
+                    out[i, j] += left[i, k] * right[k if rows is None else rows[k], j]
+        return
+    done = 0
+    while done < width:
+        registers = min(most, (width - done + lanes - 1) // lanes, width // lanes)
+        j = min(done, width - registers * lanes)  # the last tile overlaps the one before
+        for i in range(0, count, HEIGHT):
+            fill_tile(out, left, right, rows, i, j, registers)
+        done = j + registers * lanes
+
+
+@kernel
+def add_row_products(out: Array, left: Array, right: Array, rows: Array | None) -> None:
+    """out += left[rows] @ right.T. Each row of `left` and of `right` must be contiguous; `out` may be more precise."""
+    (count, width), depth, (lanes, columns) = out.shape, left.shape[1], tile_shape(left)
+    if depth < lanes:
+        for i in range(count):
+            for j in range(width):
+                for k in range(depth):
+                    out[i, j] += left[i if rows is None else rows[i], k] * right[j, k]
+        return
+    for start in range(0, depth, _RUN_REGISTERS * lanes):
+        for i in range(0, count, HEIGHT):
+            for j in range(0, width, columns):
+                add_tile(out, left, right, rows, i, j, start, min(start + _RUN_REGISTERS * lanes, depth))
+
+
+def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """An empty array that starts with a line of the cache, for a load across two lines costs double."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    room = np.empty(size + LINE, np.uint8)
+    return np.ndarray(shape, dtype, room, -addressof(c_char.from_buffer(room.data)) % LINE)
+
+
+def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
+    copy = aligned(array.shape, dtype)
+    copy[:] = array
+    return copy
+
+
+@kernel
+def aligned_like(model: Array, count: int) -> Array:
+    """`aligned`, for kernels: `count` numbers of the model's type."""
+    room = np.empty(count + NUMBERS, model.dtype)
+    start = -np.intp(room.ctypes.data) % LINE // room.itemsize
+    return room[start : start + count]
+
+
+@kernel
+def in_whole_lines(matrix: Array) -> Array:
+    """A copy whose every row is aligned, by columns of zeros at its end."""
+    (rows, width), padded = matrix.shape, matrix.shape[1] + -matrix.shape[1] % NUMBERS
+    copy = aligned_like(matrix, rows * padded).reshape(rows, padded)
+    for i in range(rows):
+        for j in range(padded):
+            copy[i, j] = matrix[i, j] if j < width else 0.0
+    return copy
+
+
+def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array:
+    """left @ right, outside kernels. Further axes of `right` are kept."""
+    dtype = np.result_type(left, right)
+    result = aligned((len(left), *right.shape[1:]), dtype) if out is None else out
+    out, right = _as_matrix(result), _as_matrix(right)
+    if len(out) < HEIGHT // 2 or out.shape[1] * dtype.itemsize < LINE or _repacking_pays(left, right):
+        np.matmul(left, right, out=out)
+    else:
+        _for_any_layout(_whole_product, dtype, dtype)(out, left.astype(dtype, copy=False), _rows(right, dtype))
+    return result
+
+
+def row_products(left: Array, right: Array) -> Array:
+    """left @ right.T in double precision, outside kernels. Further axes of both are summed over."""
+    dtype, out = np.result_type(left, right), np.zeros((len(left), len(right)))
+    product = _for_any_layout(_whole_row_products, out.dtype, dtype)
+    product(out, _rows(_as_matrix(left), dtype), _rows(_as_matrix(right), dtype))
+    return out
+
+
+def _repacking_pays(left: Array, right: Array) -> bool:
+    """Narrow tiles read the factors many times, a line at a time, which is slow once they exceed the cache."""
+    return len(left) >= 8 * HEIGHT and left.nbytes + right.nbytes > _IN_CACHE and tile_bytes() <= LINE
+
+
+def _as_matrix(array: Array) -> Array:
+    return array if array.ndim == 2 else array.reshape(len(array), prod(array.shape[1:]))
+
+
+def _rows(matrix: Array, dtype: np.dtype) -> Array:
+    return matrix if (matrix.dtype, matrix.strides[1]) == (dtype, dtype.itemsize) else matrix.astype(dtype, order="C")
+
+
+@cache
+def _for_any_layout(function: Callable[..., None], result: np.dtype, factors: np.dtype) -> kernel[..., None]:
+    factor = f"Array({factors}, 2, 'A', readonly=True)"
+    return kernel(function, f"void({result}[:, :], {factor}, {factor})")
+
+
+def _whole_product(out: Array, left: Array, right: Array) -> None:
+    small_product(out, left, right, None)
+
+
+def _whole_row_products(out: Array, left: Array, right: Array) -> None:
+    add_row_products(out, left, right, None)

@@ -1,0 +1,1 @@
+"""Where the work runs: on threads, and on a Dask cluster."""

@@ -1,0 +1,171 @@
+"""The finished steps of a procedure, kept on disk so that it can go on.
+
+The procedures are deterministic. Given the old results again they retrace their path at no cost, and regain their
+Hessian and trust radius on the way.
+"""
+
+from __future__ import annotations
+
+import json
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext, suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qcelemental.models.v2 import AtomicResult
+from qcengine.exceptions import ConvergenceError, InputError
+
+from qcpdft.algebra import Array, norm
+from qcpdft.drivers.saved_displacements import SavedDisplacements, keeping
+from qcpdft.procedures.calculation import Calculation, plain
+from qcpdft.procedures.checkpoints.file import CheckpointFile
+from qcpdft.procedures.checkpoints.identity import differences, identity
+from qcpdft.procedures.checkpoints.restart import restart_keywords
+
+FORMAT_VERSION = 1
+_SAME_GEOMETRY = 1e-7  # bohr
+_SAME_SOLUTION = 1e-5  # hartree
+
+
+class Checkpoint:
+    """Runs a calculation at the geometries asked for, each once. Without a `path` nothing is written.
+
+    If the file cannot be saved, the procedure goes on, and `warn` hears of it.
+    """
+
+    def __init__(
+        self,
+        path: Path | None,
+        calculation: Calculation,
+        resume: bool,
+        on_step: Callable[[list[AtomicResult]], None] = lambda _: None,
+        warn: Callable[[str], None] = warnings.warn,
+    ) -> None:
+        self.path, self.calculation, self._on_step = path, calculation, on_step
+        self.steps: list[AtomicResult] = []
+        self.saved_displacements = SavedDisplacements([], self._save)  # of the Hessian that is under way
+        self._saved: dict[str, Any] = {"steps": [], "orbitals": None}
+        self._restart: dict[str, Any] = {}  # keywords that lead back to a saved solution
+        self._saddle: tuple[AtomicResult, dict[str, Any]] | None = None  # a loaded Hessian, and its orbitals
+        self._warn = warn
+        self._file = None if path is None else CheckpointFile(path)
+        self.is_saved = False  # are all the finished steps on the disk?
+        with self.reserved():
+            if self._file and resume:
+                self._resume(self._file)
+
+    def reserved(self) -> AbstractContextManager[None]:
+        """A block during which any other job that names this file is refused. Every step is one."""
+        return self._file.reserved() if self._file else nullcontext()
+
+    def find(self, driver: str, geometry: Array) -> AtomicResult | None:
+        for step in self.steps:
+            same_place = np.abs(step.molecule.geometry.ravel() - geometry.ravel()).max() < _SAME_GEOMETRY
+            if same_place and step.input_data.specification.driver in (driver, "hessian"):
+                return step
+        return None
+
+    def result(self, driver: str, geometry: Array) -> AtomicResult:
+        if found := self.find(driver, geometry):
+            return found
+        with self.reserved():
+            if self._file:
+                self._file.check_unchanged()
+            return self._new_step(driver, geometry)
+
+    def repeat(self, step: AtomicResult) -> AtomicResult:
+        """One of the last steps, computed again from the saved orbitals with the present protocols."""
+        restart = restart_keywords(self.steps[-1], self._saved["orbitals"])
+        result = self.calculation.run("gradient", step.molecule.geometry, **restart)
+        if abs(result.properties.return_energy - step.properties.return_energy) > _SAME_SOLUTION:
+            raise ConvergenceError("The saved orbitals lead to another solution than that of the saved step.")
+        return result
+
+    def remove(self) -> None:
+        if self._file:
+            self._file.remove()
+
+    def _new_step(self, driver: str, geometry: Array) -> AtomicResult:
+        if self._saddle and _distance(self._saddle[0], geometry) < _distance(self.steps[-1], geometry):
+            self._restart, self._saddle = restart_keywords(*self._saddle), None  # a path's second branch begins
+        with keeping(self.saved_displacements if self.path else None):
+            result = self.calculation.run(driver, geometry, return_orbitals=True, **self._restart)
+        self._saved["orbitals"] = result.extras["qcpdft"]["orbitals"]
+        if driver == "hessian":
+            self._saved["hessian_orbitals"], self._saddle = self._saved["orbitals"], None
+            self.saved_displacements.entries.clear()
+        if not self.calculation.keywords.get("return_orbitals"):
+            del result.extras["qcpdft"]["orbitals"], result.input_data.specification.keywords["return_orbitals"]
+        self.steps.append(result)
+        self._save()
+        self._on_step(self.steps)
+        return result
+
+    def _save(self) -> None:
+        if self._file is None:
+            return
+        self._saved["steps"] += map(_without_charges, self.steps[len(self._saved["steps"]) :])
+        head = {"format_version": FORMAT_VERSION, "calculation": identity(self.calculation)}
+        self.is_saved = False
+        try:
+            self._file.write(json.dumps(self._saved | head | {"displacements": self.saved_displacements.entries}))
+            self.is_saved = True
+        except OSError as error:
+            self._warn(f"Cannot write the checkpoint '{self.path}': {error.strerror}. The work goes on, unsaved.")
+
+    def _resume(self, file: CheckpointFile) -> None:
+        """From the file or, if a later job has set ours aside, from there."""
+        path, *set_aside = file.versions()
+        try:
+            self._load(path)
+        except InputError:
+            for path in set_aside:
+                with suppress(InputError):
+                    self._load(path)
+                    break
+            else:
+                raise
+        file.adopt(path)
+        self.is_saved = True
+
+    def _load(self, path: Path) -> None:
+        """If it fails, nothing has changed."""
+        name = self.path and self.path.with_name(path.name)
+        try:
+            saved = json.loads(path.read_bytes())
+            if saved["format_version"] != FORMAT_VERSION:
+                raise InputError(f"'{name}' has format version {saved['format_version']}. Upgrade qcpdft.")
+            if other := differences(saved["calculation"], self.calculation):
+                raise InputError(
+                    f"'{name}' is of another molecule, model or keywords ({', '.join(other)}). Repeat its options."
+                )
+            steps = [AtomicResult(**step) for step in saved["steps"]]
+            if charges := self.calculation.keywords.get("point_charges"):
+                for step in steps:
+                    step.input_data.specification.keywords["point_charges"] = charges
+            displacements = list(saved.get("displacements", []))
+            restart = restart_keywords(steps[-1], saved["orbitals"]) if steps else {}
+            hessians = [step for step in steps if step.input_data.specification.driver == "hessian"]
+            saddle = (hessians[-1], saved["hessian_orbitals"]) if "hessian_orbitals" in saved else None
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(
+                f"Cannot resume from '{name}': {error}. To start afresh, leave out --resume or remove the file."
+            ) from None
+        self._saved = saved
+        self.steps = steps
+        self.saved_displacements.entries.extend(displacements)
+        self._restart = restart
+        self._saddle = saddle
+
+
+def _without_charges(step: AtomicResult) -> dict[str, Any]:
+    """There may be very many, and the file has them once already."""
+    data = plain(step)
+    data["input_data"]["specification"]["keywords"].pop("point_charges", None)
+    return data
+
+
+def _distance(step: AtomicResult, geometry: Array) -> float:
+    return norm(step.molecule.geometry.ravel() - geometry.ravel())

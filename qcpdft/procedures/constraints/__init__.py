@@ -1,0 +1,1 @@
+"""geomeTRIC's constraints, and searches under them."""

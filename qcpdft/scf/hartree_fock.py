@@ -1,0 +1,171 @@
+"""The restricted (open-shell) Hartree–Fock orbitals that every selection starts from.
+
+DIIS comes first. If it fails, the determinant is minimized by the trust-region solver of CASSCF, which cannot
+oscillate.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from pyscf import lib
+
+from qcpdft.algebra import Array, norm, pair_index
+from qcpdft.casscf.mo_basis import MOBasis
+from qcpdft.casscf.solver import CASSCFPoint, Convergence, converge
+from qcpdft.casscf.wavefunction import solve_ci
+from qcpdft.ci.space import CISpace
+from qcpdft.integrals.interface import allows_single_precision
+from qcpdft.runtime.journal import Journal
+from qcpdft.scf.degeneracy import resolved
+from qcpdft.scf.guess import superposed_density_factor
+from qcpdft.system.orbitals import Orbitals
+from qcpdft.terms.hamiltonian import Hamiltonian
+
+TOLERANCE = 1e-4  # the orbitals are only a start
+_NEWTON_TOLERANCE = 2**0.5 * TOLERANCE  # the same, as Newton's method measures the gradient
+_DIIS_ITERATIONS = 30
+_STALLED = 30 * TOLERANCE
+_ONE_LEVEL = 0.02  # hartree
+
+
+@dataclass(frozen=True)
+class Determinant:
+    closed: Orbitals
+    open: Orbitals
+    virtual: Orbitals
+    fock: Array  # (N, N), the mean of both spins
+    exchange: Array  # (N, N), ½ K of the open shells: the α Fock matrix is fock − exchange
+    energy: float
+
+    @property
+    def orbitals(self) -> Orbitals:
+        return self.closed + self.open + self.virtual
+
+    @property
+    def irrep(self) -> int:
+        return int(np.bitwise_xor.reduce(self.open.irreps))
+
+
+def hartree_fock(
+    hamiltonian: Hamiltonian,
+    unpaired: int,
+    max_iterations: int,
+    journal: Journal,
+    may_unpair: bool = False,
+    insist_on_minimum: bool = False,
+) -> Determinant:
+    """Canonical orbitals, each class in order of energy.
+
+    A low-spin determinant must break the symmetry of a half-filled level (singlet O₂, a twisted alkene), and then
+    hides that the level is degenerate. With `may_unpair`, such a level gets two more open shells instead.
+    """
+    energies, guess = _superposed_atoms(hamiltonian)
+    if may_unpair and _has_half_filled_level(energies, (hamiltonian.mol.nelectron - unpaired) // 2, unpaired):
+        unpaired += 2
+        journal.write(f"  The frontier level is degenerate; the starting orbitals are of multiplicity {unpaired + 1}")
+    determinant, converged = _diis(hamiltonian, guess, unpaired, min(max_iterations, _DIIS_ITERATIONS), journal)
+    if not converged:
+        journal.write("  DIIS did not converge; minimizing from its lowest point")
+    if insist_on_minimum or not converged:
+        determinant = minimized(hamiltonian, determinant, max_iterations, journal)
+    else:
+        determinant = _canonical(hamiltonian, determinant)
+    journal.write(f"  SCF energy {determinant.energy:.10f}")
+    return determinant
+
+
+def _canonical(hamiltonian: Hamiltonian, determinant: Determinant) -> Determinant:
+    classes = (determinant.closed, determinant.open, determinant.virtual)
+    closed, open_, virtual = (resolved(hamiltonian.mol, *each.canonical(determinant.fock)) for each in classes)
+    return replace(determinant, closed=closed, open=open_, virtual=virtual)
+
+
+def _has_half_filled_level(energies: Array, closed: int, unpaired: int) -> bool:
+    """Are the highest closed and the lowest virtual orbital level with each other, and not in a whole band?"""
+    around = np.r_[-np.inf, -np.inf, energies, np.inf, np.inf]
+    below, homo, lumo, above = around[[closed, closed + 1, closed + unpaired + 2, closed + unpaired + 3]]
+    return bool(lumo - homo < _ONE_LEVEL < max(homo - below, above - lumo))
+
+
+def _superposed_atoms(hamiltonian: Hamiltonian) -> tuple[Array, Orbitals]:
+    """The orbitals in the field of spherical atoms, which has the full symmetry of the molecule."""
+    atoms = superposed_density_factor(hamiltonian.mol, hamiltonian.basis.coefficients)
+    single_precision = allows_single_precision(hamiltonian.basis.coefficients)
+    fock = hamiltonian.h + 0.5 * hamiltonian.integrals.spin_fields(atoms, atoms[:, :0], single_precision)[0]
+    energies, orbitals = hamiltonian.basis.canonical(fock)
+    return energies, resolved(hamiltonian.mol, energies, orbitals)
+
+
+def _diis(
+    hamiltonian: Hamiltonian, orbitals: Orbitals, unpaired: int, iterations: int, journal: Journal
+) -> tuple[Determinant, bool]:
+    """The converged determinant, or else the lowest one met."""
+    closed = (hamiltonian.mol.nelectron - unpaired) // 2
+    diis = lib.diis.DIIS(hamiltonian.mol, incore=True)
+    diis.space = 10
+    lowest, residuals = None, [np.inf, np.inf]
+    for _ in range(iterations):
+        # Rounding errors are far below the tolerance as a rule. Where they are not, DIIS stalls near the end.
+        single_precision = allows_single_precision(orbitals.coefficients)
+        single_precision &= not any(_STALLED > later > earlier for earlier, later in pairwise(residuals))
+        determinant = occupied(hamiltonian, orbitals, closed, unpaired, single_precision)
+        lowest = min(lowest or determinant, determinant, key=lambda each: each.energy)
+        journal.iterations["scf"] += 1
+        effective, gradient = _roothaan(hamiltonian, determinant)
+        residuals.append(norm(gradient))
+        journal.progress(f"  SCF {len(residuals) - 2:3d}  E = {determinant.energy:.6f}  |g| = {residuals[-1]:.1e}")
+        if residuals[-1] < TOLERANCE:
+            return determinant, determinant.energy < lowest.energy + 1e-6 + 3e-8 * abs(lowest.energy)
+        orbitals = hamiltonian.basis.diagonalizing(diis.update(effective, gradient))[1]
+    assert lowest is not None
+    return lowest, False
+
+
+def occupied(
+    hamiltonian: Hamiltonian, orbitals: Orbitals, closed: int, unpaired: int, single_precision: bool = False
+) -> Determinant:
+    """The first `closed` orbitals doubly, and the next singly. If `rough`, seven digits will do."""
+    doubly, singly, virtual = (
+        orbitals[:closed],
+        orbitals[closed : closed + unpaired],
+        orbitals[closed + unpaired :],
+    )
+    integrals, c_closed, c_open = hamiltonian.integrals, doubly.coefficients, singly.coefficients
+    spin_density = c_open @ c_open.T
+    density = 2 * c_closed @ c_closed.T + spin_density
+    hamiltonian = hamiltonian.polarized(density)
+    field, exchange = integrals.spin_fields(c_closed, c_open, single_precision)
+    fock = hamiltonian.h + field
+    electronic = 0.5 * (np.vdot(hamiltonian.h + fock, density) - np.vdot(exchange, spin_density))
+    return Determinant(doubly, singly, virtual, fock, exchange, hamiltonian.nuclear_repulsion + float(electronic))
+
+
+def _roothaan(hamiltonian: Hamiltonian, determinant: Determinant) -> tuple[Array, Array]:
+    """The effective Fock matrix in the orthonormal basis, and its commutator with the density."""
+    basis, c = hamiltonian.basis.coefficients, len(determinant.closed)
+    filled = basis.T @ (hamiltonian.overlap @ (determinant.closed + determinant.open).coefficients)
+    weighted = filled * np.repeat([2, 1], [c, len(determinant.open)])
+    # D − 1 gives the exchange its signs: β between closed and open shells, and α between open and virtual ones.
+    exchange = basis.T @ (determinant.exchange @ determinant.open.coefficients)
+    coupling = (weighted @ (filled.T @ exchange) - exchange) @ filled[:, c:].T
+    effective = hamiltonian.basis.matrix(determinant.fock) + coupling + coupling.T
+    half = weighted @ (filled.T @ effective)
+    return effective, half - half.T
+
+
+def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int, journal: Journal) -> Determinant:
+    """A determinant is a CASSCF whose active space is its open shells, or any one closed shell."""
+    closed, unpaired = len(start.closed), len(start.open)
+    active, core_count = (start.open, closed) if unpaired else (start.closed[-1:], closed - 1)
+    electrons = (unpaired, 0) if unpaired else (1, 1)
+    space = CISpace(tuple(active.irreps.tolist()), electrons, start.irrep, hamiltonian.workers)
+    point = CASSCFPoint(solve_ci(MOBasis(hamiltonian, start.orbitals, core_count, space), np.ones(1), None, np.inf))
+    advice = "Raise 'scf_max_iterations', check the charge and multiplicity, or give 'initial_orbitals'."
+    point = converge(point, "minimum", Convergence("scf", _NEWTON_TOLERANCE, max_iterations, advice), journal)
+    psi = point.wavefunction
+    orbitals, k_tmn = psi.mo.orbitals, psi.mo.integrals.k_pair_mn[np.diag(pair_index(unpaired))]
+    classes = orbitals[:closed], orbitals[closed : closed + unpaired], orbitals[closed + unpaired :]
+    return _canonical(hamiltonian, Determinant(*classes, psi.mean_field_fock, 0.5 * k_tmn.sum(axis=0), point.energy))

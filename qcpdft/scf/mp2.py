@@ -1,0 +1,86 @@
+"""The second-order (MP2) density of a restricted determinant, open shells included.
+
+Electrons leave some `closed` shells for some `virtual` orbitals; the open shells always take part. The density that
+one side loses and that the other gains have one formula, with the roles of holes and particles exchanged.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from qcpdft.algebra import Array
+from qcpdft.scf.hartree_fock import Determinant
+from qcpdft.system.orbitals import Orbitals
+from qcpdft.terms.hamiltonian import Hamiltonian
+
+_LEAST_DENOMINATOR = 0.3  # hartree; keeps the amplitudes of a broken bond finite
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The holes or the particles, with the open shells last."""
+
+    own: Orbitals
+    orbitals: Array  # (N, k)
+    costs: Array  # (k,): each orbital's part of an excitation energy
+    allowed: Array  # (2, k), by spin
+
+
+def lost_density(hamiltonian: Hamiltonian, determinant: Determinant, closed: Orbitals, virtual: Orbitals) -> Array:
+    """(N, N): what the `closed` shells lose, as an AO operator."""
+    return _density(hamiltonian, _side(determinant, closed, -1), _side(determinant, virtual, 1), of_holes=True)
+
+
+def gained_density(hamiltonian: Hamiltonian, determinant: Determinant, closed: Orbitals, virtual: Orbitals) -> Array:
+    """(N, N): what the `virtual` orbitals gain, as an AO operator."""
+    return _density(hamiltonian, _side(determinant, closed, -1), _side(determinant, virtual, 1), of_holes=False)
+
+
+def _side(determinant: Determinant, orbitals: Orbitals, sign: int) -> _Side:
+    """An open shell is a hole (sign −1) for α electrons only, and a particle (+1) for β electrons only."""
+    energies, own = orbitals.canonical(determinant.fock)
+    open_energies = np.diag(determinant.open.matrix(determinant.fock + sign * determinant.exchange))
+    allowed = np.ones((2, len(own) + len(open_energies)), bool)
+    allowed[int(sign < 0), len(own) :] = False
+    return _Side(own, (own + determinant.open).coefficients, sign * np.r_[energies, open_energies], allowed)
+
+
+def _density(hamiltonian: Hamiltonian, holes: _Side, particles: _Side, of_holes: bool) -> Array:
+    inner, outer = (holes, particles) if of_holes else (particles, holes)
+    if not (len(inner.own) and len(outer.costs)):
+        return np.zeros_like(hamiltonian.overlap)
+    integrals = hamiltonian.integrals.pair_integrals(holes.orbitals, particles.orbitals, of_holes)
+
+    def share(k: int) -> Array:
+        """Of the pairs (k, l ≤ k) of the outer side, in both orders."""
+        g_lqp = integrals(k)
+        gaps = np.add.outer(*(x.astype(g_lqp.dtype) for x in (outer.costs[k] + outer.costs[: k + 1], pair_costs)))
+        t_lqp = g_lqp / np.maximum(gaps, _LEAST_DENOMINATOR, out=gaps)
+        t_lqp[k] *= 0.5**0.5  # it has only one order
+        if inner.allowed.all():
+            return _squared(t_lqp + t_lqp.swapaxes(1, 2)) + 3 * _squared(t_lqp - t_lqp.swapaxes(1, 2))
+        return _by_spins(t_lqp, inner.allowed, outer.allowed[:, : k + 1])
+
+    pair_costs = inner.costs[:, None] + inner.costs
+    density = hamiltonian.workers.local_sum(share, range(len(outer.costs)))
+    return inner.own.operator(density[: len(inner.own), : len(inner.own)], hamiltonian.overlap)
+
+
+def _by_spins(t_lqp: Array, inner: Array, outer: Array) -> Array:
+    """One electron moves between the last outer orbital and p, and the other between l and q."""
+    density = np.zeros(t_lqp.shape[1:])
+    for first, second in product(np.flatnonzero(outer[:, -1]), range(2)):
+        amplitudes = t_lqp[outer[second]] * np.outer(inner[second], inner[first])
+        if first == second:
+            density += _squared(amplitudes - amplitudes.swapaxes(1, 2))
+        else:
+            density += _squared(amplitudes) + _squared(amplitudes.swapaxes(1, 2))
+    return density
+
+
+def _squared(t_lqp: Array) -> Array:
+    flat = t_lqp.reshape(-1, t_lqp.shape[2])
+    return (flat.T @ flat).astype(float)

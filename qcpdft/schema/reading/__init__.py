@@ -1,0 +1,1 @@
+"""From a QCSchema input to a validated job."""

@@ -1,0 +1,86 @@
+"""From a QCSchema input to a validated job."""
+
+from __future__ import annotations
+
+import hashlib
+from dataclasses import fields, replace
+
+from pyscf import gto
+from pyscf.dft.gen_grid import LEBEDEV_NGRID
+from qcelemental.models.v2 import AtomicInput
+from qcengine.config import TaskConfig
+from qcengine.exceptions import InputError
+
+from qcpdft.drivers.job import Criteria, Job, Resources
+from qcpdft.drivers.memory import GIB
+from qcpdft.ontop.functional import parse_method
+from qcpdft.runtime.journal import Journal
+from qcpdft.schema.keywords import Keywords
+from qcpdft.schema.keywords.numerics import NAMED_GRIDS
+from qcpdft.schema.reading.active_space import read_request
+from qcpdft.schema.reading.molecule import read_system
+from qcpdft.schema.reading.multistate import read_method, read_wanted
+from qcpdft.schema.reading.terms import read_terms
+from qcpdft.schema.stored.orbital_io import load_orbitals
+from qcpdft.schema.stored.state_io import with_states
+
+_LEAST_GRID = (10, 50)
+
+
+def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) -> Job:
+    model, driver = atomic_input.specification.model, atomic_input.specification.driver.value
+    functional = parse_method(model.method)
+    method = read_method(functional, keywords)
+    if driver in ("hessian", "properties") and keywords.gradient_method == "numerical":
+        raise InputError(f"Driver '{driver}' works from analytic gradients only. Leave out 'gradient_method'.")
+    mol, auxiliary, unpaired = read_system(atomic_input, keywords, journal)
+    terms = read_terms(atomic_input, keywords, mol, journal)
+    saved = keywords.initial_orbitals
+    given = None if saved is None else with_states(load_orbitals(saved, mol), saved.states)
+    request = read_request(keywords, mol, unpaired, given)
+    criteria = Criteria(*(getattr(keywords, field.name) for field in fields(Criteria)))
+    wanted = read_wanted(keywords, driver, method, request)
+    # Roots that count by energy need no following, so a trajectory keeps its orbitals and signs across a hop.
+    states = (replace(request, root=0) if wanted.by_energy else request, wanted.by_energy, method.multistate)
+    system = (_digest(mol, auxiliary, keywords), tuple(term.identity for term in terms), states, criteria)
+    return Job(
+        driver=driver,
+        mol=mol,
+        auxiliary=auxiliary,
+        terms=terms,
+        functional=functional,
+        grid=_grid(keywords),
+        grid_pruning=keywords.grid_pruning,
+        request=request,
+        criteria=criteria,
+        method=method,
+        wanted=wanted,
+        numerical=keywords.gradient_method == "numerical",
+        spin_orbit=keywords.spin_orbit,
+        given=given,
+        system=system if keywords.follow_orbitals else None,
+    )
+
+
+def read_resources(config: TaskConfig) -> Resources:
+    if config.ncores < 1 or not config.memory > 0:
+        raise InputError(f"task_config needs positive ncores and memory, not {config.ncores} and {config.memory}.")
+    return Resources(config.ncores, int(config.memory * GIB), config.scratch_directory)
+
+
+def _grid(keywords: Keywords) -> tuple[int, int]:
+    radial, angular = NAMED_GRIDS[keywords.grid] if isinstance(keywords.grid, str) else keywords.grid
+    sizes = [int(size) for size in LEBEDEV_NGRID if size >= _LEAST_GRID[1]]
+    if radial < _LEAST_GRID[0] or angular not in sizes:
+        raise InputError(
+            f"grid [{radial}, {angular}] needs at least {_LEAST_GRID[0]} radial points, and a number of angular "
+            f"points for which there is a Lebedev grid: {', '.join(map(str, sizes))}."
+        )
+    return radial, angular
+
+
+def _digest(mol: gto.Mole, auxiliary: gto.Mole | None, keywords: Keywords) -> bytes:
+    """Of the atoms, charge, basis sets and given orbitals."""
+    labels = [label for label, _ in mol._atom]
+    bases = [sorted(part.items()) for part in (mol._basis, mol._ecp, auxiliary._basis if auxiliary else {})]
+    return hashlib.sha256(repr((labels, mol.charge, mol.cart, bases, keywords.initial_orbitals)).encode()).digest()

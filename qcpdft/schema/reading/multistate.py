@@ -1,0 +1,107 @@
+"""The method and the states that an input asks for, and the refusal of what is not defined for them."""
+
+from __future__ import annotations
+
+from pyscf import gto
+from qcengine.exceptions import InputError
+
+from qcpdft.casscf.roots import Pair, Wanted
+from qcpdft.methods.method import Method
+from qcpdft.methods.table import METHODS
+from qcpdft.ontop.functional import Functional
+from qcpdft.schema.keywords import Keywords
+from qcpdft.selection.request import Request, StateGroup
+
+
+def read_method(functional: Functional, keywords: Keywords) -> Method:
+    for method in METHODS:
+        if (method.multistate, method.has_functional) == (keywords.multistate, functional.code is not None):
+            return method
+    raise InputError(
+        f"multistate '{keywords.multistate}' needs an on-top functional such as tPBE; method 'casscf' has none."
+    )
+
+
+def read_groups(keywords: Keywords, mol: gto.Mole) -> tuple[StateGroup, ...] | None:
+    if keywords.state_groups is None:
+        return None
+    groups = tuple(
+        StateGroup(group.multiplicity - 1, group.states, group.irrep and group.irrep.strip().lower())
+        for group in keywords.state_groups
+    )
+    if keywords.state_irrep is not None:
+        raise InputError("'state_groups' takes the place of 'state_irrep'. Give each group its 'irrep' instead.")
+    if not keywords.symmetry and any(group.irrep is not None for group in groups):
+        raise InputError("An 'irrep' in 'state_groups' needs 'symmetry'.")
+    if len({(group.unpaired, group.irrep) for group in groups}) < len(groups):
+        raise InputError("Two of the 'state_groups' have the same multiplicity and irrep. Make them one group.")
+    for group in groups:
+        if group.unpaired > mol.nelectron or (mol.nelectron - group.unpaired) % 2:
+            raise InputError(
+                f"'state_groups' asks for multiplicity {group.unpaired + 1}, which {mol.nelectron} electrons cannot "
+                "have. Correct it, or the charge."
+            )
+    return groups
+
+
+def read_wanted(keywords: Keywords, driver: str, method: Method, request: Request) -> Wanted:
+    wanted, numerical = Wanted(keywords.gradient_roots, keywords.couplings), keywords.gradient_method == "numerical"
+    if wanted != Wanted() and (driver != "gradient" or numerical):
+        raise InputError(
+            "'gradient_roots' and 'couplings' need driver 'gradient' and analytic gradients. Leave them out, or "
+            + ("leave out 'gradient_method'." if driver == "gradient" else f"change the driver from '{driver}'.")
+        )
+    for pair in wanted.couplings or ():
+        _check_coupling(pair, method, request)
+    if driver == "hessian" or (numerical and driver == "gradient"):
+        _check_displacements(method, request)
+    return wanted
+
+
+def _check_displacements(method: Method, request: Request) -> None:
+    """They leave the point group, and there the groups of one spin are one."""
+    spins = [group.unpaired for group in request.all_groups]
+    for unpaired in {each for each in spins if spins.count(each) > 1}:
+        if method.mixes_irreps or not _equal_weights(
+            request, [each for each in request.all_groups if each.unpaired == unpaired]
+        ):
+            raise InputError(
+                "Hessians and numerical gradients displace the atoms out of the point group, where the "
+                f"'state_groups' of multiplicity {unpaired + 1} become one. That changes the energies "
+                f"{f'of {method.name}' if method.mixes_irreps else 'unless their weights are equal'}. Leave out "
+                "'symmetry', and give one group for each multiplicity."
+            )
+
+
+def _check_coupling(pair: Pair, method: Method, request: Request) -> None:
+    if not method.has_couplings:
+        choices = [f"multistate '{each.multistate}' ({each.name})" for each in METHODS if each.multistate]
+        raise InputError(
+            f"State-averaged {method.name} has no couplings: its energies are not the eigenvalues of one operator. "
+            f"Use {', '.join(choices)}, or method 'casscf'."
+        )
+    first, second = (_members(request)[root] for root in pair)
+    if first.unpaired != second.unpaired:
+        raise InputError(
+            f"Roots {pair[0]} and {pair[1]} differ in spin, so they have no derivative coupling. Use 'gradient_roots' "
+            "for their gradients, and 'spin_orbit' for what couples them."
+        )
+    if first != second:
+        raise InputError(
+            f"Roots {pair[0]} and {pair[1]} differ in irrep, so their coupling breaks the symmetry. Leave out "
+            "'symmetry', and put them in one group."
+        )
+    if not _equal_weights(request, [first]):
+        raise InputError(
+            "Couplings need equal 'weights' for all the states of their spin and irrep: with unequal ones the "
+            "orbitals jump where two states cross. Leave out 'weights'."
+        )
+
+
+def _equal_weights(request: Request, groups: list[StateGroup]) -> bool:
+    return len({round(weight, 12) for weight, group in zip(request.weights, _members(request)) if group in groups}) == 1
+
+
+def _members(request: Request) -> list[StateGroup]:
+    """The group of each state."""
+    return [group for group in request.all_groups for _ in range(group.states)]

@@ -1,0 +1,103 @@
+"""The keywords `point_charges` and `solvent`, checked against the molecule."""
+
+from __future__ import annotations
+
+import numpy as np
+from pyscf import gto
+from qcengine.exceptions import InputError
+
+from qcpdft.runtime.journal import Journal
+from qcpdft.schema.keywords import Keywords
+from qcpdft.schema.reading.solvent_names import dielectric_constant
+from qcpdft.system.molecule import element_symbols
+from qcpdft.terms.point_charges import PointCharges
+from qcpdft.terms.solvent import Solvent
+from qcpdft.terms.term import Term
+
+_CLOSEST, _FARTHEST = 0.05, 1e7  # bohr
+_LARGEST_CHARGE = 1e7  # distant pairs of large charges make a uniform field
+_LAST_RADIUS = 103  # lawrencium
+
+# Beyond these, a charge is no part of a chemical environment.
+_INSIDE_AN_ATOM = 1.3  # bohr; the shortest bond, in H₂, is 1.4
+_NEGLIGIBLE_CHARGE = 0.01
+_STRONGEST_FIELD = 1.0  # hartree/(e bohr); a formal S⁶⁺ makes 0.8 at the oxygen of a sulfate
+_HIGHEST_ION = 8.0  # larger charges are sound far away, where they make a field or complete a lattice sum
+_FAR = 15.0  # bohr
+
+
+def read_surroundings(keywords: Keywords, mol: gto.Mole, journal: Journal) -> tuple[Term, ...]:
+    terms: list[Term] = []
+    if keywords.point_charges is not None:
+        terms.append(_point_charges(keywords.point_charges, mol, journal))
+    if keywords.solvent is not None:
+        terms.append(_solvent(keywords.solvent, keywords.weights, mol, journal))
+    if keywords.point_charges and keywords.solvent:
+        journal.warn(
+            "charges_not_screened",
+            "The point charges and the solvent each act on the molecule alone: the solvent screens no charge.",
+        )
+    return tuple(terms)
+
+
+def _point_charges(rows: tuple[tuple[float, ...], ...], mol: gto.Mole, journal: Journal) -> PointCharges:
+    positions, charges = np.split(np.reshape(rows, (-1, 4)), [3], axis=1)
+    term = PointCharges(positions.copy(), charges.flatten())
+    beyond = (np.abs(term.positions) > _FARTHEST).any(axis=1) | (np.abs(term.charges) > _LARGEST_CHARGE)
+    if beyond.any():
+        raise InputError(
+            f"Point charge {beyond.argmax() + 1} is {list(rows[beyond.argmax()])}. Its coordinates must be within "
+            f"{_FARTHEST:.0e} bohr of the origin, and its charge within {_LARGEST_CHARGE:.0e} of zero."
+        )
+    for atom in np.flatnonzero(mol.atom_charges()):
+        on_top = (np.linalg.norm(term.positions - mol.atom_coord(atom), axis=1) < _CLOSEST) & (term.charges != 0)
+        if on_top.any():
+            raise InputError(
+                f"Point charge {on_top.argmax() + 1} is on top of the nucleus {element_symbols(mol)[atom]}{atom + 1}, "
+                f"within {_CLOSEST} bohr. Remove it, and check that the positions are in bohr."
+            )
+    journal.write(f"{len(rows)} point charges, which add up to {term.charges.sum():.6f}")
+    if doubt := _implausible(term, mol):
+        journal.warn(
+            "implausible_charges",
+            f"{doubt}. Check that the columns are x, y, z and charge, that the positions are in the molecule's frame, "
+            "and their unit: bohr in 'point_charges', and --charge-units for a file. Remove any charge that stands "
+            "for an atom of the molecule, or for one that a link atom replaces.",
+        )
+    return term
+
+
+def _implausible(term: PointCharges, mol: gto.Mole) -> str | None:
+    """The first sign that columns, units or frames are mixed up. A ghost atom may well carry a charge."""
+    sizes = np.abs(term.charges)
+    for atom in np.flatnonzero(mol.atom_charges()):
+        distances = np.linalg.norm(term.positions - mol.atom_coord(atom), axis=1)
+        signs = {
+            "lies inside": (distances < _INSIDE_AN_ATOM) & (sizes > _NEGLIGIBLE_CHARGE),
+            "is larger than any ion's, and near": (distances < _FAR) & (sizes > _HIGHEST_ION),
+            "makes a stronger field than any ion at": (distances < _FAR) & (sizes > _STRONGEST_FIELD * distances**2),
+        }
+        for words, found in signs.items():
+            if found.any():
+                first = found.argmax()
+                label = f"{element_symbols(mol)[atom]}{atom + 1}"
+                return f"Point charge {first + 1}, of {term.charges[first]:+g}, {words} the atom {label}"
+    return None
+
+
+def _solvent(given: str | float, weights: tuple[float, ...] | None, mol: gto.Mole, journal: Journal) -> Solvent:
+    if weights and len(set(weights)) > 1:
+        raise InputError(
+            "A solvent needs equal weights: with others, the states would depend on the reaction field that they "
+            "define. Leave out 'weights'."
+        )
+    if max(map(gto.charge, element_symbols(mol))) > _LAST_RADIUS:
+        raise InputError("The solvent's cavity has no radius for elements beyond lawrencium. Leave out 'solvent'.")
+    try:
+        constant = float(given)
+    except ValueError:
+        constant = dielectric_constant(str(given), mol)
+    if not 1 <= constant < np.inf:
+        raise InputError(f"Keyword 'solvent' cannot be {given!r}: a dielectric constant is a finite number from 1 up.")
+    journal.write(f"Solvent: C-PCM with a dielectric constant of {constant:g}")
+    return Solvent(constant)

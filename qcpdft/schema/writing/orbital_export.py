@@ -1,0 +1,141 @@
+"""The natural orbitals for other programs: a Molden file, and QCSchema's ``wavefunction``."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+from pyscf import gto
+
+from qcpdft.algebra import Array
+from qcpdft.drivers.outcome import Outcome
+from qcpdft.runtime.journal import Journal
+from qcpdft.schema.stored.orbital_io import saved_shells
+from qcpdft.system.molecule import element_symbols, real_atoms
+
+MOLDEN_FILE = "orbitals.molden"
+
+
+def molden_text(outcome: Outcome, journal: Journal) -> str | None:
+    from pyscf.tools import molden
+
+    mol, reference, symmetry = outcome.solution.mol, outcome.reference, outcome.solution.symmetry
+    if mol._bas[:, gto.ANG_OF].max() > 4:
+        journal.warn("molden_not_written", "No Molden file was written: the format has no functions beyond g.")
+        return None
+    assert symmetry is not None
+    header, text = io.StringIO(), io.StringIO()
+    molden.header(mol, header, ignore_h=False)
+    text.write(_with_true_elements(header.getvalue(), mol))
+    molden.orbital_coeff(
+        mol,
+        text,
+        reference.orbitals.coefficients,
+        symm=[symmetry.group.irreps[irrep] for irrep in reference.orbitals.irreps],
+        ene=reference.orbital_energies,
+        occ=reference.occupations,
+        ignore_h=False,
+    )
+    return text.getvalue()
+
+
+def _with_true_elements(header: str, mol: gto.Mole) -> str:
+    """Viewers name an element by its number in [Atoms], and look for the charge that an ECP leaves in [Pseudo].
+
+    A ghost has its element's symbol and the number 0.
+    """
+    if all(real_atoms(mol)) and not mol.has_ecp():
+        return header
+    before, rest = header.split("[Atoms] (AU)\n")
+    atoms = ["[Atoms] (AU)"]
+    pseudo = ["[Pseudo]"] if mol.has_ecp() else []
+    for atom, (symbol, position) in enumerate(zip(element_symbols(mol), mol.atom_coords())):
+        label = f"{symbol} {atom + 1}"
+        charge = mol.atom_charge(atom)
+        core = mol.atom_nelec_core(atom)
+        atoms.append(f"{label} {charge + core}" + "".join(f" {x:20.14f}" for x in position))
+        if core:
+            pseudo.append(f"{label} {charge}")
+    return before + "\n".join([*atoms, *pseudo, rest[rest.index("[GTO]") :]])
+
+
+def wavefunction_properties(outcome: Outcome) -> dict[str, Any]:
+    """QCSchema's only fields for orbitals start with ``scf_``; here they hold those of the CASSCF."""
+    mol, reference = outcome.solution.mol, outcome.reference
+    orbitals = _in_schema_order(mol, reference.orbitals.coefficients)
+    spin_density = np.zeros((len(reference.orbitals),) * 2)
+    spin_density[reference.active, reference.active] = reference.spin_density
+    restricted = reference.s_squared < 0.1
+    properties: dict[str, Any] = {"basis": _basis_set(mol), "restricted": restricted}
+    for spin, sign in [("a", 1)] if restricted else [("a", 1), ("b", -1)]:
+        density = 0.5 * (np.diag(reference.occupations) + sign * spin_density)
+        values = {
+            "orbitals": orbitals,
+            "density": orbitals @ density @ orbitals.T,
+            "eigenvalues": reference.orbital_energies,
+            "occupations": density.diagonal(),
+        }
+        for name, value in values.items():
+            properties |= {f"scf_{name}_{spin}": value, f"{name}_{spin}": f"scf_{name}_{spin}"}
+    return properties
+
+
+def _in_schema_order(mol: gto.Mole, coefficients: Array) -> Array:
+    """QCSchema runs m from −l to l, also for p; its Cartesian shells are normalized for x^l."""
+    result, start = coefficients.copy(), 0
+    for shell in range(mol.nbas):
+        l = mol.bas_angular(shell)
+        size = (l + 1) * (l + 2) // 2 if mol.cart else 2 * l + 1
+        for _ in range(mol.bas_nctr(shell)):
+            if mol.cart and l > 1:
+                result[start : start + size] *= np.sqrt(4 * np.pi / (2 * l + 1))
+            elif not mol.cart and l == 1:
+                result[start : start + 3] = coefficients[[start + 1, start + 2, start]]
+            start += size
+    return result
+
+
+def _basis_set(mol: gto.Mole) -> dict[str, Any]:
+    names = [f"{symbol}{atom + 1}" for atom, symbol in enumerate(element_symbols(mol))]
+    return {
+        "name": "qcpdft",
+        "atom_map": names,
+        "center_data": {name: _centre(mol, a) for a, name in enumerate(names)},
+    }
+
+
+def _centre(mol: gto.Mole, atom: int) -> dict[str, Any]:
+    """One shell for each contraction, since QCElemental counts a general contraction as one."""
+    shells = [
+        {
+            "angular_momentum": [shell.angular_momentum],
+            "harmonic_type": "cartesian" if mol.cart else "spherical",
+            "exponents": shell.exponents,
+            "coefficients": [contraction],
+        }
+        for shell in saved_shells(mol, atom)
+        for contraction in shell.coefficients
+    ]
+    ecp = mol._ecp.get(mol.atom_symbol(atom))
+    if ecp is None:
+        return {"electron_shells": shells}
+    return {"electron_shells": shells, "ecp_electrons": ecp[0], "ecp_potentials": _potentials(ecp[1])}
+
+
+def _potentials(channels: list[Any]) -> list[dict[str, Any]]:
+    local = 1 + max(l for l, _ in channels)
+    potentials = []
+    for l, by_power in channels:
+        terms = [(power, *term[:2]) for power, found in enumerate(by_power) for term in found] or [(2, 1.0, 0.0)]
+        powers, exponents, coefficients = map(list, zip(*terms))
+        potentials.append(
+            {
+                "ecp_type": "scalar",
+                "angular_momentum": [local if l < 0 else l],
+                "r_exponents": powers,
+                "gaussian_exponents": exponents,
+                "coefficients": [coefficients],
+            }
+        )
+    return potentials

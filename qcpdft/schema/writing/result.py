@@ -1,0 +1,126 @@
+"""From an outcome to a QCSchema result."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qcelemental.models.v2 import AtomicInput, AtomicResult
+
+from qcpdft import __version__
+from qcpdft.drivers.job import Job
+from qcpdft.drivers.outcome import Outcome
+from qcpdft.runtime.journal import Journal
+from qcpdft.schema.stored.extras import Extras
+from qcpdft.schema.stored.orbital_io import save_orbitals
+from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
+from qcpdft.schema.stored.state_extras import listed, state_fields
+from qcpdft.schema.stored.state_io import save_states
+from qcpdft.schema.writing.log import log_text
+from qcpdft.schema.writing.orbital_export import MOLDEN_FILE, molden_text, wavefunction_properties
+from qcpdft.warning_kinds import warning_fields
+
+_COUNTED = ("scf", "casscf", "response", "hessian_products")
+
+
+def atomic_result(
+    atomic_input: AtomicInput, job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal
+) -> AtomicResult:
+    protocols = atomic_input.specification.protocols
+    molden = molden_text(outcome, journal) if protocols.native_files == "all" else None
+    extras = _extras(job, outcome, return_orbitals, journal)
+    returned = {
+        "energy": outcome.energies.total,
+        "gradient": outcome.gradient,
+        "hessian": outcome.hessian,
+        "properties": {"return_energy": outcome.energies.total, "dipole": extras.dipole},
+    }
+    return AtomicResult(
+        input_data=atomic_input,
+        molecule=atomic_input.molecule,
+        return_result=returned[job.driver],
+        properties=_properties(job, outcome),
+        wavefunction=None if protocols.wavefunction == "none" else wavefunction_properties(outcome),
+        native_files={} if molden is None else {MOLDEN_FILE: molden},
+        stdout=log_text(job, outcome, journal),
+        success=True,
+        provenance={"creator": "qcpdft", "version": __version__, "routine": "qcpdft.compute"},
+        extras={"qcpdft": extras.model_dump(mode="json", exclude_none=True), "qcvars": _qcvars(job, outcome)},
+    )
+
+
+def _properties(job: Job, outcome: Outcome) -> dict[str, Any]:
+    mol, unpaired = job.mol, outcome.reference.multiplicity - 1
+    return _present(
+        {
+            "calcinfo_nbasis": mol.nao_nr(),
+            "calcinfo_nmo": len(outcome.reference.orbitals),
+            "calcinfo_nalpha": (mol.nelectron + unpaired) // 2,
+            "calcinfo_nbeta": (mol.nelectron - unpaired) // 2,
+            "calcinfo_natom": mol.natm,
+            "nuclear_repulsion_energy": float(mol.energy_nuc()),
+            "return_energy": outcome.energies.total,
+            "return_gradient": outcome.gradient,
+            "return_hessian": outcome.hessian,
+        }
+    )
+
+
+def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal) -> Extras:
+    reference, energies, solution = outcome.reference, outcome.energies, outcome.solution
+    optional = state_fields(job, outcome) | {"point_charge_gradient": listed(outcome.point_charge_gradient)}
+    for addition in outcome.additions:
+        optional |= addition.fields
+    if job.request.symmetry:
+        assert solution.symmetry is not None
+        group = solution.symmetry.group
+        optional["point_group"], optional["state_irrep"] = group.name, group.irreps[reference.irrep]
+        optional["natural_irreps"] = [group.irreps[irrep] for irrep in reference.orbitals.irreps[reference.active]]
+    assert reference.source != "displaced"
+    return Extras(
+        casscf_energy=reference.energy,
+        on_top_energy=energies.on_top,
+        active_electrons=solution.active_electrons,
+        active_orbitals=solution.active_count,
+        natural_occupations=reference.occupations[reference.active].tolist(),
+        m_diagnostic=reference.m_diagnostic,
+        s_squared=reference.s_squared,
+        orbital_source=reference.source,
+        active_overlap=reference.active_overlap,
+        iterations={name: journal.iterations[name] for name in _COUNTED},
+        timings=journal.timings,
+        dipole=listed(outcome.dipole),
+        dipole_gradient=listed(outcome.dipole_gradient),
+        orbitals=_saved(job, outcome) if return_orbitals else None,
+        **warning_fields(journal.warnings),
+        **optional,
+    )
+
+
+def _saved(job: Job, outcome: Outcome) -> SavedOrbitals:
+    saved = save_orbitals(outcome, job.request.all_groups[0].unpaired)
+    return (
+        saved.model_copy(update={"states": save_states(outcome)}) if job.wanted.by_energy or outcome.spectrum else saved
+    )
+
+
+def _qcvars(job: Job, outcome: Outcome) -> dict[str, Any]:
+    results = {
+        "ENERGY": outcome.energies.total,
+        "GRADIENT": listed(outcome.gradient),
+        "HESSIAN": listed(outcome.hessian),
+    }
+    return _present(
+        {
+            **{f"CURRENT {name}": value for name, value in results.items()},
+            **{f"{job.method.name} TOTAL {name}": value for name, value in results.items()},
+            "CURRENT DIPOLE": listed(outcome.dipole),
+            "CURRENT REFERENCE ENERGY": outcome.reference.energy,
+            "CASSCF TOTAL ENERGY": None if job.method.multistate else outcome.reference.energy,
+            "ON-TOP ENERGY": outcome.energies.on_top,
+            "NUCLEAR REPULSION ENERGY": float(outcome.solution.mol.energy_nuc()),
+        }
+    )
+
+
+def _present(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}

@@ -1,0 +1,1 @@
+"""The choice of the active orbitals, where there is no earlier solution."""

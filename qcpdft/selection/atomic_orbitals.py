@@ -1,0 +1,133 @@
+"""Free-atom orbitals to project on: by label, the valence shells, or p orbitals along given directions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+from pyscf import gto
+from pyscf.data import elements
+from qcengine.exceptions import InputError
+
+from qcpdft.algebra import Array, inverse_root
+from qcpdft.system.basis.named import named_shells
+from qcpdft.system.molecule import element_symbols, real_atoms
+
+_LETTERS = "spdf"
+_COMPONENTS = (("",), ("x", "y", "z"), ("xy", "yz", "z2", "xz", "x2-y2"), ("",) * 7)  # in PySCF's order
+_LABEL = re.compile(r"([a-z]{1,2})(\d*)\s+([1-7])([spdf])(\S*)")
+_NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)
+
+
+@dataclass(frozen=True)
+class Shell:
+    """Some combinations of the 2l + 1 orbitals of one shell on one atom."""
+
+    atom: int
+    n: int
+    l: int
+    combinations: Array | None = None  # (2l + 1, k); all of them if None
+
+    @property
+    def columns(self) -> Array:
+        return np.eye(2 * self.l + 1) if self.combinations is None else self.combinations
+
+
+def period(symbol: str) -> int:
+    return int(np.searchsorted(_NOBLE_GASES, elements.charge(symbol)))
+
+
+def to_noble_gas(symbol: str) -> int:
+    """The electrons that the element lacks to end its period."""
+    return _NOBLE_GASES[period(symbol)] - elements.charge(symbol)
+
+
+def valence_quantum_numbers(symbol: str) -> list[tuple[int, int]]:
+    """(n, l) of s and p in the main groups, and of s and the filling d or f shell in between."""
+    n, lacking = period(symbol), to_noble_gas(symbol)
+    if n == 1:
+        return [(1, 0)]
+    if n < 4 or lacking < 6 or elements.charge(symbol) - _NOBLE_GASES[n - 1] <= 2:
+        return [(n, 0), (n, 1)]
+    return [(n, 0), (n - 1, 2)] + [(n - 2, 3)] * (lacking >= 15 and n >= 6)
+
+
+def valence_shells(mol: gto.Mole) -> list[Shell]:
+    atoms = [(atom, symbol) for atom, symbol in enumerate(element_symbols(mol)) if real_atoms(mol)[atom]]
+    return [Shell(atom, n, l) for atom, symbol in atoms for n, l in valence_quantum_numbers(symbol)]
+
+
+def inner_orbital_count(mol: gto.Mole) -> int:
+    """Orbitals below the valence shells that no ECP has replaced."""
+    count = 0
+    for atom, symbol in enumerate(element_symbols(mol)):
+        if real_atoms(mol)[atom]:
+            occupations = elements.CONFIGURATION[elements.charge(symbol)]
+            below = {l: (n - l - 1) * (4 * l + 2) for n, l in valence_quantum_numbers(symbol)}
+            inner = sum(below.get(l, electrons) for l, electrons in enumerate(occupations))
+            count += max(0, inner - mol.atom_nelec_core(atom)) // 2
+    return count
+
+
+def labelled_shells(mol: gto.Mole, labels: Sequence[str]) -> list[Shell]:
+    """'Fe 3d' is that shell on every iron; 'C2 2pz' is one orbital on atom 2, which must be a carbon."""
+    wanted: dict[tuple[int, int, int], set[int]] = {}
+    for label in labels:
+        atoms, n, l, components = _parse(mol, label)
+        for atom in atoms:
+            wanted.setdefault((atom, n, l), set()).update(components)
+    return [Shell(atom, n, l, np.eye(2 * l + 1)[:, sorted(m)]) for (atom, n, l), m in wanted.items()]
+
+
+def projector(mol: gto.Mole, shells: Sequence[Shell]) -> Array:
+    """(N, N): the matrix elements of the projector on the shells' orbitals."""
+    cross = overlaps(mol, shells)
+    return cross @ cross.T
+
+
+def overlaps(mol: gto.Mole, shells: Sequence[Shell]) -> Array:
+    """(N, k): of the basis functions with the shells' orbitals.
+
+    They are first orthogonalized together with all other valence shells, so that a 2p takes no credit for its
+    neighbour's 2s.
+    """
+    named = {(shell.atom, shell.n, shell.l) for shell in shells}
+    every = [*shells, *(shell for shell in valence_shells(mol) if (shell.atom, shell.n, shell.l) not in named)]
+    symbols, positions = element_symbols(mol), mol.atom_coords()
+    atoms = [(f"{symbols[shell.atom]}{k}", positions[shell.atom]) for k, shell in enumerate(every)]
+    basis = {label: [_radial(symbols[s.atom], s.n, s.l)] for (label, _), s in zip(atoms, every)}
+    free = gto.Mole().build(False, False, verbose=0, atom=atoms, unit="bohr", basis=basis, spin=None)
+    columns = scipy.linalg.block_diag(*(shell.columns for shell in shells))
+    orthogonal = inverse_root(free.intor("int1e_ovlp"))[:, : len(columns)] @ columns
+    return gto.intor_cross("int1e_ovlp", mol, free) @ orthogonal
+
+
+def _radial(symbol: str, n: int, l: int) -> list:
+    """The contraction n − l of the ANO-RCC basis is the free atom's orbital."""
+    for shell in named_shells("ano", symbol) or []:
+        if shell[0] == l and len(shell[1]) > n - l:
+            return [l, *([line[0], line[n - l]] for line in shell[1:])]
+    raise InputError(f"No {n}{_LETTERS[l]} orbital of {symbol} is at hand to project on. Use 'active_indices'.")
+
+
+def _parse(mol: gto.Mole, label: str) -> tuple[list[int], int, int, list[int]]:
+    match = _LABEL.fullmatch(label.strip().lower().replace("^", ""))
+    if match is None:
+        raise InputError(f"active_ao_labels: {label!r} is not of the form 'Fe 3d', 'O 2pz' or 'C2 2p'.")
+    element, number, n, letter, component = match.groups()
+    l = _LETTERS.index(letter)
+    atoms = [
+        atom
+        for atom, (symbol, real) in enumerate(zip(element_symbols(mol), real_atoms(mol)))
+        if real and symbol.lower() == element and number in ("", str(atom + 1))
+    ]
+    components = [m for m, name in enumerate(_COMPONENTS[l]) if component in ("", name)]
+    if not atoms or not components or int(n) <= l:
+        raise InputError(
+            f"active_ao_labels: {label!r} matches no orbital of this molecule. Atoms count from 1, and the "
+            "components are x, y, z and xy, yz, z2, xz, x2-y2."
+        )
+    return atoms, int(n), l, components

@@ -1,0 +1,169 @@
+"""Divide the SCF orbitals into core, active and virtual."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyscf import gto
+from qcengine.exceptions import InputError
+
+from qcpdft.algebra import Array
+from qcpdft.runtime.journal import Journal
+from qcpdft.scf.hartree_fock import Determinant
+from qcpdft.selection.atomic_orbitals import Shell, inner_orbital_count, labelled_shells, valence_shells
+from qcpdft.selection.pi_system import pi_shells
+from qcpdft.selection.ranking import Ranked, Ranking, by_ao_projection, by_correlation, by_energy
+from qcpdft.selection.request import Counts, Request
+from qcpdft.system.groups import Group
+from qcpdft.system.orbitals import Orbitals
+from qcpdft.terms.hamiltonian import Hamiltonian
+
+_DEGENERATE = 1e-4  # relative
+
+
+@dataclass(frozen=True)
+class OrbitalPartition:
+    core: Orbitals
+    active: Orbitals
+    virtual: Orbitals
+
+    def canonical(self, fock: Array) -> OrbitalPartition:
+        """Canonical active orbitals make the CI matrix diagonally dominant."""
+        return OrbitalPartition(self.core, self.active.canonical(fock)[1], self.virtual)
+
+
+def select(hamiltonian: Hamiltonian, determinant: Determinant, request: Request, journal: Journal) -> OrbitalPartition:
+    """By any selection but "auto", which offers several spaces."""
+    if request.active_indices is not None:
+        partition = _by_index(hamiltonian, determinant, request)
+    elif request.active_irreps or request.inactive_irreps:
+        partition = _by_irrep(hamiltonian, determinant, _ranking(hamiltonian, determinant, request), request)
+    else:
+        partition = by_rank(determinant, _ranking(hamiltonian, determinant, request), request, journal)
+    return partition.canonical(determinant.fock)
+
+
+def target_shells(mol: gto.Mole, request: Request) -> list[Shell]:
+    """The atomic orbitals that the selection projects on, if it does."""
+    if request.active_ao_labels is not None:
+        return labelled_shells(mol, request.active_ao_labels)
+    finders = {"pi": pi_shells, "valence": valence_shells}
+    return finders[request.active_selection](mol) if request.active_selection in finders else []
+
+
+def _ranking(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> Ranking:
+    if shells := target_shells(hamiltonian.mol, request):
+        valence = max(0, len(determinant.closed) - inner_orbital_count(hamiltonian.mol))
+        return by_ao_projection(
+            hamiltonian, determinant, shells, valence if request.active_selection == "valence" else None
+        )
+    if request.active_selection == "frontier":
+        return by_energy(determinant)
+    holes = ((request.active_electrons or 0) - request.unpaired) // 2
+    return by_correlation(hamiltonian, determinant, holes)
+
+
+def by_rank(determinant: Determinant, ranking: Ranking, request: Request, journal: Journal) -> OrbitalPartition:
+    holes, particles = _size(ranking.size, request)
+    partners = ranking.particles(ranking.holes.orbitals[:holes])
+    if particles > len(partners.orbitals):
+        raise InputError(
+            f"The active space needs {particles} virtual orbitals, and the basis has {len(partners.orbitals)}. "
+            "Lower active_orbitals, or use a larger basis."
+        )
+    is_full = particles + request.unpaired == 0  # one determinant, whichever closed shells are called active
+    if not is_full and (_splits_a_set(ranking.holes, holes) or _splits_a_set(partners, particles)):
+        journal.warn(
+            "degenerate_orbitals_split",
+            "The active space splits a set of degenerate orbitals, so the wave function has less symmetry "
+            "than the molecule. Enlarge it to hold the whole set.",
+        )
+    closed, virtual = ranking.holes.orbitals, partners.orbitals
+    return OrbitalPartition(
+        closed[holes:], closed[:holes] + determinant.open + virtual[:particles], virtual[particles:]
+    )
+
+
+def _size(suggested: tuple[int, int] | None, request: Request) -> tuple[int, int]:
+    """The numbers of active closed shells and of active virtual orbitals, from the selection or the request."""
+    electrons, orbitals = request.active_electrons, request.active_orbitals
+    if suggested is not None:
+        own = (2 * suggested[0] + request.unpaired, sum(suggested) + request.unpaired)
+        # Labels only rank the orbitals if a size comes with them; the other selections insist on their own.
+        if request.active_ao_labels is None and (electrons or own[0], orbitals or own[1]) != own:
+            raise InputError(
+                f"active_selection '{request.active_selection}' gives {own[0]} electrons in {own[1]} orbitals "
+                f"here, not ({electrons}, {orbitals}). Leave out active_electrons and active_orbitals, or use "
+                "'natural' or 'active_ao_labels' for a space of your size."
+            )
+        electrons, orbitals = electrons or own[0], orbitals or own[1]
+    assert electrons is not None and orbitals is not None
+    holes = (electrons - request.unpaired) // 2
+    if electrons == 0 or orbitals < holes + request.unpaired:
+        raise InputError(
+            f"The chosen orbitals give an active space of {electrons} electrons in {orbitals} orbitals, which is "
+            "impossible. Give both active_electrons and active_orbitals."
+        )
+    return holes, orbitals - holes - request.unpaired
+
+
+def _splits_a_set(ranked: Ranked, count: int) -> bool:
+    if not 0 < count < len(ranked.scores):
+        return False
+    last, following = ranked.scores[count - 1 : count + 1]
+    return bool(last - following < _DEGENERATE * abs(last))
+
+
+def _by_index(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> OrbitalPartition:
+    orbitals, chosen = determinant.orbitals, np.array(request.active_indices) - 1
+    if chosen.max() >= len(orbitals):
+        raise InputError(f"active_indices holds {chosen.max() + 1}, but the basis has {len(orbitals)} orbitals.")
+    assert request.active_electrons is not None
+    core_count = (hamiltonian.mol.nelectron - request.active_electrons) // 2
+    others = np.setdiff1d(np.arange(len(orbitals)), chosen)
+    return OrbitalPartition(orbitals[others[:core_count]], orbitals[np.sort(chosen)], orbitals[others[core_count:]])
+
+
+def _by_irrep(
+    hamiltonian: Hamiltonian, determinant: Determinant, ranking: Ranking, request: Request
+) -> OrbitalPartition:
+    """Within each irrep the orbitals stand in one line, from the least active hole to the least active particle."""
+    group, closed = hamiltonian.symmetry.group, ranking.holes.orbitals
+    wanted = None if request.active_irreps is None else irrep_counts(group, request.active_irreps)
+    holes, particles = _size(ranking.size, request)
+    if request.inactive_irreps is not None:
+        inactive = irrep_counts(group, request.inactive_irreps)
+    else:
+        assert wanted is not None
+        room = wanted - np.bincount(determinant.open.irreps, minlength=len(wanted))
+        active = np.flatnonzero(_places(closed) < room[closed.irreps])[:holes]
+        inactive = np.bincount(np.delete(closed.irreps, active), minlength=len(wanted))
+
+    partners = ranking.particles(closed[::-1][_places(closed[::-1]) >= inactive[closed[::-1].irreps]])
+    line = closed[::-1] + determinant.open + partners.orbitals
+    beyond_core = _places(line) - inactive[line.irreps]
+    size = holes + request.unpaired + particles
+    if wanted is None:
+        is_active = (beyond_core >= 0) & (np.cumsum(beyond_core >= 0) <= size)
+    else:
+        is_active = (beyond_core >= 0) & (beyond_core < wanted[line.irreps])
+    if is_active.sum() != size or np.sum(beyond_core < 0) != len(closed) - holes:
+        available = dict(zip(group.irreps, np.bincount(line.irreps, minlength=len(inactive)).tolist()))
+        raise InputError(
+            f"active_irreps and inactive_irreps cannot be met with {len(closed) - holes} inactive and {size} "
+            f"active orbitals. The basis has {available}; give both keywords, with counts that fit."
+        )
+    return OrbitalPartition(line[beyond_core < 0], line[is_active], line[(beyond_core >= 0) & ~is_active])
+
+
+def irrep_counts(group: Group, counts: Counts) -> Array:
+    result = np.zeros(len(group.irreps), dtype=int)
+    for label, count in counts:
+        result[group.irrep_number(label)] += count
+    return result
+
+
+def _places(orbitals: Orbitals) -> Array:
+    """How many orbitals of the same irrep stand before each one."""
+    return np.tril(orbitals.irreps[:, None] == orbitals.irreps, -1).sum(axis=1)

@@ -1,0 +1,34 @@
+"""What can be said of the size of a selection before any SCF."""
+
+from __future__ import annotations
+
+from pyscf import gto
+
+from qcpdft.selection.atomic_orbitals import inner_orbital_count
+from qcpdft.selection.auto.spaces import is_ground_state
+from qcpdft.selection.partition import target_shells
+from qcpdft.selection.request import Request
+
+_AS_LARGE_AS_CIS = 9  # active orbitals whose CASSCF takes the memory of the selection's CIS
+
+
+def expected_active_space(mol: gto.Mole, request: Request) -> tuple[int, int, bool]:
+    """Electrons, orbitals, and whether they are certain; if not, the half-filled space, which is the largest."""
+    if request.active_electrons and request.active_orbitals:
+        return request.active_electrons, request.active_orbitals, True
+    shells = target_shells(mol, request)
+    count = request.active_orbitals or sum(shell.columns.shape[1] for shell in shells) or request.max_active_orbitals
+    if request.active_selection == "auto" and not is_ground_state(request):
+        count = max(count, _AS_LARGE_AS_CIS)
+    orbitals = min(max(count, request.unpaired), mol.nao_nr())
+    if request.active_selection == "valence":
+        return max(mol.nelectron - 2 * inner_orbital_count(mol), request.unpaired), orbitals, True
+    return min(orbitals - (orbitals - request.unpaired) % 2, mol.nelectron), orbitals, False
+
+
+def correlated_holes(mol: gto.Mole, request: Request) -> int:
+    """How many orbitals the selection's MP2 excites from; none if it needs no MP2."""
+    correlates = request.active_selection in ("natural", "auto") and not (
+        request.active_ao_labels or request.active_indices
+    )
+    return correlates * max(0, request.spins(mol.nelectron)[0] - inner_orbital_count(mol))

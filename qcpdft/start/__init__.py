@@ -1,1 +1,0 @@
-"""Starting orbitals: the SCF and a selection, or an earlier solution."""

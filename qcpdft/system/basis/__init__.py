@@ -1,0 +1,1 @@
+"""Basis sets, ECPs and fitting sets."""

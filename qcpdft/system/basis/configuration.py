@@ -1,0 +1,25 @@
+"""The electron configuration of a neutral atom, outside the core of its ECP."""
+
+from __future__ import annotations
+
+from pyscf.data import elements
+
+from qcpdft.system.basis.radial import Shells
+
+_INSIDE_OUT = [(n, l) for n in range(1, 8) for l in range(min(n, 4))]
+
+
+def configuration(symbol: str, shells: Shells, core: int) -> dict[tuple[int, int], int]:
+    """Electrons by (n, l). An ECP takes them from the inside out, but a noble-gas core leaves the f shell outside.
+
+    Without f functions, the same number of electrons means a core that holds the open f shell.
+    """
+    by_l, left, electrons = elements.NRSRHF_CONFIGURATION[elements.charge(symbol)], core, {}
+    f_outside = {54: (4, 3), 86: (5, 3)}.get(core) if any(shell[0] == 3 for shell in shells) else None
+    for n, l in sorted(_INSIDE_OUT, key=lambda subshell: subshell == f_outside):
+        held = min(max(by_l[l] - (n - l - 1) * (4 * l + 2), 0), 4 * l + 2)
+        taken = min(held, left)
+        left -= taken
+        if held > taken:
+            electrons[n, l] = held - taken
+    return electrons
