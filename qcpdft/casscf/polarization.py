@@ -1,7 +1,7 @@
-"""Terms that answer the density, such as a solvent, in equilibrium with the averaged density of the states.
+"""A self-consistent reaction field, such as a solvent's, in equilibrium with the state-averaged density.
 
-The frame holds their tangent at that density, so energies and first derivatives need no more. Second derivatives
-also feel the tangent move.
+The Hamiltonian of the MO basis holds the field's energy linearized about that density, which is enough for energies
+and first derivatives. Second derivatives also need the response of the field to a change of the density.
 """
 
 from __future__ import annotations
@@ -16,29 +16,33 @@ from qcpdft.ci.rdms import occupied_density
 
 
 def polarized(mo: MOBasis, one_body: Array) -> MOBasis:
-    """In equilibrium with the core and this active density."""
+    """Return the same MO basis, with its reaction field in equilibrium with the core and an active 1-RDM (n, n)."""
     result = replace(mo, hamiltonian=mo.hamiltonian.polarized(whole_density(mo, one_body)))
     vars(result)["integrals"] = mo.integrals  # the orbitals are the same
     return result
 
 
 def whole_density(mo: MOBasis, one_body: Array) -> Array:
-    """(N, N), of the core and an active density."""
+    """Return the AO density matrix (N, N) of the core plus an active 1-RDM (n, n)."""
     return mo.c_occupied @ occupied_density(mo.core_count, one_body) @ mo.c_occupied.T
 
 
 def density_change(mo: MOBasis, one_body: Array, dot_c: Array, dot_one_body: Array) -> Array:
-    """(N, N): of the whole density, as the occupied orbitals (N, o) and the active density change."""
-    moving = 2 * dot_c @ occupied_density(mo.core_count, one_body) @ mo.c_occupied.T
-    return symmetrized(moving) + mo.c_active @ dot_one_body @ mo.c_active.T
+    """Return the first-order change (N, N) of the AO density matrix.
+
+    The occupied orbitals change by `dot_c` (N, o), and the active 1-RDM (n, n) by `dot_one_body`.
+    """
+    from_orbitals = 2 * dot_c @ occupied_density(mo.core_count, one_body) @ mo.c_occupied.T
+    return symmetrized(from_orbitals) + mo.c_active @ dot_one_body @ mo.c_active.T
 
 
 def reaction(mo: MOBasis, one_body: Array, ci: Array, change: Array) -> tuple[Array, Array]:
-    """What the potential that answers a `change` of density (N, N) does to states whose average is `one_body`.
+    """Apply the reaction potential that a `change` (N, N) of the AO density induces to the averaged states.
 
-    Their generalized Fock matrix in it, (M, o), and its product with each of them, (states, functions).
+    `ci` (states, CSFs) holds the states, and `one_body` (n, n) is their averaged 1-RDM. The result is the potential's
+    generalized Fock matrix (M, o), and its sigma vectors (states, CSFs).
     """
     potential = mo.orbitals.coefficients.T @ mo.hamiltonian.response(change) @ mo.c_occupied
     operator = mo.space.operator(potential[mo.active, mo.active], np.zeros_like(mo.g_tuvw))
-    products = np.array([mo.space.sigma((operator, vector)) for vector in ci])
-    return potential @ occupied_density(mo.core_count, one_body), products
+    sigma_vectors = np.array([mo.space.sigma((operator, vector)) for vector in ci])
+    return potential @ occupied_density(mo.core_count, one_body), sigma_vectors

@@ -1,4 +1,4 @@
-"""A converged CASSCF, and where it came from."""
+"""The reference is the converged SA-CASSCF wave function, together with a record of how it was started."""
 
 from __future__ import annotations
 
@@ -12,15 +12,17 @@ from qcpdft.warning_kinds import ResultWarning
 
 Source = Literal["selection", "followed", "given", "displaced"]
 
-CHANGED_CHARACTER = 0.7  # an overlap below this: some active orbital is more new than old
+CHANGED_CHARACTER = 0.7  # below this overlap, an active orbital or a state is more new than old
 
 
 @dataclass(frozen=True)
 class Reference:
+    """This is a converged SA-CASSCF, with what root following and the next geometry need to know of its start."""
+
     point: CASSCFPoint
     source: Source
-    active_overlap: float
-    previous: Solution | None  # carried to this geometry, if its CI vectors still apply
+    active_overlap: float  # the smallest singular value between the starting and the converged active orbitals
+    previous: Solution | None  # the earlier solution, transferred to this geometry, if its CI vectors still apply
     origin: Origin
     selection_warnings: tuple[ResultWarning, ...] = ()  # later geometries inherit them
 

@@ -1,4 +1,4 @@
-"""Which of the averaged states are the ones asked for, and their signs along a path."""
+"""Root following: which final state is reported, and which sign each state has along a path."""
 
 from __future__ import annotations
 
@@ -17,54 +17,61 @@ Pair = tuple[int, int]
 
 @dataclass(frozen=True)
 class Wanted:
-    """The derivatives that a job asks for, besides its root's. The fields are the keywords of the same names."""
+    """These are the keywords that ask for gradients of further roots, and for nonadiabatic couplings."""
 
     gradient_roots: tuple[int, ...] | None = None
     couplings: tuple[Pair, ...] | None = None
 
     @property
     def by_energy(self) -> bool:
-        """Whoever asks for these expects crossings, where a followed root would change its number."""
+        """Tell whether the roots are numbered by energy instead of being followed.
+
+        A job that asks for several gradients or for couplings expects crossings, where a followed root would change
+        its number.
+        """
         return self != Wanted()
 
     def elements(self, root: int) -> tuple[Pair, ...]:
-        """Each ⟨I|H|J⟩ to differentiate, once and with I ≤ J. The root's energy is the first."""
+        """List each element H_IJ to differentiate, once and with I ≤ J. The root's energy comes first."""
         pairs = [(k, k) for k in (root, *(self.gradient_roots or ()))] + list(self.couplings or ())
         return tuple(dict.fromkeys((min(pair), max(pair)) for pair in pairs))
 
 
 @dataclass(frozen=True)
 class Choice:
-    states: Array  # (states, states): the final states, as combinations of the CASSCF ones
+    """These are the final states with their signs fixed, the root among them, and the elements to differentiate."""
+
+    states: Array  # (states, states): each row is a final state, as coefficients over the SA-CASSCF states
     root: int
-    elements: tuple[Pair, ...]  # those to differentiate
+    elements: tuple[Pair, ...]
 
 
 def choose_states(
     reference: Reference, given: Solution | None, root: int, wanted: Wanted, journal: Journal, states: Array
 ) -> Choice:
-    """`states` (states, states) are combinations of the CASSCF states, by group and then in order of energy.
+    """Give the final states the signs of the earlier ones, and follow the root, if earlier states are known.
 
-    `given` is the starting solution, carried to this geometry, if it holds a sketch of its states.
+    The rows of `states` (states, states) are coefficients over the SA-CASSCF states, ordered by group and then by
+    energy. `given` is the starting solution, transferred to this geometry, if it holds its leading determinants.
     """
-    psi, previous = reference.point.wavefunction, reference.previous.states if reference.previous else None
-    earlier, earlier_root = None, None
-    if previous is not None:
-        earlier, earlier_root = psi.ci @ previous.ci.T, previous.root
-    elif given is not None and given.leading_determinants is not None:
-        earlier = truncated_overlaps(psi, given.leading_determinants, given.occupied[:, given.core_count :])
-        earlier_root = given.leading_determinants.followed_root
-    if earlier is not None:
-        overlaps = states @ earlier
-        signs = [continuous_signs(overlaps[group.states, group.states]) for group in psi.groups]
-        states = np.concatenate(signs)[:, None] * states
-        if earlier_root is not None and len(states) > 1 and not wanted.by_energy:
-            root = _followed(np.abs(overlaps[:, earlier_root]), root, journal)
-    return Choice(states, root, wanted.elements(root))
+    psi = reference.point.wavefunction
+    earlier_root: int | None
+    if reference.previous and (previous := reference.previous.states) is not None:
+        overlaps = states @ (psi.ci @ previous.ci.T)
+        earlier_root = previous.root
+    elif given and (determinants := given.leading_determinants) is not None:
+        overlaps = states @ truncated_overlaps(psi, determinants, given.occupied[:, given.core_count :])
+        earlier_root = determinants.followed_root
+    else:
+        return Choice(states, root, wanted.elements(root))
+    signs = np.concatenate([continuous_signs(overlaps[group.states, group.states]) for group in psi.groups])
+    if earlier_root is not None and len(states) > 1 and not wanted.by_energy:
+        root = _follow_root(np.abs(overlaps[:, earlier_root]), root, journal)
+    return Choice(signs[:, None] * states, root, wanted.elements(root))
 
 
 def continuous_signs(overlaps: Array) -> Array:
-    """The signs of the rows that make ⟨new|old⟩ a small, proper rotation.
+    """Return the signs of the new states that make `overlaps` ⟨new|old⟩ (states, states) a small, proper rotation.
 
     Where two states have changed places, the diagonal tells little, and the determinant settles it.
     """
@@ -74,8 +81,8 @@ def continuous_signs(overlaps: Array) -> Array:
     return signs
 
 
-def _followed(overlaps: Array, asked: int, journal: Journal) -> int:
-    """The state most like the previous geometry's root."""
+def _follow_root(overlaps: Array, asked: int, journal: Journal) -> int:
+    """Return the state with the largest of the `overlaps` (states,) with the previous geometry's root."""
     root = int(overlaps.argmax())
     if root != asked:
         journal.warn(

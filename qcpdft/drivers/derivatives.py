@@ -1,4 +1,4 @@
-"""The dipole, gradients and couplings of a job, which share their response and their derivative integrals."""
+"""The relaxed dipole, gradients and nonadiabatic couplings, which share the Z-vector solver and the integrals."""
 
 from __future__ import annotations
 
@@ -13,62 +13,62 @@ from qcpdft.drivers.outcome import Outcome
 from qcpdft.gradient.conditioning import check_conditioning
 from qcpdft.gradient.effective import EffectiveDensities, effective_densities
 from qcpdft.gradient.nuclear import Derivative, nuclear_derivatives
-from qcpdft.gradient.reaction import with_reaction
-from qcpdft.gradient.target import Target
+from qcpdft.gradient.reaction_field import with_reaction_field
 from qcpdft.gradient.z_vector import Multipliers, solve_z_vectors
 from qcpdft.integrals.one_electron import dipole_moment
-from qcpdft.methods.method import TargetOf
+from qcpdft.methods.method import Problem, TargetOf
 from qcpdft.ontop.sweep import Depth
 from qcpdft.properties.couplings import coupling
 from qcpdft.properties.final_states import final_states
-from qcpdft.runtime.journal import Journal
 
-AT_ONCE = 6  # elements that are in memory together: all the gradients and couplings of three states
+AT_ONCE = 6  # the targets that are in memory together; enough for all gradients and couplings of three states
 
 
 def with_derivatives(
-    outcome: Outcome, job: Job, reference: Reference, target_of: TargetOf, depth: Depth, journal: Journal
+    outcome: Outcome, job: Job, reference: Reference, problem: Problem, target_of: TargetOf
 ) -> Outcome:
-    psi, elements = reference.point.wavefunction, outcome.energies.choice.elements
-    found: list[Derivative] = []
-    for run in slices(len(elements), AT_ONCE):
+    """Add the root's relaxed dipole to the `outcome`, and at the depth FORCES all the gradients and couplings."""
+    psi = problem.psi
+    journal = problem.journal
+    elements = outcome.energies.choice.elements
+    derivatives: list[Derivative] = []
+    for batch in slices(len(elements), AT_ONCE):
         with journal.stage("response"):
-            targets = [with_reaction(psi, target_of(*element), journal) for element in elements[run]]
-            multipliers = _multipliers(job, reference, targets, journal)
+            targets = [with_reaction_field(psi, target_of(i, j), journal) for i, j in elements[batch]]
+            multipliers = solve_z_vectors(
+                reference, targets, job.criteria.response_convergence, job.criteria.response_max_iterations, journal
+            )
+            for z in multipliers:
+                check_conditioning(psi, z, journal)
             densities = [effective_densities(psi, target, z) for target, z in zip(targets, multipliers)]
-        if run.start == 0:
+        if batch.start == 0:  # the root's energy is the first element
             outcome = _with_response_of_root(outcome, multipliers[0], densities[0])
             with journal.stage("on_top"):
-                check_grid(job, reference, outcome.energies, targets[0], depth, journal)
-        if depth < Depth.FORCES:
+                check_grid(job, reference, problem, outcome.energies, targets[0])
+        if problem.depth < Depth.FORCES:
             return outcome
         with journal.stage("derivative_integrals"):
-            found += nuclear_derivatives(psi.mo.hamiltonian, targets, densities)
-    return _with_gradients(outcome, job, reference, dict(zip(elements, found)), journal)
-
-
-def _multipliers(job: Job, reference: Reference, targets: list[Target], journal: Journal) -> list[Multipliers]:
-    limits = job.criteria.response_convergence, job.criteria.response_max_iterations
-    multipliers = solve_z_vectors(reference, targets, *limits, journal)
-    for z in multipliers:
-        check_conditioning(reference.point.wavefunction, z, journal)
-    return multipliers
+            derivatives += nuclear_derivatives(psi.mo.hamiltonian, targets, densities)
+    return _with_gradients(outcome, job, problem, dict(zip(elements, derivatives)))
 
 
 def _with_response_of_root(outcome: Outcome, z: Multipliers, densities: EffectiveDensities) -> Outcome:
+    """Add the relaxed dipole, and keep the Z-vector as the guess for the next geometry."""
     solution = replace(outcome.solution, multipliers=(z.change.orbitals, outcome.energies.choice.states @ z.ci))
     return replace(outcome, solution=solution, dipole=dipole_moment(solution.mol, densities.one_body))
 
 
-def _with_gradients(
-    outcome: Outcome, job: Job, reference: Reference, found: dict[Pair, Derivative], journal: Journal
-) -> Outcome:
-    psi, root = reference.point.wavefunction, outcome.energies.root
-    states, pairs = final_states(psi, outcome.energies), job.wanted.couplings or ()
+def _with_gradients(outcome: Outcome, job: Job, problem: Problem, derivatives: dict[Pair, Derivative]) -> Outcome:
+    """Add the gradients and couplings, given the derivative of each element H_IJ with I ≤ J."""
+    of_root = derivatives[outcome.energies.root, outcome.energies.root]
+    states = final_states(problem.psi, outcome.energies)
     return replace(
         outcome,
-        gradient=found[root, root].by_nuclei,
-        point_charge_gradient=found[root, root].by_charges,
-        state_gradients=tuple(found[k, k] for k in job.wanted.gradient_roots or ()),
-        couplings=tuple(coupling(psi.mo, states, pair, found[min(pair), max(pair)], journal) for pair in pairs),
+        gradient=of_root.by_nuclei,
+        point_charge_gradient=of_root.by_charges,
+        state_gradients=tuple(derivatives[k, k] for k in job.wanted.gradient_roots or ()),
+        couplings=tuple(
+            coupling(problem.psi.mo, states, pair, derivatives[min(pair), max(pair)], problem.journal)
+            for pair in job.wanted.couplings or ()
+        ),
     )

@@ -1,7 +1,8 @@
 """A warning for a dipole or gradient that depends on the grid.
 
-A cheap screen picks out the wave functions that a full translation integrates badly. For those alone, the root's
-derivatives are taken again on other grids of the same fineness, and the differences are the estimate of the error.
+A cheap screening finds the wave functions for which a fully translated functional is integrated badly. For those
+alone, the root's derivatives are evaluated again on other grids of the same fineness. The differences estimate the
+error of the quadrature.
 """
 
 from __future__ import annotations
@@ -13,14 +14,12 @@ from scipy.spatial.transform import Rotation
 
 from qcpdft.algebra import norm
 from qcpdft.casscf.reference import Reference
-from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.drivers.job import Job
 from qcpdft.gradient.effective import effective_densities
 from qcpdft.gradient.nuclear import nuclear_derivatives
-from qcpdft.gradient.reaction import with_reaction
+from qcpdft.gradient.reaction_field import with_reaction_field
 from qcpdft.gradient.target import Target
 from qcpdft.gradient.z_vector import solve_z_vectors
-from qcpdft.methods.density_functional import DensityFunctional
 from qcpdft.methods.method import Energies, Problem
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.steepness import steepness
@@ -29,38 +28,45 @@ from qcpdft.runtime.journal import Journal
 
 _SCREENING_GRID = (40, 110)
 _STEEP = 7e-3  # on that grid; errors that matter were found from twice this up, and ground states stay below 0.001
-_BLOCK_POINTS = 512  # few, since the plan of the memory has not counted on these grids
 
-# A change in the number of radial points, which moves the outer shells by half their spacing, and a rotation vector.
+# Each other grid has a change in the number of radial points, which moves the outer shells by half their spacing,
+# and a rotation vector.
 _OTHER_GRIDS = ((2, (0.4, 0.9, 0.2)), (-2, (1.1, -0.3, 0.6)))
 _RESPONSE_CONVERGENCE = 1e-5  # an estimate needs no more
 
 _DEBYE = 2.541746  # in one atomic unit
 _DIPOLE_ERROR = 0.03  # debye
 _GRADIENT_ERROR = 1e-3  # hartree/bohr
-_CLEAR = 0.25  # if the first grid gives less than this share of both, the second is spared
+_CLEAR = 0.25  # if the first grid gives less than this fraction of both limits, the second is skipped
 
 
-def check_grid(
-    job: Job, reference: Reference, energies: Energies, target: Target, depth: Depth, journal: Journal
-) -> None:
-    """`target` is the root's, on the job's own grid. The centre of a Hessian speaks for its displacements."""
-    psi = reference.point.wavefunction
-    if reference.source == "displaced" or not _is_at_risk(job, psi, energies):
+def check_grid(job: Job, reference: Reference, problem: Problem, energies: Energies, target: Target) -> None:
+    """Estimate the grid error of the root's dipole and gradient, and warn if it is large.
+
+    `target` is the root's, on the job's own grid. Displaced geometries are not checked, because the undisplaced one is.
+    """
+    if reference.source == "displaced" or not _is_at_risk(job, problem, energies):
         return
     dipole = gradient = 0.0
-    for grid in _other_grids(job):
-        on_dipole, on_gradient = _effects(job, reference, _change(job, psi, energies, target, grid, depth), depth)
+    for extra_radial, rotation_vector in _OTHER_GRIDS:
+        grid = replace(
+            problem.functional.grid,
+            size=(job.grid[0] + extra_radial, job.grid[1]),
+            symmetry=None,
+            rotation=Rotation.from_rotvec(rotation_vector).as_matrix(),
+        )
+        change = _change_of_target(job, problem, energies, target, grid)
+        on_dipole, on_gradient = _effects(job, reference, change, problem.depth)
         dipole = max(dipole, on_dipole)
         gradient = max(gradient, on_gradient)
         if dipole < _CLEAR * _DIPOLE_ERROR and gradient < _CLEAR * _GRADIENT_ERROR:
             break
     finding = f"the dipole changes by {dipole:.3f} D"
-    if depth == Depth.FORCES:
+    if problem.depth == Depth.FORCES:
         finding += f", and the gradient by {gradient:.1e} hartree/bohr"
-    journal.write(f"  On other grids of the same fineness, {finding}")
+    problem.journal.write(f"  On other grids of the same fineness, {finding}")
     if dipole > _DIPOLE_ERROR or gradient > _GRADIENT_ERROR:
-        journal.warn(
+        problem.journal.warn(
             "grid_too_coarse",
             f"The grid is too coarse for {job.functional.name} here: on others of the same fineness, {finding}. "
             f"The full translation varies within thin sheets, as it does in diffuse states. Use "
@@ -69,46 +75,39 @@ def check_grid(
         )
 
 
-def _is_at_risk(job: Job, psi: Wavefunction, energies: Energies) -> bool:
-    """Only the gradient of ζ, which a full translation adds to a GGA, makes the derivatives so steep."""
+def _is_at_risk(job: Job, problem: Problem, energies: Energies) -> bool:
+    """Screen for a steep integrand. Only ∇ζ, which the full translation adds to a GGA, can cause one."""
     if not job.functional.fully_translated or job.functional.variables == 1:
         return False
-    # The densities that the functional reads. CMS-PDFT's intermediate states lie between the other two kinds.
-    densities = {
-        None: [energies.rdms],
-        "linear": [psi.rdms],
-        "compressed": [energies.rdms, psi.rdms],
-    }[job.method.multistate]
-    grid = Grid(job.mol, _SCREENING_GRID, _BLOCK_POINTS)
-    return steepness(job.functional, grid, psi.mo.c_occupied, densities, psi.mo.hamiltonian.workers) > _STEEP
+    mo = problem.psi.mo
+    grid = Grid(job.mol, _SCREENING_GRID, problem.functional.grid.block_points)
+    return steepness(job.functional, grid, mo.c_occupied, energies.on_top_rdms, mo.hamiltonian.workers) > _STEEP
 
 
-def _other_grids(job: Job) -> list[Grid]:
-    radial, angular = job.grid
-    own = Grid(job.mol, job.grid, _BLOCK_POINTS, pruned=job.grid_pruning)
-    return [
-        replace(own, size=(radial + more, angular), rotation=Rotation.from_rotvec(vector).as_matrix())
-        for more, vector in _OTHER_GRIDS
-    ]
+def _change_of_target(job: Job, problem: Problem, energies: Energies, target: Target, grid: Grid) -> Target:
+    """Return the root's target on another `grid`, minus its `target` on the job's own.
 
-
-def _change(job: Job, psi: Wavefunction, energies: Energies, target: Target, grid: Grid, depth: Depth) -> Target:
-    """The root's target on another `grid`, less its own `target`.
-
-    The final states are held as they are. Near a crossing the least change would mix them, on any grid.
+    The final states are held fixed, because near a crossing the least change would mix them, on any grid.
     """
-    root, unread = energies.root, Journal()
-    choice = replace(energies.choice, elements=((root, root),))
-    functional = DensityFunctional(job.functional, grid, psi.mo)
-    _, target_of = job.method.solve(Problem(psi, functional, depth, lambda _: choice, unread))
-    change = with_reaction(psi, target_of(root, root), unread) + -1.0 * target
+    psi = problem.psi
+    on_other_grid = replace(
+        problem,
+        functional=replace(problem.functional, grid=grid),
+        choose=lambda _: replace(energies.choice, elements=((energies.root, energies.root),)),
+        journal=Journal(),  # its warnings would repeat the job's
+    )
+    _, target_of = job.method.solve(on_other_grid)
+    change = with_reaction_field(psi, target_of(energies.root, energies.root), on_other_grid.journal) - target
     if job.method.multistate is None:
         return change
-    return replace(change, by_ci=change.by_ci - change.by_ci @ psi.ci.T @ psi.ci)
+    return replace(change, ci_gradient=change.ci_gradient - change.ci_gradient @ psi.ci.T @ psi.ci)
 
 
 def _effects(job: Job, reference: Reference, change: Target, depth: Depth) -> tuple[float, float]:
-    """How far a `change` moves the dipole, in debye, and a component of the gradient. Both are linear in a target."""
+    """Return how far a `change` of the target moves the dipole, in debye, and the gradient's worst component.
+
+    Both are linear in the target, so one Z-vector for the change itself is enough.
+    """
     psi = reference.point.wavefunction
     tolerance = max(job.criteria.response_convergence, _RESPONSE_CONVERGENCE)
     [multipliers] = solve_z_vectors(reference, [change], tolerance, job.criteria.response_max_iterations, Journal())

@@ -1,13 +1,14 @@
-"""From a Hamiltonian and a start to a converged reference."""
+"""Converge the SA-CASSCF reference from given orbitals.
+
+Those orbitals come either from `from_selection.py` or from `from_solution.py`.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
-from qcengine.exceptions import InputError
 
 from qcpdft.casscf.diagnostics import space_overlap
 from qcpdft.casscf.mo_basis import MOBasis
@@ -15,162 +16,97 @@ from qcpdft.casscf.reference import Reference
 from qcpdft.casscf.solution import Origin, Solution
 from qcpdft.casscf.solver import CASSCFPoint, Convergence, Goal, converge, is_saddle_point
 from qcpdft.casscf.wavefunction import solve_ci
-from qcpdft.drivers.advice import about_earlier_solution, about_selection, ion_pair, saddle_point
-from qcpdft.drivers.trials import least_flawed
-from qcpdft.restart.transfer import Start, completed, transferred
+from qcpdft.drivers.advice import saddle_point
+from qcpdft.restart.transfer import Start, completed
 from qcpdft.runtime.journal import Journal
 from qcpdft.scf.hartree_fock import Determinant
 from qcpdft.selection.auto.spaces import is_ground_state
 from qcpdft.selection.ci_space import ci_guesses, first_mo_basis
-from qcpdft.selection.first_orbitals import first_determinant, first_orbitals
-from qcpdft.selection.partition import OrbitalPartition, irrep_counts
+from qcpdft.selection.partition import OrbitalPartition
 from qcpdft.selection.radical_pair import lower_radical_pair
 from qcpdft.selection.request import Request
-from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.hamiltonian import Hamiltonian
 
-# Residuals of the first CI. States that have lost their symmetry are not minimized, for they may not be the lowest.
-_COLD_CI, _WARM_CI = 1e-5, 1e-2
+# These are the residual norms to which the first CI is solved.
+_CI_WITHOUT_GUESS = 1e-5
+_CI_FROM_GUESS = 1e-2
 
 
-def solve_reference(
-    hamiltonian: Hamiltonian,
-    request: Request,
-    start: Start,
-    limits: tuple[int, Convergence],
-    admit: Callable[[int, int], None],
-    journal: Journal,
-) -> Reference:
-    """`limits` holds the cap on SCF iterations and the CASSCF criteria.
+@dataclass(frozen=True, kw_only=True)
+class CASSCFSetup:
+    """This is all that stays the same while the reference of one geometry is sought."""
 
-    `admit` hears the numbers of active electrons and orbitals once they are known, and may refuse them.
-    """
-    solve = partial(_solved, hamiltonian, request, start, limits[1], admit, journal)
-    if start.solution is None:
-        return _from_selection(hamiltonian, request, start, solve, limits[0], journal)
-    previous = transferred(start.solution, hamiltonian.mol)
-    partition = completed(previous, hamiltonian)
-    if start.source == "given":
-        _check_irreps(hamiltonian, partition, request)
-    reference = solve(previous, _state_irrep(previous, hamiltonian.symmetry, partition), partition)
-    for warning in about_earlier_solution(reference, start, request):
-        journal.warn(*warning)
-    if start.source != "displaced" and (radicals := _lower_radicals(reference, request, limits[0], journal)):
-        journal.warn(*ion_pair(reference.point.energy - radicals.energy, start))
-    return replace(reference, selection_warnings=previous.selection_warnings)
+    hamiltonian: Hamiltonian
+    request: Request
+    start: Start
+    scf_max_iterations: int
+    convergence: Convergence
+    admit: Callable[[int, int], None]  # takes the numbers of active electrons and orbitals, and raises if too large
+    journal: Journal
 
 
-def _from_selection(
-    hamiltonian: Hamiltonian,
-    request: Request,
-    start: Start,
-    solve: Callable[..., Reference],
-    scf_iterations: int,
-    journal: Journal,
-) -> Reference:
-    """Solve the CASSCF where there is no earlier solution: an SCF, then the selection's spaces in turn."""
-    determinant = first_determinant(hamiltonian, request, scf_iterations, journal)
-    state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
-    earlier_warnings = len(journal.warnings)
-    candidates = first_orbitals(hamiltonian, determinant, request, journal)
-    reference, candidate, flaw = least_flawed(candidates, partial(solve, None, state_irrep), journal)
-    radicals = _lower_radicals(reference, request, scf_iterations, journal)
-    if radicals and _may_take(request, radicals):
-        del reference  # its integrals are large
-        return solve(None, state_irrep, OrbitalPartition(radicals.closed, radicals.open, radicals.virtual))
-    for warning in about_selection(reference, candidate, flaw, request):
-        journal.warn(*warning)
-    reference = replace(reference, selection_warnings=tuple(journal.warnings[earlier_warnings:]))
-    if radicals:
-        journal.warn(*ion_pair(reference.point.energy - radicals.energy, start))
-    return reference
-
-
-def _lower_radicals(reference: Reference, request: Request, iterations: int, journal: Journal) -> Determinant | None:
-    """Radicals that lie below a ground state of separated ions."""
-    if not is_ground_state(request):
-        return None
-    with journal.stage("casscf"):
-        return lower_radical_pair(reference.point.wavefunction, iterations, journal)
-
-
-def _may_take(request: Request, radicals: Determinant) -> bool:
-    """May the open shells of the `radicals` become the active space?"""
-    count = len(radicals.open)
-    has_size = {request.active_electrons, request.active_orbitals} <= {None, count}
-    return request.active_selection == "auto" and has_size and count <= request.max_active_orbitals
-
-
-def _solved(
-    hamiltonian: Hamiltonian,
-    request: Request,
-    start: Start,
-    convergence: Convergence,
-    admit: Callable[[int, int], None],
-    journal: Journal,
-    previous: Solution | None,
-    state_irrep: int | None,
+def solve_casscf(
+    setup: CASSCFSetup,
     partition: OrbitalPartition,
-    if_new: Goal = "minimum",
+    goal_if_new: Goal = "minimum",
+    *,
+    state_irrep: int | None,
+    previous: Solution | None = None,
 ) -> Reference:
-    """`if_new` is the goal where there is no earlier solution."""
-    electrons = hamiltonian.mol.nelectron - 2 * len(partition.core)
-    admit(electrons, len(partition.active))
-    journal.write(f"Active space: {electrons} electrons in {len(partition.active)} orbitals ({start.source})")
+    """Converge the CASSCF from the core, active and virtual orbitals of `partition`.
 
-    with journal.stage("casscf"):
-        likely = start.prediction
-        mo = first_mo_basis(hamiltonian, completed(likely, hamiltonian) if likely else partition, request, state_irrep)
-        guesses = ci_guesses(likely or previous, mo.space)
-        origin, goal = _origin_and_goal(start, mo, if_new)
-        tolerance = _COLD_CI if guesses is None else _WARM_CI if goal == "minimum" else np.inf
-        point = CASSCFPoint(solve_ci(mo, np.array(request.weights), guesses, tolerance))
+    `previous` is the earlier solution, transferred to this geometry. `goal_if_new` applies only if there is none.
+    """
+    hamiltonian = setup.hamiltonian
+    start = setup.start
+    electrons = hamiltonian.mol.nelectron - 2 * len(partition.core)
+    setup.admit(electrons, len(partition.active))
+    setup.journal.write(f"Active space: {electrons} electrons in {len(partition.active)} orbitals ({start.source})")
+
+    with setup.journal.stage("casscf"):
+        orbitals = completed(start.prediction, hamiltonian) if start.prediction else partition
+        mo = first_mo_basis(hamiltonian, orbitals, setup.request, state_irrep)
+        guesses = ci_guesses(start.prediction or previous, mo.space)
+        origin, goal = _origin_and_goal(start, mo, goal_if_new)
+        # Unless a minimum is sought, the guesses are only mixed: states that have lost their symmetry may not be the
+        # lowest, and a CI solve would leave them.
+        tolerance = _CI_WITHOUT_GUESS if guesses is None else _CI_FROM_GUESS if goal == "minimum" else np.inf
+        point = CASSCFPoint(solve_ci(mo, np.array(setup.request.weights), guesses, tolerance))
         del mo  # its integrals are large
-        point = converge(point, goal, convergence, journal)
-        if goal == "downhill" and is_saddle_point(point, journal):
-            journal.warn(*saddle_point())
+        point = converge(point, goal, setup.convergence, setup.journal)
+        if goal == "downhill" and is_saddle_point(point, setup.journal):
+            setup.journal.warn(*saddle_point())
             origin = replace(origin, symmetry_constrained=True)  # later geometries stay on what the user chose
 
-    if previous and likely:  # signs, roots and the overlap are still judged by what was solved
-        previous = replace(previous, multipliers=likely.multipliers)
-    overlap = space_overlap(partition.active.coefficients, hamiltonian.overlap, point.wavefunction.mo.c_active)
-    return Reference(point, start.source, overlap, previous if guesses is not None else None, origin)
+    if previous and start.prediction:  # signs, roots and the overlap are still judged by the converged solution
+        previous = replace(previous, multipliers=start.prediction.multipliers)
+    return Reference(
+        point=point,
+        source=start.source,
+        active_overlap=space_overlap(
+            partition.active.coefficients, hamiltonian.overlap, point.wavefunction.mo.c_active
+        ),
+        previous=previous if guesses is not None else None,
+        origin=origin,
+    )
 
 
-def _origin_and_goal(start: Start, mo: MOBasis, if_new: Goal) -> tuple[Origin, Goal]:
+def lower_radicals(setup: CASSCFSetup, reference: Reference) -> Determinant | None:
+    """If a ground state consists of separated ions, return the ROHF determinant of a radical pair that lies lower."""
+    if not is_ground_state(setup.request):
+        return None
+    with setup.journal.stage("casscf"):
+        return lower_radical_pair(reference.point.wavefunction, setup.scf_max_iterations, setup.journal)
+
+
+def _origin_and_goal(start: Start, mo: MOBasis, goal_if_new: Goal) -> tuple[Origin, Goal]:
+    """Decide which symmetry the solution is recorded to come from, and which kind of stationary point to seek."""
     group = start.symmetry.group
     here = Origin(group.name, group.irreps[mo.space.state_irrep])
     if start.solution is None:
-        return replace(here, symmetry_constrained=if_new == "symmetric"), if_new
+        return replace(here, symmetry_constrained=goal_if_new == "symmetric"), goal_if_new
     if start.source == "displaced":
         return start.solution.origin, "nearest"
     if start.solution.origin.point_group in ("C1", group.name) and not start.solution.origin.symmetry_constrained:
         return here, "downhill" if start.is_at_own_geometry else "minimum"
     return start.solution.origin, "nearest, else downhill"
-
-
-def _state_irrep(previous: Solution, symmetry: Symmetry, partition: OrbitalPartition) -> int | None:
-    if previous.states is not None:
-        return previous.states.state_irrep
-    if previous.state_irreps:
-        return previous.state_irreps[0][1]
-    origin = previous.origin
-    if origin.point_group == symmetry.group.name and origin.state_irrep:
-        return symmetry.group.irrep_number(origin.state_irrep)
-    if previous.open_shells is None:
-        return None
-    return int(np.bitwise_xor.reduce(partition.active.irreps[list(previous.open_shells)]))
-
-
-def _check_irreps(hamiltonian: Hamiltonian, partition: OrbitalPartition, request: Request) -> None:
-    group = hamiltonian.symmetry.group
-    for wanted, orbitals in (
-        (request.inactive_irreps, partition.core),
-        (request.active_irreps, partition.active),
-    ):
-        found = np.bincount(orbitals.irreps, minlength=len(group.irreps))
-        if wanted and not np.array_equal(found, irrep_counts(group, wanted)):
-            raise InputError(
-                f"'initial_orbitals' has {dict(zip(group.irreps, found.tolist()))} where the keywords ask for "
-                f"{dict(wanted)}. Leave out active_irreps and inactive_irreps, or the orbitals."
-            )

@@ -1,4 +1,4 @@
-"""Energy, dipole and analytic gradient at one geometry, in the order of the paper."""
+"""One geometry, in the order of Sand et al. (2018): integrals, SA-CASSCF, on-top energy, Z-vector and gradient."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ from qcpdft.casscf.reference import Reference, as_solution
 from qcpdft.casscf.roots import choose_states
 from qcpdft.casscf.solver import Convergence
 from qcpdft.drivers.derivatives import with_derivatives
+from qcpdft.drivers.from_selection import reference_from_selection
+from qcpdft.drivers.from_solution import reference_from_solution
 from qcpdft.drivers.integrals import open_integrals
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.memory import admit, plan_memory
 from qcpdft.drivers.outcome import Outcome, describe
-from qcpdft.drivers.reference import solve_reference
+from qcpdft.drivers.reference import CASSCFSetup
 from qcpdft.methods.density_functional import DensityFunctional
-from qcpdft.methods.method import Energies, Problem, TargetOf
+from qcpdft.methods.method import Energies, Problem
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.sweep import Depth
 from qcpdft.parallel.workers import Workers
@@ -32,58 +34,69 @@ from qcpdft.terms.hamiltonian import Hamiltonian, build_hamiltonian
 def single_point(
     job: Job, start: Start, depth: Depth, resources: Resources, workers: Workers, journal: Journal
 ) -> Outcome:
-    """POTENTIALS adds the dipole to the energy, and FORCES the gradient as well."""
+    """Compute the energy. The depth POTENTIALS adds the relaxed dipole, and FORCES also the gradients and couplings."""
     plan = plan_memory(job, resources, workers)
     with open_integrals(job, plan, resources, workers, journal) as integrals:
         with journal.stage("integrals"):
             hamiltonian = build_hamiltonian(job.mol, job.terms, start.symmetry, integrals, workers)
-        _note_dependence(hamiltonian, journal)
+        _warn_of_linear_dependence(hamiltonian, journal)
         reference = _reference(job, hamiltonian, start, resources, journal)
         with journal.stage("on_top"):
             grid = Grid(job.mol, job.grid, plan.block_points, start.symmetry, job.grid_pruning)
-            energies, target_of = _solve_method(job, start, reference, grid, depth, journal)
+            problem = _problem(job, start, reference, grid, depth, journal)
+            energies, target_of = job.method.solve(problem)
         outcome = _outcome(job, reference, energies, journal)
         if depth == Depth.ENERGY:
             return outcome
-        return with_derivatives(outcome, job, reference, target_of, depth, journal)
+        return with_derivatives(outcome, job, reference, problem, target_of)
 
 
 def _reference(job: Job, hamiltonian: Hamiltonian, start: Start, resources: Resources, journal: Journal) -> Reference:
-    criteria = job.criteria
+    """Converge the SA-CASSCF, from the earlier solution if the `start` has one."""
     advice = "Raise 'max_iterations', loosen 'convergence', or choose another active space."
     if start.source == "displaced":
         advice = "This was at a displaced geometry. Raise 'max_iterations', or choose another active space."
-    convergence = Convergence("casscf", criteria.convergence, criteria.max_iterations, advice)
-    limits = (criteria.scf_max_iterations, convergence)
-    request = with_irreps_of(job.request, start.solution)
-    return solve_reference(
-        hamiltonian, request, start, limits, partial(admit, job, resources, workers=hamiltonian.workers), journal
+    setup = CASSCFSetup(
+        hamiltonian=hamiltonian,
+        request=with_irreps_of(job.request, start.solution),
+        start=start,
+        scf_max_iterations=job.criteria.scf_max_iterations,
+        convergence=Convergence("casscf", job.criteria.convergence, job.criteria.max_iterations, advice),
+        admit=partial(admit, job, resources, workers=hamiltonian.workers),
+        journal=journal,
+    )
+    return reference_from_selection(setup) if start.solution is None else reference_from_solution(setup, start.solution)
+
+
+def _problem(job: Job, start: Start, reference: Reference, grid: Grid, depth: Depth, journal: Journal) -> Problem:
+    """Collect what the method needs to turn the reference into final states."""
+    given = transferred(start.solution, job.mol) if start.solution and start.solution.leading_determinants else None
+    return Problem(
+        psi=reference.point.wavefunction,
+        functional=DensityFunctional(job.functional, grid, reference.point.wavefunction.mo),
+        depth=depth,
+        choose=partial(choose_states, reference, given, job.request.root, job.wanted, journal),
+        journal=journal,
     )
 
 
-def _solve_method(
-    job: Job, start: Start, reference: Reference, grid: Grid, depth: Depth, journal: Journal
-) -> tuple[Energies, TargetOf]:
-    psi = reference.point.wavefunction
-    given = transferred(start.solution, job.mol) if start.solution and start.solution.leading_determinants else None
-    choose = partial(choose_states, reference, given, job.request.root, job.wanted, journal)
-    return job.method.solve(Problem(psi, DensityFunctional(job.functional, grid, psi.mo), depth, choose, journal))
-
-
 def _outcome(job: Job, reference: Reference, energies: Energies, journal: Journal) -> Outcome:
-    psi, solution = reference.point.wavefunction, as_solution(reference, energies.choice.states, energies.root)
+    """Collect the results that need no Z-vector. A displaced geometry gets no spectrum or other property."""
+    psi = reference.point.wavefunction
+    solution = as_solution(reference, energies.choice.states, energies.root)
     outcome = Outcome(energies, describe(reference, energies), solution)
     if reference.source == "displaced":
         return outcome
     found = spectrum(psi.mo, final_states(psi, energies)) if len(psi.ci) > 1 else None
     if found and job.method.has_functional:
-        weight = job.functional.casscf_weight
-        for warning in multiplet_warnings(psi, energies, found, job.method, weight, job.spin_orbit):
+        for warning in multiplet_warnings(
+            psi, energies, found, job.method, job.functional.casscf_weight, job.spin_orbit
+        ):
             journal.warn(*warning)
     return replace(outcome, spectrum=found, additions=additions(psi, energies, job.spin_orbit, journal))
 
 
-def _note_dependence(hamiltonian: Hamiltonian, journal: Journal) -> None:
+def _warn_of_linear_dependence(hamiltonian: Hamiltonian, journal: Journal) -> None:
     if dropped := hamiltonian.mol.nao_nr() - len(hamiltonian.basis):
         journal.warn(
             "basis_linearly_dependent",

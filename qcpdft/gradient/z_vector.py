@@ -1,4 +1,14 @@
-"""The Lagrange multipliers: A z = −∂E/∂x, with the CASSCF Hessian A."""
+"""The Z-vector (coupled-perturbed MCSCF) equations for the Lagrange multipliers.
+
+    A z = −∂E/∂x
+
+A is the Hessian of the SA-CASSCF energy in the orbital rotations and CI coefficients x, and E is the target.
+Rotations among the averaged states are not part of x. Their constraints ⟨I|H|J⟩ = 0 have multipliers in closed form,
+
+    z_IJ = ¼ (c_J·∂E/∂c_I − c_I·∂E/∂c_J) / (E_I − E_J)
+
+which enter the right-hand side through their transition RDMs.
+"""
 
 from __future__ import annotations
 
@@ -23,30 +33,52 @@ _GRID_NOISE = 2e-3  # a quadrature that is not quite isotropic gives a free rota
 
 @dataclass(frozen=True)
 class Multipliers:
-    change: Change  # of the wave function along z
-    ci: Array  # (states, functions): the CI part of z
-    mixing: RDMs  # transition densities that keep the averaged states eigenvectors
+    """These are the Lagrange multipliers of one target."""
+
+    change: Change  # the first-order change of the orbitals, RDMs and generalized Fock matrix along z
+    ci: Array  # (states, CSFs): the CI part of z
+    mixing: RDMs  # the transition RDMs between the averaged states, weighted by z_IJ
 
 
 def solve_z_vectors(
     reference: Reference, targets: Sequence[Target], tolerance: float, max_iterations: int, journal: Journal
 ) -> list[Multipliers]:
-    """The previous geometry's multipliers, which are the root's, are tried for the first target."""
-    point, psi = reference.point, reference.point.wavefunction
+    """Solve the Z-vector equations of all `targets` together, or raise a `ConvergenceError`.
+
+    The first target starts from the root's multipliers at the previous geometry, if there are any.
+    """
+    psi = reference.point.wavefunction
     mixings = [mixing_rdms(psi, target, journal) for target in targets]
-    right_sides = [-_slope(psi, target, mixing) for target, mixing in zip(targets, mixings)]
-    guesses = [_guess(reference), *[None] * (len(targets) - 1)]
-    solutions = point.solve(right_sides, tolerance, max_iterations, guesses)
+    right_sides = [-_gradient(psi, target, mixing) for target, mixing in zip(targets, mixings)]
+    guesses = [_previous_z_vector(reference), *[None] * (len(targets) - 1)]
+    solutions = reference.point.solve(right_sides, tolerance, max_iterations, guesses)
     for z in solutions:
-        _check(z, tolerance, journal)
+        _check_convergence(z, tolerance, journal)
     return [Multipliers(z.change, psi.split(z.x)[1], mixing) for z, mixing in zip(solutions, mixings)]
 
 
-def _slope(psi: Wavefunction, target: Target, mixing: RDMs) -> Array:
-    return psi.joined(psi.mo.orbital_gradient(target.fock + psi.mo.fock(mixing, overlap=0.0)), target.by_ci)
+def mixing_rdms(psi: Wavefunction, target: Target, journal: Journal) -> RDMs:
+    """Return 2 Σ_IJ z_IJ ρ_IJ, the transition RDMs between the averaged states weighted by their multipliers."""
+    if len(psi.ci) == 1:
+        return 0.0 * psi.rdms
+    projections = target.ci_gradient @ psi.ci.T
+    slopes = 0.25 * (projections - projections.T)
+    gaps = psi.active_energies[:, None] - psi.active_energies
+    distinct = np.abs(gaps) > _DEGENERATE
+    if np.any(~distinct & (np.abs(slopes) > _GRID_NOISE)):
+        journal.warn(
+            "degenerate_states",
+            "The root is degenerate with another state; the gradient is that of one arbitrary component.",
+        )
+    return psi.rdm_change(np.divide(slopes, gaps, out=np.zeros_like(gaps), where=distinct) @ psi.ci)
 
 
-def _check(z: LinearSolution, tolerance: float, journal: Journal) -> None:
+def _gradient(psi: Wavefunction, target: Target, mixing: RDMs) -> Array:
+    """Return ∂E/∂x as one vector: the orbital gradient, followed by the CI gradient."""
+    return psi.joined(psi.mo.orbital_gradient(target.fock + psi.mo.fock(mixing, overlap=0.0)), target.ci_gradient)
+
+
+def _check_convergence(z: LinearSolution, tolerance: float, journal: Journal) -> None:
     journal.iterations.update(response=z.products, hessian_products=z.products)
     if not z.residual <= tolerance:
         raise ConvergenceError(
@@ -62,29 +94,14 @@ def _check(z: LinearSolution, tolerance: float, journal: Journal) -> None:
     journal.write(f"  Response: {z.products} iterations, residual {z.residual:.1e}")
 
 
-def mixing_rdms(psi: Wavefunction, target: Target, journal: Journal) -> RDMs:
-    """The constraints ⟨I|H|J⟩ = 0 between averaged states have multipliers in closed form."""
-    if len(psi.ci) == 1:
-        return 0.0 * psi.rdms
-    couplings = target.by_ci @ psi.ci.T
-    slopes = 0.25 * (couplings - couplings.T)
-    gaps = psi.active_energies[:, None] - psi.active_energies
-    distinct = np.abs(gaps) > _DEGENERATE
-    if np.any(~distinct & (np.abs(slopes) > _GRID_NOISE)):
-        journal.warn(
-            "degenerate_states",
-            "The root is degenerate with another state; the gradient is that of one arbitrary component.",
-        )
-    return psi.rdm_change(np.divide(slopes, gaps, out=np.zeros_like(gaps), where=distinct) @ psi.ci)
-
-
-def _guess(reference: Reference) -> Array | None:
-    """The previous geometry's multipliers, read in today's orbitals and with today's phases."""
-    previous, psi = reference.previous, reference.point.wavefunction
+def _previous_z_vector(reference: Reference) -> Array | None:
+    """Express the previous geometry's Z-vector in the present orbitals and with the present phases of the states."""
+    previous = reference.previous
     if previous is None or previous.multipliers is None or previous.states is None:
         return None
-    orbital_change, ci_change = previous.multipliers
-    mo, overlap = psi.mo, psi.mo.hamiltonian.overlap
-    # No residual shows the idle rotations, so they could add up along a path.
-    generator = reference.point.operator.level_shift.without_idle(mo.orbitals.coefficients.T @ overlap @ orbital_change)
-    return psi.joined(generator[mo.rotations], psi.ci @ previous.states.ci.T @ ci_change)
+    orbital_part, ci_part = previous.multipliers
+    psi = reference.point.wavefunction
+    rotation = psi.mo.orbitals.coefficients.T @ psi.mo.hamiltonian.overlap @ orbital_part
+    # Redundant rotations do not show in the residual, so they could accumulate along a path.
+    rotation = reference.point.operator.level_shift.without_idle(rotation)
+    return psi.joined(rotation[psi.mo.rotations], psi.ci @ previous.states.ci.T @ ci_part)

@@ -1,1 +1,1 @@
-"""The energy that is reported: a file for each method."""
+"""The methods that turn a CASSCF reference into final states and their energies. Each method has one file."""

@@ -1,6 +1,9 @@
-"""The density-functional part of the MC-PDFT energy, as a function of orbitals and active densities.
+"""The density-functional part of the MC-PDFT energy, as a function of the orbitals and the active RDMs.
 
-E = (1 − λ) (V_nn + h·D + ½ J[D]·D) + E_ot
+    E = (1 − λ) E_classical + E_ot[ρ, Π],        E_classical = V_nn + h·D + ½ J[D]·D
+
+D is the 1-RDM of the core and the active orbitals together. The derivatives of E_ot with respect to the active 1-RDM γ
+and 2-RDM d are the one- and two-electron on-top potentials, V_tu and v_tuvw in Sand et al. (2018).
 """
 
 from __future__ import annotations
@@ -22,81 +25,97 @@ from qcpdft.runtime.lazy import lazy
 
 
 class _Classical(NamedTuple):
-    """V_nn + h·D + ½ J[D]·D."""
+    """These are E_classical and its derivatives."""
 
-    energy: Array
-    by_orbitals: Array
-    h_tu: Array
+    energy: Array  # ()
+    by_orbitals: Array  # (N, o): ½ ∂E/∂C
+    h_tu: Array  # (n, n): ∂E/∂γ
 
 
 @dataclass(frozen=True)
-class Terms:
+class FunctionalTerms:
+    """These are the energy E and its first derivatives. `h_tu` and `g_tuvw` act on a CI vector as integrals do."""
+
     energy: float
     on_top_energy: float
-    fock: Array  # (M, o)
-    h_tu: Array  # ∂E/∂γ
-    g_tuvw: Array  # 2 ∂E/∂d
-    by_nuclei: Array  # (atoms, 3), of E_ot alone
+    fock: Array  # (M, o): the generalized Fock matrix
+    h_tu: Array  # (n, n): ∂E/∂γ, the classical potential plus the one-electron on-top potential
+    g_tuvw: Array  # (n, n, n, n): 2 ∂E/∂d, from the two-electron on-top potential
+    on_top_gradient: Array  # (atoms, 3): the nuclear derivative of E_ot at fixed MO coefficients and RDMs
 
 
 @dataclass(frozen=True)
 class DensityFunctional:
+    """This is an on-top functional on one grid and in one MO basis, ready to be evaluated for any active RDMs."""
+
     functional: Functional
     grid: Grid
     mo: MOBasis
 
     @property
     def casscf_weight(self) -> float:
-        """λ."""
+        """Return λ, the share of the CASSCF energy in a hybrid functional."""
         return self.functional.casscf_weight
 
     @property
     def classical_weight(self) -> float:
+        """Return 1 − λ, the share of the classical energy."""
         return 1 - self.functional.casscf_weight
 
-    def terms(self, rdms: Sequence[RDMs], depths: Sequence[Depth]) -> list[Terms]:
-        """Of each of several states, from one sweep."""
-        grids = self._integrated(of_states(rdms, depths))
-        return [self._joined(self._classical(each.rdm1), grid) for each, grid in zip(rdms, grids)]
+    def evaluate(self, rdms: Sequence[RDMs], depths: Sequence[Depth]) -> list[FunctionalTerms]:
+        """Evaluate E for several states in one pass over the grid, each with derivatives up to its own depth."""
+        on_top = self._on_top(of_states(rdms, depths))
+        return [self._total(self._classical(state.rdm1), each) for state, each in zip(rdms, on_top)]
 
-    def expanded(self, expansion: Expansion, centre: Terms) -> list[Terms]:
-        """Of δ E[ρ̄] + E′[ρ̄]·Δ for each direction Δ. The potentials are the derivatives by ρ̄ at fixed Δ."""
-        value, found = self._classical(expansion.centre.rdm1), []
-        for direction, overlap, grid in zip(expansion.directions, expansion.overlaps, self._integrated(expansion)):
-            # A central difference of any length is exact for what is quadratic.
-            ahead, behind = (self._classical(expansion.centre.rdm1 + sign * direction.rdm1) for sign in (1, -1))
-            classical = _Classical(*(overlap * v + 0.5 * (a - b) for v, a, b in zip(value, ahead, behind)))
-            h_tu = grid.h_tu - 0.5 * np.tensordot(centre.g_tuvw, direction.rdm1, 2)
-            found.append(self._joined(classical, grid._replace(h_tu=h_tu)))
-        return found
+    def linearize(self, expansion: Expansion, zero_order: FunctionalTerms) -> list[FunctionalTerms]:
+        """Evaluate L-PDFT's δ E[ρ̄] + E′[ρ̄]·Δ for each direction Δ of the `expansion`.
 
-    def on_top_slope(self, rdms: RDMs, terms: Terms, direction: RDMs) -> float:
-        """E_ot′·Δ, given the `terms` of `densities`."""
-        h_tu = terms.h_tu - self.classical_weight * self._classical(rdms.rdm1).h_tu
-        return direction.expectation(h_tu, terms.g_tuvw)
+        `zero_order` holds the terms of E[ρ̄]. The potentials returned are derivatives with respect to ρ̄ at fixed Δ.
+        """
+        average = expansion.centre.rdm1
+        at_average = self._classical(average)
 
-    def _integrated(self, integrands: Integrands) -> list[OnTop]:
+        def along(delta: RDMs, overlap: float, on_top: OnTop) -> FunctionalTerms:
+            # E_classical is quadratic in the 1-RDM, so a central difference of any length is exact.
+            plus, minus = (self._classical(average + sign * delta.rdm1) for sign in (1, -1))
+            classical = _Classical(*(overlap * e + 0.5 * (p - m) for e, p, m in zip(at_average, plus, minus)))
+            h_tu = on_top.h_tu - 0.5 * np.tensordot(zero_order.g_tuvw, delta.rdm1, 2)  # `Expansion` omits this term
+            return self._total(classical, on_top._replace(h_tu=h_tu))
+
+        return list(map(along, expansion.directions, expansion.overlaps, self._on_top(expansion)))
+
+    def first_order_on_top_energy(self, rdms: RDMs, terms: FunctionalTerms, delta: RDMs) -> float:
+        """Return E_ot′·Δ, the first-order change of the on-top energy about `rdms`, whose `terms` are given."""
+        on_top_potential = terms.h_tu - self.classical_weight * self._classical(rdms.rdm1).h_tu
+        return delta.expectation(on_top_potential, terms.g_tuvw)
+
+    def _on_top(self, integrands: Integrands) -> list[OnTop]:
         return integrate(self.functional, self.grid, self.mo.c_occupied, integrands, self.mo.hamiltonian.workers)
 
-    def _classical(self, one_body: Array) -> _Classical:
-        mo, hamiltonian = self.mo, self.mo.hamiltonian
-        occupied = mo.c_occupied @ occupied_density(mo.core_count, one_body)
-        field = self._core_field + np.tensordot(folded(one_body), mo.integrals.j_pair_mn, 1)
-        energy = hamiltonian.nuclear_repulsion + 0.5 * np.sum((hamiltonian.h + field) @ mo.c_occupied * occupied)
-        return _Classical(energy, field @ occupied, mo.c_active.T @ field @ mo.c_active)
+    def _classical(self, rdm1: Array) -> _Classical:
+        mo = self.mo
+        c_density = mo.c_occupied @ occupied_density(mo.core_count, rdm1)
+        h_plus_j = self._h_plus_core_j + np.tensordot(folded(rdm1), mo.integrals.j_pair_mn, 1)
+        electronic = 0.5 * np.sum((mo.hamiltonian.h + h_plus_j) @ mo.c_occupied * c_density)
+        return _Classical(
+            energy=mo.hamiltonian.nuclear_repulsion + electronic,
+            by_orbitals=h_plus_j @ c_density,
+            h_tu=mo.c_active.T @ h_plus_j @ mo.c_active,
+        )
 
-    def _joined(self, classical: _Classical, grid: OnTop) -> Terms:
+    def _total(self, classical: _Classical, on_top: OnTop) -> FunctionalTerms:
+        """Return the terms of (1 − λ) E_classical + E_ot."""
         weight = self.classical_weight
-        return Terms(
-            energy=float(weight * classical.energy + grid.energy),
-            on_top_energy=float(grid.energy),
-            fock=self.mo.orbitals.coefficients.T @ (weight * classical.by_orbitals + grid.by_orbitals),
-            h_tu=weight * classical.h_tu + grid.h_tu,
-            g_tuvw=grid.g_tuvw,
-            by_nuclei=grid.by_nuclei,
+        return FunctionalTerms(
+            energy=float(weight * classical.energy + on_top.energy),
+            on_top_energy=float(on_top.energy),
+            fock=self.mo.orbitals.coefficients.T @ (weight * classical.by_orbitals + on_top.by_orbitals),
+            h_tu=weight * classical.h_tu + on_top.h_tu,
+            g_tuvw=on_top.g_tuvw,
+            on_top_gradient=on_top.by_nuclei,
         )
 
     @lazy
-    def _core_field(self) -> Array:
-        """(N, N): h + J of the core."""
+    def _h_plus_core_j(self) -> Array:
+        """Return h + J[Dc] in the AO basis, (N, N)."""
         return self.mo.hamiltonian.h + self.mo.integrals.core_coulomb()

@@ -1,6 +1,9 @@
-"""L-PDFT (Hennefarth, Hermes, Truhlar and Gagliardi 2023): the functional to first order about the averaged densities.
+"""Linearized PDFT (L-PDFT; Hennefarth, Hermes, Truhlar and Gagliardi 2023).
 
-⟨I|H|J⟩ = λ ⟨I|H_CASSCF|J⟩ + δ_IJ E[ρ̄] + E′[ρ̄]·(ρ_IJ − δ_IJ ρ̄), diagonalized among the averaged states.
+The functional's part E[ρ] of the MC-PDFT energy is expanded to first order about the state-averaged RDMs ρ̄. The final
+states are the eigenvectors of the resulting effective Hamiltonian in the model space of the SA-CASSCF states:
+
+    H_IJ = λ ⟨I|H|J⟩ + δ_IJ E[ρ̄] + E′[ρ̄]·Δ_IJ,        Δ_IJ = ρ_IJ − δ_IJ ρ̄
 """
 
 from __future__ import annotations
@@ -13,57 +16,69 @@ from qcpdft.algebra import Array
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.ci.rdms import occupied_density
 from qcpdft.gradient.target import Target
-from qcpdft.methods.density_functional import Terms
+from qcpdft.methods.density_functional import FunctionalTerms
 from qcpdft.methods.method import Energies, Problem, TargetOf
-from qcpdft.methods.parts import eigenstates, hamiltonian_part, operator_by_ci, with_turning
+from qcpdft.methods.parts import ci_gradient, eigenstates, hamiltonian_part, overlap_term
 from qcpdft.ontop.expansion import Expansion
 from qcpdft.ontop.sweep import Depth
 
 
-def linearized(problem: Problem) -> tuple[Energies, TargetOf]:
-    psi, functional, weight = problem.psi, problem.functional, problem.functional.classical_weight
-    [centre] = functional.terms([psi.rdms], [Depth.POTENTIALS])
-    by_state, states = eigenstates(psi, _linear_part(psi, centre) + functional.casscf_weight * np.diag(psi.energies))
+def lpdft(problem: Problem) -> tuple[Energies, TargetOf]:
+    """Return the L-PDFT energies, and a function that builds the target of a gradient or a coupling."""
+    psi = problem.psi
+    functional = problem.functional
+    [zero_order] = functional.evaluate([psi.rdms], [Depth.POTENTIALS])
+    effective_hamiltonian = _linear_part(psi, zero_order) + functional.casscf_weight * np.diag(psi.energies)
+    by_state, states = eigenstates(psi, effective_hamiltonian)
     choice = problem.choose(states)
     rdms = {(i, j): psi.transition_rdms(choice.states[i], choice.states[j]) for i, j in choice.elements}
-    overlaps = [float(i == j) for i, j in rdms]
-    directions = [each - overlap * psi.rdms for each, overlap in zip(rdms.values(), overlaps)]
-    on_top = centre.on_top_energy + functional.on_top_slope(psi.rdms, centre, directions[0])
-    energies = Energies(by_state, choice, rdms[choice.root, choice.root], on_top)
-    expansion = Expansion(psi.rdms, directions, overlaps, problem.depth)
-    expanded = {} if problem.depth == Depth.ENERGY else dict(zip(rdms, functional.expanded(expansion, centre)))
+    deltas = [rdms[i, j] - float(i == j) * psi.rdms for i, j in rdms]  # the root's Δ is the first
+    energies = Energies(
+        by_state=by_state,
+        choice=choice,
+        rdms=rdms[choice.root, choice.root],
+        on_top=zero_order.on_top_energy + functional.first_order_on_top_energy(psi.rdms, zero_order, deltas[0]),
+        on_top_rdms=(psi.rdms,),
+    )
+    expansion = Expansion(psi.rdms, deltas, [float(i == j) for i, j in rdms], problem.depth)
+    linearized = {} if problem.depth == Depth.ENERGY else dict(zip(rdms, functional.linearize(expansion, zero_order)))
 
     def target(i: int, j: int) -> Target:
-        bra, ket, overlap, terms = choice.states[i], choice.states[j], float(i == j), expanded[i, j]
-        # Every state moves the centre of the expansion, and so the direction too.
-        by_centre = _by_average(psi, terms.h_tu - overlap * centre.h_tu, terms.g_tuvw - overlap * centre.g_tuvw)
-        own = occupied_density(psi.mo.core_count, rdms[i, j].rdm1, overlap)
-        mean = occupied_density(psi.mo.core_count, psi.rdms.rdm1)
-        linear = Target(
-            overlap=weight * overlap,
-            one_body=weight * rdms[i, j].rdm1,
-            casscf_weight=0.0,
-            rdms=0.0 * psi.rdms,
-            fock=terms.fock,
-            by_ci=operator_by_ci(psi, centre.h_tu, centre.g_tuvw, bra, ket) + by_centre,
-            coulomb=((weight * (own - 0.5 * overlap * mean), mean),),
-            on_top_gradient=terms.by_nuclei,
+        bra, ket = choice.states[i], choice.states[j]
+        overlap = float(i == j)
+        terms = linearized[i, j]
+        # Every averaged state changes ρ̄, and through it also Δ.
+        through_average = _ci_gradient_of_average(
+            psi, terms.h_tu - overlap * zero_order.h_tu, terms.g_tuvw - overlap * zero_order.g_tuvw
         )
-        whole = functional.casscf_weight * hamiltonian_part(psi, bra, ket, rdms[i, j]) + linear
-        return with_turning(whole, psi, energies, i, j)
+        d_ij = occupied_density(psi.mo.core_count, rdms[i, j].rdm1, overlap)
+        d_average = occupied_density(psi.mo.core_count, psi.rdms.rdm1)
+        linear_part = Target(
+            overlap=functional.classical_weight * overlap,
+            one_body=functional.classical_weight * rdms[i, j].rdm1,
+            rdms=0.0 * psi.rdms,
+            coulomb=((functional.classical_weight * (d_ij - 0.5 * overlap * d_average), d_average),),
+            fock=terms.fock,
+            ci_gradient=ci_gradient(psi, zero_order.h_tu, zero_order.g_tuvw, bra, ket) + through_average,
+            on_top_gradient=terms.on_top_gradient,
+        )
+        casscf_part = functional.casscf_weight * hamiltonian_part(psi, bra, ket, rdms[i, j])
+        return casscf_part + linear_part + overlap_term(psi, energies, i, j)
 
     return energies, target
 
 
-def _linear_part(psi: Wavefunction, centre: Terms) -> Array:
-    matrix = np.empty((len(psi.ci),) * 2)
-    for i, j in combinations_with_replacement(range(len(psi.ci)), 2):
-        rdms = psi.state_rdms[i] if i == j else psi.mo.space.rdms(psi.ci[i], psi.ci[j])
-        matrix[i, j] = matrix[j, i] = rdms.expectation(centre.h_tu, centre.g_tuvw)
-    return matrix + (centre.energy - psi.rdms.expectation(centre.h_tu, centre.g_tuvw)) * np.eye(len(matrix))
+def _linear_part(psi: Wavefunction, zero_order: FunctionalTerms) -> Array:
+    """Return δ_IJ E[ρ̄] + E′[ρ̄]·Δ_IJ between the SA-CASSCF states, (states, states)."""
+    unit = np.eye(len(psi.ci))
+    matrix = np.empty_like(unit)
+    for i, j in combinations_with_replacement(range(len(unit)), 2):
+        rdms = psi.transition_rdms(unit[i], unit[j])
+        matrix[i, j] = matrix[j, i] = rdms.expectation(zero_order.h_tu, zero_order.g_tuvw)
+    return matrix + (zero_order.energy - psi.rdms.expectation(zero_order.h_tu, zero_order.g_tuvw)) * unit
 
 
-def _by_average(psi: Wavefunction, h_tu: Array, g_tuvw: Array) -> Array:
-    """(states, functions): the derivative of an operator's average over the states."""
+def _ci_gradient_of_average(psi: Wavefunction, h_tu: Array, g_tuvw: Array) -> Array:
+    """Return the derivative of an operator's state average with respect to the CI vectors, (states, CSFs)."""
     operator = psi.mo.space.operator(h_tu, g_tuvw)
     return np.array([2 * w * psi.mo.space.sigma((operator, c)) for w, c in zip(psi.weights, psi.ci)])

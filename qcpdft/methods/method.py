@@ -1,4 +1,4 @@
-"""What every method is given, and what it returns."""
+"""The interface of a method: what it is given, and what it returns."""
 
 from __future__ import annotations
 
@@ -15,46 +15,55 @@ from qcpdft.ontop.sweep import Depth
 from qcpdft.runtime.journal import Journal
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Problem:
+    """A method is given the converged reference, the on-top functional, and the derivatives that are wanted."""
+
     psi: Wavefunction
     functional: DensityFunctional
     depth: Depth
-    choose: Callable[[Array], Choice]  # it takes the final states, as rows over the CASSCF ones
+    choose: Callable[[Array], Choice]  # takes the final states as rows (states, states), and fixes signs and root
     journal: Journal
 
 
 @dataclass(frozen=True)
 class Energies:
+    """A method returns its final states and their energies, with the RDMs and the on-top energy of the root."""
+
     by_state: Array  # (states,)
     choice: Choice
-    rdms: RDMs  # of the root
-    on_top: float | None
+    rdms: RDMs
+    on_top: float | None  # None if the method has no functional
+    on_top_rdms: tuple[RDMs, ...]  # typical of those at which the root's functional is evaluated; for the grid check
 
     @property
     def root(self) -> int:
+        """Return the index of the final state that is reported."""
         return self.choice.root
 
     @property
     def state(self) -> Array:
-        """(states,): the root as a combination of the CASSCF states."""
+        """Return the root's coefficients over the SA-CASSCF states, (states,)."""
         return self.choice.states[self.root]
 
     @property
     def total(self) -> float:
+        """Return the total energy of the root."""
         return float(self.by_state[self.root])
 
 
-# The target of the element (I, J), which must be among those chosen. It is called only if derivatives are wanted.
+# Builds the target of H_IJ, where (I, J) is one of `Choice.elements`. It is called only if derivatives are wanted.
 TargetOf = Callable[[int, int], Target]
 
 
 @dataclass(frozen=True)
 class Method:
+    """A method is the function that solves it, with the traits that the rest of the program needs to know."""
+
     name: str
     solve: Callable[[Problem], tuple[Energies, TargetOf]]
-    multistate: str | None = None  # the keyword's value, for a method that mixes the CASSCF states
+    multistate: str | None = None  # the keyword's value, for a method that mixes the SA-CASSCF states
     has_functional: bool = True
     has_couplings: bool = True  # its states are the eigenvectors of one operator
-    mixes_irreps: bool = False  # its energies would change if two groups of one spin were made one
-    grid_arrays: int = 1  # its memory on a block of points, in units of MC-PDFT's
+    mixes_irreps: bool = False  # its energies would change if two groups of one spin were merged
+    grid_arrays: int = 1  # its memory for a block of grid points, in units of MC-PDFT's

@@ -1,1 +1,1 @@
-"""What is computed from the final states, besides their energies."""
+"""Properties of the final states: spectra, nonadiabatic couplings, spin–orbit levels and solvation energies."""

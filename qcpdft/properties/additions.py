@@ -1,4 +1,4 @@
-"""What the terms of the Hamiltonian and spin–orbit coupling add to a result."""
+"""The optional sections of a result: the solvation energy and the spin–orbit levels."""
 
 from __future__ import annotations
 
@@ -19,11 +19,14 @@ from qcpdft.terms.x2c import X2C
 
 @dataclass(frozen=True)
 class Addition:
-    fields: dict[str, Any]  # of the extras, ready for JSON
-    lines: list[str]  # a section of the log
+    """This is one optional section, as it appears in the result's extras and in the log."""
+
+    fields: dict[str, Any]  # ready for JSON
+    lines: list[str]
 
 
 def additions(psi: Wavefunction, energies: Energies, spin_orbit: bool, journal: Journal) -> tuple[Addition, ...]:
+    """Return the solvation energy if there is a solvent, and the spin–orbit levels if they are asked for."""
     found = [_solvation(psi, energies)] if psi.mo.hamiltonian.tangents else []
     if spin_orbit:
         with journal.stage("spin_orbit"):
@@ -38,9 +41,15 @@ def _solvation(psi: Wavefunction, energies: Energies) -> Addition:
 
 
 def _spin_orbit(psi: Wavefunction, energies: Energies) -> Addition:
-    mo, hamiltonian, states = psi.mo, psi.mo.hamiltonian, final_states(psi, energies)
-    density, relativistic = whole_density(mo, psi.rdms.rdm1), X2C() in hamiltonian.terms
-    field = spin_orbit_field(hamiltonian.mol, density, mo.c_active, relativistic, hamiltonian.workers)
+    states = final_states(psi, energies)
+    hamiltonian = psi.mo.hamiltonian
+    field = spin_orbit_field(
+        hamiltonian.mol,
+        density=whole_density(psi.mo, psi.rdms.rdm1),
+        orbitals=psi.mo.c_active,
+        relativistic=X2C() in hamiltonian.terms,
+        workers=hamiltonian.workers,
+    )
     levels = coupled_levels(states, field)
     fields = {
         "energies": levels.energies.tolist(),

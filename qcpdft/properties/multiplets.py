@@ -1,4 +1,4 @@
-"""Warnings about spectra that an on-top functional cannot describe: split levels, and terms that have run together.
+"""Warnings about spectra that an on-top functional cannot describe: lifted degeneracies and collapsed terms.
 
 Both faults are the method's own. A functional of the density gives the components of a degenerate level different
 energies. And where the averaged on-top pair density exceeds that of a closed shell, as it does over a whole d or f
@@ -24,7 +24,7 @@ from qcpdft.selection.ranking import MOSTLY
 from qcpdft.system.point_group import operations
 from qcpdft.warning_kinds import ResultWarning
 
-# In cm⁻¹.
+# These four energies are in cm⁻¹.
 _DEGENERATE = 30.0  # coordinates with three decimals split a CASSCF level by less
 _SPLIT = 50.0  # the grid alone splits a level by less
 _SPLIT_UNDER_SPIN_ORBIT = 10.0  # zero-field splittings are this small
@@ -32,11 +32,11 @@ _TERM_SPLITTING = 2000.0
 
 _MAGNIFIED = 50.0  # a small gap that has grown by a lesser factor may be a real one, between two levels
 
-# The share of the CASSCF's term splitting that the functional must keep.
+# The functional must keep these fractions of the CASSCF term splitting, within a d or f shell and elsewhere.
 _TOO_LITTLE_IN_A_SHELL = 0.55
 _ERASED = 0.1
 
-# In electrons: how far the states must differ in a one-electron operator for it to count in the fit. Outside a
+# A one-electron operator counts in the fit if the states differ in it by this many electrons. Outside a d or f
 # shell, dynamic correlation rightly reorders states of similar occupations, so there only equal ones are compared.
 _LIGAND_FIELD = 0.3
 _ANY_DIFFERENCE = 1e-3
@@ -47,12 +47,12 @@ _USE_CASSCF = "take the spectrum from method 'casscf'"
 def multiplet_warnings(
     psi: Wavefunction, energies: Energies, spectrum: Spectrum, method: Method, casscf_weight: float, spin_orbit: bool
 ) -> Iterator[ResultWarning]:
-    """Compare an on-top method's spectrum with the CASSCF's. `casscf_weight` is the hybrid functional's λ."""
+    """Yield a warning for each fault that a comparison with the CASSCF spectrum shows. `casscf_weight` is λ."""
     in_shell = _is_within_d_or_f_shells(psi, spectrum.rdms)
     splitting = _largest_splitting(psi, energies, spectrum)
-    # A multistate method moves a conical intersection, and rightly so. Only symmetry's degeneracy binds it.
-    is_binding = method.multistate is None or _has_degenerate_irreps(psi.mo.hamiltonian.mol)
-    if splitting > (_SPLIT_UNDER_SPIN_ORBIT if spin_orbit else _SPLIT) and is_binding:
+    # A multistate method moves a conical intersection, and rightly so. It must keep only a degeneracy by symmetry.
+    must_stay_degenerate = method.multistate is None or _has_degenerate_irreps(psi.mo.hamiltonian.mol)
+    if splitting > (_SPLIT_UNDER_SPIN_ORBIT if spin_orbit else _SPLIT) and must_stay_degenerate:
         yield _lifted_degeneracy(splitting, method, in_shell)
 
     size, kept = term_splitting(psi.energies, energies, spectrum.rdms, _LIGAND_FIELD if in_shell else _ANY_DIFFERENCE)
@@ -62,7 +62,7 @@ def multiplet_warnings(
 
 
 def term_splitting(casscf_energies: Array, energies: Energies, rdms: Array, cutoff: float) -> tuple[float, float]:
-    """The CASSCF's splitting by electron repulsion in cm⁻¹, and the share of it that the method keeps.
+    """Return the CASSCF splitting by electron repulsion in cm⁻¹, and the fraction of it that the method keeps.
 
     As in ab initio ligand-field theory, each Hamiltonian over the states is fitted by a one-electron operator, and
     what remains is repulsion. `rdms` (states, states, n, n) are the transition 1-RDMs between the final states.
@@ -78,12 +78,12 @@ def term_splitting(casscf_energies: Array, energies: Energies, rdms: Array, cuto
 
 
 def _traceless(matrices: Array) -> Array:
-    """An array (states, states, …), less its average over the states."""
+    """Subtract from an array (states, states, …) the average of its diagonal, times the unit matrix."""
     return matrices - np.multiply.outer(np.eye(len(matrices)), np.trace(matrices) / len(matrices))
 
 
 def _largest_splitting(psi: Wavefunction, energies: Energies, spectrum: Spectrum) -> float:
-    """The method's largest gap, in cm⁻¹, between two states of one spin that are degenerate in the CASSCF."""
+    """Return the method's largest gap, in cm⁻¹, between two states of one spin that are degenerate in the CASSCF."""
     parents = linear_sum_assignment(energies.choice.states**2, maximize=True)[1]
     casscf = psi.energies[parents] * HARTREE2WAVENUMBER
     method = energies.by_state * HARTREE2WAVENUMBER
@@ -95,21 +95,20 @@ def _largest_splitting(psi: Wavefunction, energies: Energies, spectrum: Spectrum
 
 
 def _has_degenerate_irreps(mol: gto.Mole) -> bool:
-    """Does the molecule have an operation that is not its own inverse?"""
+    """Tell whether the molecule has a symmetry operation that is not its own inverse."""
     return any(np.abs(each @ each - np.eye(len(each))).max() > 0.5 for each in operations(mol))
 
 
 def _is_within_d_or_f_shells(psi: Wavefunction, rdms: Array) -> bool:
-    """Do the states differ mostly in how they fill the valence d and f shells of metals?"""
-    mo = psi.mo
-    shells = [shell for shell in valence_shells(mo.hamiltonian.mol) if shell.l > 1]
+    """Tell whether the states differ mostly in how they fill the valence d and f shells of metals."""
+    shells = [shell for shell in valence_shells(psi.mo.hamiltonian.mol) if shell.l > 1]
     if not shells:
         return False
     differences = _traceless(rdms)
     involved = np.einsum("ijtv,ijuv->tu", differences, differences)
     if np.trace(involved) < _LIGAND_FIELD**2:
         return False
-    on_shells = mo.orbitals[mo.active].matrix(projector(mo.hamiltonian.mol, shells))
+    on_shells = psi.mo.orbitals[psi.mo.active].matrix(projector(psi.mo.hamiltonian.mol, shells))
     return bool(np.vdot(involved, on_shells) > MOSTLY * np.trace(involved))
 
 

@@ -1,4 +1,7 @@
-"""Transition dipoles, oscillator strengths, and what each state is, compared with the lowest."""
+"""Transition dipoles, oscillator strengths from the lowest state 0, and the occupations that characterize each state.
+
+f_I = ⅔ (E_I − E_0) |⟨0|μ|I⟩|²
+"""
 
 from __future__ import annotations
 
@@ -16,28 +19,31 @@ from qcpdft.system.orbitals import Orbitals
 
 @dataclass(frozen=True)
 class Spectrum:
+    """These are the unrelaxed properties of all the final states, and of the transitions between them."""
+
     multiplicities: tuple[int, ...]
     irreps: tuple[int, ...]
-    lowest: int
-    transition_dipoles: Array  # (states, states, 3), unrelaxed
+    lowest: int  # the index of the state of lowest energy
+    transition_dipoles: Array  # (states, states, 3)
     oscillator_strengths: Array  # (states,)
     rdms: Array  # (states, states, n, n): the symmetric part of the transition 1-RDMs
-    orbitals: Orbitals  # active ones that suit all the states
-    occupations: Array  # (states, n), of those
+    orbitals: Orbitals  # one set of active orbitals in which all the states are described
+    occupations: Array  # (states, n): each state's occupations of those orbitals
 
 
 def spectrum(mo: MOBasis, states: list[FinalState]) -> Spectrum:
-    count, n = len(states), len(mo.space.irreps)
-    gamma = np.empty((count, count, n, n))
-    for i, j in combinations_with_replacement(range(count), 2):
+    """Compute the spectrum of the final `states` from their transition 1-RDMs."""
+    gamma = np.empty((len(states), len(states), *mo.h_tu.shape))
+    for i, j in combinations_with_replacement(range(len(states)), 2):
         gamma[i, j] = gamma[j, i] = symmetrized(transition_rdm1(states[i], states[j]))
-    dipoles, own = _dipoles(mo, gamma), np.einsum("kktu->ktu", gamma)
+    dipoles = _dipoles(mo, gamma)
+    rdm1s = np.einsum("kktu->ktu", gamma)
     energies = np.array([state.energy for state in states])
     lowest = int(energies.argmin())
-    # The average alone often has equal occupations, which would leave its natural orbitals to chance.
-    orbitals = mo.orbitals[mo.active].diagonalizing(-own.mean(axis=0) - own[lowest])[1]
-    turn = mo.c_active.T @ mo.hamiltonian.overlap @ orbitals.coefficients
-    occupations = np.einsum("tp,ktu,up->kp", turn, own, turn)
+    # The averaged 1-RDM alone often has degenerate occupations, which would leave its natural orbitals arbitrary.
+    orbitals = mo.orbitals[mo.active].diagonalizing(-rdm1s.mean(axis=0) - rdm1s[lowest])[1]
+    rotation = mo.c_active.T @ mo.hamiltonian.overlap @ orbitals.coefficients
+    occupations = np.einsum("tp,ktu,up->kp", rotation, rdm1s, rotation)
     order = np.argsort(-occupations[lowest].round(6), kind="stable")
     return Spectrum(
         multiplicities=tuple(state.multiplicity for state in states),
@@ -52,6 +58,7 @@ def spectrum(mo: MOBasis, states: list[FinalState]) -> Spectrum:
 
 
 def _dipoles(mo: MOBasis, gamma: Array) -> Array:
+    """Return ⟨I|μ|J⟩ (states, states, 3) from the transition 1-RDMs `gamma` (states, states, n, n)."""
     mol = mo.hamiltonian.mol
     r_tux = np.moveaxis(mo.c_active.T @ mol.intor("int1e_r") @ mo.c_active, 0, 2)
     nuclei_and_core = dipole_moment(mol, 2 * mo.c_core @ mo.c_core.T)

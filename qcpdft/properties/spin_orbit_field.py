@@ -1,4 +1,4 @@
-"""The spin–orbit operator as a sum of atomic mean fields (Heß, Marian, Wahlgren and Gropen, CPL 1996, 251, 365).
+"""Atomic mean-field spin–orbit integrals (AMFI; Heß, Marian, Wahlgren and Gropen, Chem. Phys. Lett. 1996, 251, 365).
 
 H = (i/2c²) W·s. With the potential energy V of an electron, and the potential Φ of a product of functions,
 
@@ -33,23 +33,24 @@ _DIRECTIONS = 110  # a Lebedev grid that is exact for products of two functions 
 
 
 @dataclass(frozen=True)
-class _Waves:
-    """The part with one angular momentum of some functions. Each array is (2l + 1, radii, functions)."""
+class _PartialWave:
+    """These are the radial parts of some functions for one l. Each array is (2l + 1, radii, functions)."""
 
-    plain: Array
-    small: Array
-    slope: Array  # of the small component
+    large: Array  # the functions themselves
+    small: Array  # their small components with X2C, and otherwise the same as `large`
+    slope: Array  # the radial derivative of `small`
 
-    def __matmul__(self, coefficients: Array) -> _Waves:
-        return _Waves(self.plain @ coefficients, self.small @ coefficients, self.slope @ coefficients)
+    def __matmul__(self, coefficients: Array) -> _PartialWave:
+        return _PartialWave(self.large @ coefficients, self.small @ coefficients, self.slope @ coefficients)
 
 
 def spin_orbit_field(mol: gto.Mole, density: Array, orbitals: Array, relativistic: bool, workers: Workers) -> Array:
-    """W over `orbitals` (N, n): (3, n, n), real and antisymmetric. `density` (N, N) screens the nuclei."""
-    owners, charges = function_atoms(mol), mol.atom_charges()
+    """Return the real, antisymmetric W (3, n, n) over `orbitals` (N, n). The AO `density` (N, N) screens the nuclei."""
+    owners = function_atoms(mol)
+    charges = mol.atom_charges()
     atoms = np.flatnonzero(charges).tolist()
     kinds = {mol.atom_symbol(atom): atom for atom in atoms}
-    waves = {label: _atomic_waves(lone_atom(mol, atom), relativistic) for label, atom in kinds.items()}
+    waves = {label: _partial_waves(lone_atom(mol, atom), relativistic) for label, atom in kinds.items()}
 
     def share(atom: int) -> Array:
         own = owners == atom
@@ -58,14 +59,17 @@ def spin_orbit_field(mol: gto.Mole, density: Array, orbitals: Array, relativisti
     return workers.local_sum(share, atoms)
 
 
-def _atomic_field(waves: list[_Waves], charge: int, density: Array, orbitals: Array) -> Array:
+def _atomic_field(waves: list[_PartialWave], charge: int, density: Array, orbitals: Array) -> Array:
+    """Return one atom's W (3, n, n). `density` and the rows of `orbitals` run over that atom's basis functions."""
     shells = [_density_kernels(each, density) for each in waves]
-    electrons = _VOLUMES * sum(np.sum(each.plain @ density * each.plain, axis=(0, 2)) for each in waves)
+    electrons = _VOLUMES * sum(np.sum(each.large @ density * each.large, axis=(0, 2)) for each in waves)
     unscreened = charge - (np.cumsum(electrons) - 0.5 * electrons)
-    field, r = np.zeros((3, orbitals.shape[1], orbitals.shape[1])), _RADII[:, None]
+    field = np.zeros((3, orbitals.shape[1], orbitals.shape[1]))
+    r = _RADII[:, None]
     for l in range(1, len(waves)):
-        own, (with_value, with_slope) = waves[l] @ orbitals, _exchange_kernels(l, shells)
-        weighted = _VOLUMES[:, None] * own.plain
+        own = waves[l] @ orbitals
+        with_value, with_slope = _exchange_kernels(l, shells)
+        weighted = _VOLUMES[:, None] * own.large
         direct = -0.5 * unscreened[:, None] / r**3 * own.small
         terms = (
             (own.small, direct - 1.5 * with_slope @ weighted / r),
@@ -76,15 +80,16 @@ def _atomic_field(waves: list[_Waves], charge: int, density: Array, orbitals: Ar
     return field - field.transpose(0, 2, 1)
 
 
-def _density_kernels(waves: _Waves, density: Array) -> Array:
-    """(2, radii, radii): Σ n φ(r) φ(r′), with the small component and then its slope at r."""
-    return np.tensordot(np.array([waves.small, waves.slope]), waves.plain @ density, ((1, 3), (0, 2)))
+def _density_kernels(waves: _PartialWave, density: Array) -> Array:
+    """Return Σ n φ(r) φ(r′) as (2, radii, radii), with the small component and then its slope at r."""
+    return np.tensordot(np.array([waves.small, waves.slope]), waves.large @ density, ((1, 3), (0, 2)))
 
 
 def _exchange_kernels(l: int, shells: list[Array]) -> Array:
-    """(2, radii, radii): the density kernels times the multipoles of 1/r₁₂ that link each shell to l."""
+    """Return the density kernels times the multipoles of 1/r₁₂ that link each shell to l, as (2, radii, radii)."""
     multipole = 1 / np.maximum.outer(_RADII, _RADII)
-    ratio, kernels = multipole * np.minimum.outer(_RADII, _RADII), np.zeros_like(shells[0])
+    ratio = multipole * np.minimum.outer(_RADII, _RADII)
+    kernels = np.zeros_like(shells[0])
     for k in range(l + len(shells)):
         for other in range(abs(l - k), min(l + k + 1, len(shells)), 2):
             kernels += _angular_factors(l, other, k)[:, None, None] * (multipole * shells[other])
@@ -94,23 +99,27 @@ def _exchange_kernels(l: int, shells: list[Array]) -> Array:
 
 @cache
 def _angular_factors(l: int, other: int, k: int) -> Array:
-    """By the addition theorem, a sum over a shell is a Legendre polynomial P, and its angular gradient holds P′."""
+    """Return the angular factors (2,) of the two exchange kernels, between the shells l and `other` for multipole k.
+
+    By the addition theorem, a sum over a shell is a Legendre polynomial P, and its angular gradient holds P′.
+    """
     shell, multipole = Legendre.basis(other), Legendre.basis(k)
     polynomials = (shell.deriv() * multipole).integ(), shell * multipole
     return np.array([0.5 * (each * Legendre.basis(l)).integ(lbnd=-1)(1.0) for each in polynomials])
 
 
-def _atomic_waves(atom: gto.Mole, relativistic: bool) -> list[_Waves]:
-    plain = small = _radial_parts(atom)
+def _partial_waves(atom: gto.Mole, relativistic: bool) -> list[_PartialWave]:
+    """Return the radial parts of an atom's basis functions, for each l."""
+    large = small = _radial_parts(atom)
     if relativistic:
         dirac = decoupled(atom, Workers())
         small = [each @ dirac.small_components for each in _radial_parts(dirac.primitives)]
     slopes = [make_interp_spline(np.log(_RADII), each, k=5, axis=1)(np.log(_RADII), 1) for each in small]
-    return [_Waves(u, f, slope / _RADII[:, None]) for u, f, slope in zip(plain, small, slopes)]
+    return [_PartialWave(u, f, slope / _RADII[:, None]) for u, f, slope in zip(large, small, slopes)]
 
 
 def _radial_parts(atom: gto.Mole) -> list[Array]:
-    """By projection, which also finds the lower angular momenta in a Cartesian shell."""
+    """Project the basis functions on each Y_lm, which also finds the lower angular momenta in a Cartesian shell."""
     points = _RADII[:, None] * MakeAngularGrid(_DIRECTIONS)[:, None, :3]
     values = atom.eval_gto("GTOval", points.reshape(-1, 3)).reshape(*points.shape[:2], -1)
     return [np.tensordot(_harmonics(l)[0], values, 1) for l in range(atom._bas[:, gto.ANG_OF].max() + 1)]
@@ -118,8 +127,9 @@ def _radial_parts(atom: gto.Mole) -> list[Array]:
 
 @cache
 def _harmonics(l: int) -> tuple[Array, Array]:
-    """The real Y_lm times the weights of the directions, (2l + 1, directions); and r × ∇ among them, (3, ·, ·)."""
+    """Return the real Y_lm times the Lebedev weights, (2l + 1, directions), and r × ∇, (3, 2l + 1, 2l + 1)."""
     shell = build_mol(["He"], [True], np.zeros((1, 3)), [AtomBasis([[l, [1.0, 1.0]]])])
     grid = MakeAngularGrid(_DIRECTIONS)
-    values, weights = shell.eval_gto("GTOval", grid[:, :3]).T, 4 * np.pi * grid[:, 3]
+    values = shell.eval_gto("GTOval", grid[:, :3]).T
+    weights = 4 * np.pi * grid[:, 3]
     return weights * values / np.sqrt(weights @ values[0] ** 2), shell.intor("int1e_cg_irxp")

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from helpers import FORMALDEHYDE, WATER, attempt, cas, compute, diatomic, distorted, molecule
 
-from qcpdft.drivers import differences
+from qcpdft.drivers import differences, single_point
+from qcpdft.drivers.memory import Plan
+from qcpdft.ontop.grid import Grid
 
 DEBYE = 2.541746
 AMMONIA = molecule("N 0 0 0; H 0 0.94 0.38; H 0.814 -0.47 0.38; H -0.814 -0.47 0.38")
@@ -43,6 +45,19 @@ def test_a_diffuse_state_gets_the_size_of_its_error_and_advice_that_works():
 @pytest.mark.parametrize("keywords", [{}, {"multistate": "compressed"}, LINEAR | {"symmetry": True}])
 def test_every_method_is_checked(keywords):
     assert messages(compute(LITHIUM_HYDRIDE, EXCITED | keywords, "ftPBE", driver="properties"), "grid_too_coarse")
+
+
+def test_every_grid_of_the_check_keeps_to_the_memory_plan(monkeypatch):
+    block_points, points = {}, Grid.points
+
+    def recording(grid, block):
+        block_points[grid.size] = grid.block_points
+        return points(grid, block)
+
+    monkeypatch.setattr(Grid, "points", recording)
+    monkeypatch.setattr(single_point, "plan_memory", lambda *_: Plan(store_budget=10**8, block_points=300))
+    compute(LITHIUM_HYDRIDE, EXCITED, "ftPBE", driver="properties")
+    assert list(block_points.values()) == [300] * 4  # the job's grid, the screening grid and two others
 
 
 def test_valence_states_pass_and_most_are_spared_the_other_grids():

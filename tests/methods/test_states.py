@@ -23,7 +23,7 @@ from helpers import (
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qcpdft.methods.compression import best_rotation, coulomb_energy
+from qcpdft.methods.intermediate_states import best_rotation, coulomb_energy
 
 LINEAR, COMPRESSED = {"multistate": "linear"}, {"multistate": "compressed"}
 N_AND_PI = cas(4, 3, active_selection="frontier")

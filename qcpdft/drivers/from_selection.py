@@ -1,0 +1,42 @@
+"""Find the reference where there is no earlier solution: run an SCF, then try the selected active spaces in turn."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+from qcpdft.casscf.reference import Reference
+from qcpdft.drivers.advice import about_selection, ion_pair
+from qcpdft.drivers.reference import CASSCFSetup, lower_radicals, solve_casscf
+from qcpdft.drivers.trials import least_flawed
+from qcpdft.selection.first_orbitals import first_determinant, first_orbitals
+from qcpdft.selection.partition import OrbitalPartition
+from qcpdft.selection.request import Request
+
+
+def reference_from_selection(setup: CASSCFSetup) -> Reference:
+    """Return the converged CASSCF of the best candidate space, and warn of any flaw that it has."""
+    request = setup.request
+    journal = setup.journal
+    determinant = first_determinant(setup.hamiltonian, request, setup.scf_max_iterations, journal)
+    state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
+    solve = partial(solve_casscf, setup, state_irrep=state_irrep)
+    earlier_warnings = len(journal.warnings)
+    candidates = first_orbitals(setup.hamiltonian, determinant, request, journal)
+    reference, candidate, flaw = least_flawed(candidates, solve, journal)
+    radicals = lower_radicals(setup, reference)
+    if radicals and _allows_open_shells(request, len(radicals.open)):
+        del reference  # its integrals are large
+        return solve(OrbitalPartition(radicals.closed, radicals.open, radicals.virtual))
+    for warning in about_selection(reference, candidate, flaw, request):
+        journal.warn(*warning)
+    reference = replace(reference, selection_warnings=tuple(journal.warnings[earlier_warnings:]))
+    if radicals:
+        journal.warn(*ion_pair(reference.point.energy - radicals.energy, setup.start))
+    return reference
+
+
+def _allows_open_shells(request: Request, count: int) -> bool:
+    """Tell whether the keywords allow an active space of just `count` singly occupied orbitals."""
+    has_size = {request.active_electrons, request.active_orbitals} <= {None, count}
+    return request.active_selection == "auto" and has_size and count <= request.max_active_orbitals
