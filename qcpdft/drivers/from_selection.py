@@ -16,23 +16,21 @@ from qcpdft.selection.request import Request
 
 def reference_from_selection(setup: CASSCFSetup) -> Reference:
     """Return the converged CASSCF of the best candidate space, and warn of any flaw that it has."""
-    request = setup.request
-    journal = setup.journal
-    determinant = first_determinant(setup.hamiltonian, request, setup.scf_max_iterations, journal)
-    state_irrep = determinant.irrep if len(determinant.open) == request.unpaired else None
+    determinant = first_determinant(setup.hamiltonian, setup.request, setup.scf_max_iterations, setup.journal)
+    state_irrep = determinant.irrep if len(determinant.open) == setup.request.unpaired else None
     solve = partial(solve_casscf, setup, state_irrep=state_irrep)
-    earlier_warnings = len(journal.warnings)
-    candidates = first_orbitals(setup.hamiltonian, determinant, request, journal)
-    reference, candidate, flaw = least_flawed(candidates, solve, journal)
+    earlier_warnings = len(setup.journal.warnings)
+    candidates = first_orbitals(setup.hamiltonian, determinant, setup.request, setup.journal)
+    reference, candidate, flaw = least_flawed(candidates, solve, setup.journal)
     radicals = lower_radicals(setup, reference)
-    if radicals and _allows_open_shells(request, len(radicals.open)):
+    if radicals and _allows_open_shells(setup.request, len(radicals.open)):
         del reference  # its integrals are large
         return solve(OrbitalPartition(radicals.closed, radicals.open, radicals.virtual))
-    for warning in about_selection(reference, candidate, flaw, request):
-        journal.warn(*warning)
-    reference = replace(reference, selection_warnings=tuple(journal.warnings[earlier_warnings:]))
+    for warning in about_selection(reference, candidate, flaw, setup.request):
+        setup.journal.warn(*warning)
+    reference = replace(reference, selection_warnings=tuple(setup.journal.warnings[earlier_warnings:]))
     if radicals:
-        journal.warn(*ion_pair(reference.point.energy - radicals.energy, setup.start))
+        setup.journal.warn(*ion_pair(reference.point.energy - radicals.energy, setup.start))
     return reference
 
 

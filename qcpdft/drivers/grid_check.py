@@ -10,6 +10,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from pyscf.data.nist import AU2DEBYE
 from scipy.spatial.transform import Rotation
 
 from qcpdft.algebra import norm
@@ -34,7 +35,6 @@ _STEEP = 7e-3  # on that grid; errors that matter were found from twice this up,
 _OTHER_GRIDS = ((2, (0.4, 0.9, 0.2)), (-2, (1.1, -0.3, 0.6)))
 _RESPONSE_CONVERGENCE = 1e-5  # an estimate needs no more
 
-_DEBYE = 2.541746  # in one atomic unit
 _DIPOLE_ERROR = 0.03  # debye
 _GRADIENT_ERROR = 1e-3  # hartree/bohr
 _CLEAR = 0.25  # if the first grid gives less than this fraction of both limits, the second is skipped
@@ -112,7 +112,7 @@ def _effects(job: Job, reference: Reference, change: Target, depth: Depth) -> tu
     tolerance = max(job.criteria.response_convergence, _RESPONSE_CONVERGENCE)
     [multipliers] = solve_z_vectors(reference, [change], tolerance, job.criteria.response_max_iterations, Journal())
     densities = effective_densities(psi, change, multipliers)
-    dipole = _DEBYE * norm(np.tensordot(job.mol.intor("int1e_r"), densities.one_body, 2))
+    dipole = AU2DEBYE * norm(np.tensordot(job.mol.intor("int1e_r"), densities.one_body, 2))
     if depth < Depth.FORCES:
         return dipole, 0.0
     [derivative] = nuclear_derivatives(psi.mo.hamiltonian, [change], [densities])

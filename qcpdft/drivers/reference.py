@@ -57,15 +57,14 @@ def solve_casscf(
 
     `previous` is the earlier solution, transferred to this geometry. `goal_if_new` applies only if there is none.
     """
-    hamiltonian = setup.hamiltonian
     start = setup.start
-    electrons = hamiltonian.mol.nelectron - 2 * len(partition.core)
+    electrons = setup.hamiltonian.mol.nelectron - 2 * len(partition.core)
     setup.admit(electrons, len(partition.active))
     setup.journal.write(f"Active space: {electrons} electrons in {len(partition.active)} orbitals ({start.source})")
 
     with setup.journal.stage("casscf"):
-        orbitals = completed(start.prediction, hamiltonian) if start.prediction else partition
-        mo = first_mo_basis(hamiltonian, orbitals, setup.request, state_irrep)
+        orbitals = completed(start.prediction, setup.hamiltonian) if start.prediction else partition
+        mo = first_mo_basis(setup.hamiltonian, orbitals, setup.request, state_irrep)
         guesses = ci_guesses(start.prediction or previous, mo.space)
         origin, goal = _origin_and_goal(start, mo, goal_if_new)
         # Unless a minimum is sought, the guesses are only mixed: states that have lost their symmetry may not be the
@@ -84,7 +83,7 @@ def solve_casscf(
         point=point,
         source=start.source,
         active_overlap=space_overlap(
-            partition.active.coefficients, hamiltonian.overlap, point.wavefunction.mo.c_active
+            partition.active.coefficients, setup.hamiltonian.overlap, point.wavefunction.mo.c_active
         ),
         previous=previous if guesses is not None else None,
         origin=origin,

@@ -18,9 +18,8 @@ _UNPHYSICAL = 3.0  # electrons that the response moves into or out of one orbita
 
 def check_conditioning(psi: Wavefunction, z: Multipliers, journal: Journal) -> None:
     """Warn, and name the likely cause, if the response of the states or orbitals changes the 1-RDM unphysically."""
-    occupied = slice(psi.mo.occupied_count)
     orbital_response = z.change.generator @ occupied_density(psi.mo.core_count, psi.rdms.rdm1)
-    orbital_response[occupied] += orbital_response[occupied].T.copy()
+    orbital_response[: psi.mo.occupied_count] += orbital_response[: psi.mo.occupied_count].T.copy()
     if np.linalg.norm(z.mixing.rdm1, 2) >= _UNPHYSICAL:
         cause = (
             "two of the CASSCF states nearly cross, and the energy depends on how they mix. "

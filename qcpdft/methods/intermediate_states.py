@@ -11,7 +11,7 @@ where γ^PQ is an active (transition) 1-RDM. An antisymmetric generator Y change
 from __future__ import annotations
 
 from dataclasses import dataclass
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations
 
 import numpy as np
 import scipy.linalg
@@ -21,6 +21,7 @@ from qcpdft.algebra import Array, eightfold, norm, pair_count, symmetrized
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.ci.rdms import RDMs
 from qcpdft.gradient.target import Target
+from qcpdft.methods.parts import between_states
 from qcpdft.runtime.journal import Journal
 from qcpdft.system.rigid import centred
 
@@ -53,11 +54,8 @@ class IntermediateStates:
 
 def intermediate_states(psi: Wavefunction, journal: Journal) -> IntermediateStates:
     """Find the intermediate states, and warn if the maximum of Q is too flat to determine them."""
-    count = len(psi.ci)
-    n = len(psi.mo.h_tu)
-    gamma = np.empty((count, count, n, n))
-    for p, q in combinations_with_replacement(range(count), 2):
-        gamma[p, q] = gamma[q, p] = psi.transition_rdms(np.eye(count)[p], np.eye(count)[q]).rdm1
+    gamma = between_states(psi, lambda rdms: rdms.rdm1)
+    count, _, n, _ = gamma.shape
     values, vectors = np.linalg.eigh(psi.mo.g_tuvw.reshape(n * n, -1))
     factors = gamma.reshape(count, count, -1) @ (vectors * np.sqrt(values.clip(0)))[:, -pair_count(n) :]
     blocks = [group.states for group in psi.groups]

@@ -8,8 +8,6 @@ states are the eigenvectors of the resulting effective Hamiltonian in the model 
 
 from __future__ import annotations
 
-from itertools import combinations_with_replacement
-
 import numpy as np
 
 from qcpdft.algebra import Array
@@ -18,7 +16,7 @@ from qcpdft.ci.rdms import occupied_density
 from qcpdft.gradient.target import Target
 from qcpdft.methods.density_functional import FunctionalTerms
 from qcpdft.methods.method import Energies, Problem, TargetOf
-from qcpdft.methods.parts import ci_gradient, eigenstates, hamiltonian_part, overlap_term
+from qcpdft.methods.parts import between_states, ci_gradient, eigenstates, hamiltonian_part, overlap_term
 from qcpdft.ontop.expansion import Expansion
 from qcpdft.ontop.sweep import Depth
 
@@ -70,12 +68,9 @@ def lpdft(problem: Problem) -> tuple[Energies, TargetOf]:
 
 def _linear_part(psi: Wavefunction, zero_order: FunctionalTerms) -> Array:
     """Return δ_IJ E[ρ̄] + E′[ρ̄]·Δ_IJ between the SA-CASSCF states, (states, states)."""
-    unit = np.eye(len(psi.ci))
-    matrix = np.empty_like(unit)
-    for i, j in combinations_with_replacement(range(len(unit)), 2):
-        rdms = psi.transition_rdms(unit[i], unit[j])
-        matrix[i, j] = matrix[j, i] = rdms.expectation(zero_order.h_tu, zero_order.g_tuvw)
-    return matrix + (zero_order.energy - psi.rdms.expectation(zero_order.h_tu, zero_order.g_tuvw)) * unit
+    elements = between_states(psi, lambda rdms: rdms.expectation(zero_order.h_tu, zero_order.g_tuvw))
+    constant = zero_order.energy - psi.rdms.expectation(zero_order.h_tu, zero_order.g_tuvw)
+    return elements + constant * np.eye(len(elements))
 
 
 def _ci_gradient_of_average(psi: Wavefunction, h_tu: Array, g_tuvw: Array) -> Array:

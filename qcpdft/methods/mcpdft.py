@@ -31,8 +31,9 @@ def mcpdft(problem: Problem) -> tuple[Energies, TargetOf]:
     )
 
     def target(i: int, _: int) -> Target:
-        state = choice.states[i]
-        casscf_part = functional.casscf_weight * hamiltonian_part(psi, state, state, psi.state_rdms[i])
-        return casscf_part + functional_part(psi, functional, state, psi.state_rdms[i], terms[i])
+        casscf_part = functional.casscf_weight * hamiltonian_part(
+            psi, choice.states[i], choice.states[i], psi.state_rdms[i]
+        )
+        return casscf_part + functional_part(psi, functional, choice.states[i], psi.state_rdms[i], terms[i])
 
     return energies, target

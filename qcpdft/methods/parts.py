@@ -5,6 +5,8 @@ Here a state, bra or ket is an array (states,) of coefficients over the SA-CASSC
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from qcpdft.algebra import Array
@@ -65,6 +67,13 @@ def ci_gradient(psi: Wavefunction, h_tu: Array, g_tuvw: Array, bra: Array, ket: 
     sigma_ket = psi.mo.space.sigma((operator, ket @ psi.ci))
     sigma_bra = sigma_ket if np.array_equal(bra, ket) else psi.mo.space.sigma((operator, bra @ psi.ci))
     return np.outer(bra, sigma_ket) + np.outer(ket, sigma_bra)
+
+
+def between_states(psi: Wavefunction, of_rdms: Callable[[RDMs], Array | float]) -> Array:
+    """Evaluate a function of the transition RDMs for all pairs of SA-CASSCF states, as (states, states, …)."""
+    unit = np.eye(len(psi.ci))
+    lower = [[of_rdms(psi.transition_rdms(ket, bra)) for ket in unit[: i + 1]] for i, bra in enumerate(unit)]
+    return np.array([[lower[max(i, j)][min(i, j)] for j in range(len(unit))] for i in range(len(unit))])
 
 
 def eigenstates(psi: Wavefunction, matrix: Array) -> tuple[Array, Array]:

@@ -42,13 +42,12 @@ def _solvation(psi: Wavefunction, energies: Energies) -> Addition:
 
 def _spin_orbit(psi: Wavefunction, energies: Energies) -> Addition:
     states = final_states(psi, energies)
-    hamiltonian = psi.mo.hamiltonian
     field = spin_orbit_field(
-        hamiltonian.mol,
+        psi.mo.hamiltonian.mol,
         density=whole_density(psi.mo, psi.rdms.rdm1),
         orbitals=psi.mo.c_active,
-        relativistic=X2C() in hamiltonian.terms,
-        workers=hamiltonian.workers,
+        relativistic=X2C() in psi.mo.hamiltonian.terms,
+        workers=psi.mo.hamiltonian.workers,
     )
     levels = coupled_levels(states, field)
     fields = {

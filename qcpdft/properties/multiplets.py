@@ -87,8 +87,11 @@ def _largest_splitting(psi: Wavefunction, energies: Energies, spectrum: Spectrum
     parents = linear_sum_assignment(energies.choice.states**2, maximize=True)[1]
     casscf = psi.energies[parents] * HARTREE2WAVENUMBER
     method = energies.by_state * HARTREE2WAVENUMBER
-    spins = spectrum.multiplicities
-    alike = [(i, j) for i, j in combinations(range(len(casscf)), 2) if spins[i] == spins[j]]
+    alike = [
+        (i, j)
+        for i, j in combinations(range(len(casscf)), 2)
+        if spectrum.multiplicities[i] == spectrum.multiplicities[j]
+    ]
     gaps = [(abs(casscf[i] - casscf[j]), abs(method[i] - method[j])) for i, j in alike]
     lifted = [after for before, after in gaps if before < _DEGENERATE and after > _MAGNIFIED * before]
     return float(max(lifted, default=0.0))
