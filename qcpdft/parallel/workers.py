@@ -20,7 +20,6 @@ from dask.sizeof import sizeof
 
 from qcpdft.algebra import slices
 from qcpdft.parallel.cluster import Place, check_installations, cluster_client, cluster_places, reaches_workers
-from qcpdft.parallel.direct import DirectLines
 from qcpdft.parallel.graph import FAN_IN, added, block_graph, new_key, sum_graph
 from qcpdft.parallel.library_threads import limit_this_thread, single_threaded_libraries
 from qcpdft.parallel.pool import Pool
@@ -36,7 +35,6 @@ class Workers(Pool):
     client: Any = None  # a distributed.Client
     places: tuple[Place | None, ...] = (None,)  # where values can be kept
     futures: WeakSet[Any] = field(default_factory=WeakSet, compare=False)
-    lines: DirectLines | None = field(default=None, kw_only=True)
 
     def map(self, function: Callable[[Shared, Block], Result], shared: Shared, blocks: Iterable[Block]) -> list[Result]:
         return list(self._get(*block_graph(function, shared, ([block] for block in blocks), [])))
@@ -87,10 +85,6 @@ class Workers(Pool):
 
     def total_beside(self, function: Callable[..., Any], kept: Sequence[Sequence[Kept]], *arguments: Any) -> Any:
         """Σ function(the threads of their place, *values, *arguments), over the sets of `kept` values."""
-        if self.lines and len(kept) <= FAN_IN and self.lines.send(partial(_on_worker, function), kept, *arguments):
-            self.make_spare_calls()
-            if terms := self.lines.receive(len(kept)):
-                return added(*terms)
         return self.total(self.keep_beside(function, ((*own, *arguments) for own in kept)))
 
     def total(self, kept: list[Kept]) -> Any:
@@ -133,14 +127,10 @@ def open_workers(ncores: int) -> Iterator[Workers]:
         if client is not None:
             check_installations(client)
         pool, helpers = (_threads(ncores), _threads(ncores - 1)) if ncores > 1 else (None, None)
-        is_near = client is not None and reaches_workers(client)
-        lines = DirectLines(client, sorted({place.address for place in places if place})) if is_near else None
-        workers = Workers(ncores, pool, client, places, helpers=helpers, lines=lines)
+        workers = Workers(ncores, pool, client, places, helpers=helpers)
         try:
             yield workers
         finally:
-            if lines is not None:
-                lines.close()
             for future in list(workers.futures):  # after an error, its traceback would hold on to them
                 future.release()
             for threads in filter(None, (pool, helpers)):

@@ -4,7 +4,7 @@ import os
 import time
 import warnings
 from contextlib import nullcontext
-from itertools import count, pairwise
+from itertools import pairwise
 
 import dask
 import numpy as np
@@ -15,7 +15,6 @@ from qcengine.exceptions import ConvergenceError, ResourceError
 
 import qcpdft
 from qcpdft.parallel import cluster as clusters
-from qcpdft.parallel import direct
 from qcpdft.parallel.workers import open_workers
 
 MOL, KEYWORDS = distorted(FORMALDEHYDE), cas(2, 2, follow_orbitals=False)
@@ -23,12 +22,6 @@ FITTED = KEYWORDS | {"density_fitting": True}
 pytestmark = pytest.mark.xdist_group("cluster")
 
 
-@pytest.fixture
-def only_tasks(monkeypatch):
-    monkeypatch.setattr(direct, "_UNSEEN", 0)
-
-
-@pytest.mark.usefixtures("only_tasks")
 @pytest.mark.parametrize(
     ("mol", "method", "keywords"),
     [
@@ -142,7 +135,6 @@ def test_no_deadlock_inside_tasks_that_fill_every_worker(cluster):
             assert job.result(timeout=240)["return_result"] == pytest.approx(expected.ravel(), abs=1e-9)
 
 
-@pytest.mark.usefixtures("only_tasks")
 @pytest.mark.parametrize(("keywords", "task"), [(KEYWORDS, "grid_block"), (FITTED, "field_response")])
 def test_a_worker_killed_in_mid_run(cluster, tmp_path, keywords, task):
     class Killer(WorkerPlugin):
@@ -161,26 +153,6 @@ def test_a_worker_killed_in_mid_run(cluster, tmp_path, keywords, task):
         client.wait_for_workers(2)
         client.register_plugin(Killer(), name="killer")
         assert compute(MOL, keywords).return_result == pytest.approx(expected, abs=1e-9)
-    assert (tmp_path / "killed").exists()
-
-
-def test_a_worker_killed_in_a_direct_call(cluster, tmp_path):
-    def end_at_the_third_call():
-        answers, calls = direct._answers, count(1)
-
-        def counted(*arguments):
-            if next(calls) == 3:
-                (tmp_path / "killed").touch()
-                os._exit(1)
-            return answers(*arguments)
-
-        direct._answers = counted
-
-    expected = compute(MOL, FITTED).return_result
-    with Client(cluster) as client:
-        client.wait_for_workers(2)
-        client.run(end_at_the_third_call, workers=[min(client.nthreads())])
-        assert compute(MOL, FITTED).return_result == pytest.approx(expected, abs=1e-9)
     assert (tmp_path / "killed").exists()
 
 
