@@ -10,7 +10,6 @@ from pyscf import gto
 from qcpdft.algebra import pair_count
 from qcpdft.integrals.exact.integrals import slab_sizes
 from qcpdft.integrals.fitted.gradient import RUN_FUNCTIONS
-from qcpdft.integrals.fitted.half_transformed import low_parts
 from qcpdft.integrals.fitted.shard import BLOCK_WIDTH, BUILD_ROWS
 from qcpdft.integrals.shell_pairs import estimated_rows
 
@@ -38,17 +37,15 @@ def fitted_footprint(
     nao, naux, rows, o, n = mol.nao_nr(), auxiliary.nao_nr(), estimated_rows(mol), occupied, active
     own = int(share * naux)
     tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
-    low = low_parts(own * o * nao) // 2
-    half_transformed, block = own * o * (nao + o) // 2 + low, BLOCK_WIDTH * o * (nao + o)
+    half_transformed, block = own * o * (nao + o) // 2, BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = (1 + densities) * pair_count(o)
     run = RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2)
-    before_runs = (half_transformed if low else 0) + 3 * threads * block
     return Footprint(
         stored=rows * own,
         building=tables + max(3 * naux**2 - rows * own, 2 * threads * BUILD_ROWS * naux),
         transforming=tables + half_transformed + operators + 3 * threads * block,
-        differentiating=tables + 200 * rows + naux * in_orbitals + max(before_runs, threads * run),
+        differentiating=tables + 200 * rows + naux * in_orbitals + max(3 * threads * block, threads * run),
     )
 
 

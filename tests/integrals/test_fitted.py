@@ -10,7 +10,6 @@ from terms.test_terms import MOL, wavefunction
 
 from qcpdft.casscf import models, solver
 from qcpdft.casscf.hessian import Hessian
-from qcpdft.integrals.fitted import half_transformed as fitted_half
 from qcpdft.integrals.fitted import integrals as fitted
 from qcpdft.integrals.fitted import shard as fitted_shard
 from qcpdft.integrals.fitted.block import FittedBlock
@@ -88,13 +87,6 @@ def test_the_hessian_stays_symmetric_whatever_rows_it_passes_over(monkeypatch):
     monkeypatch.setattr(fitted_shard, "_IN_RESPONSE", 0.1)
     there, back = x @ Hessian(psi)(y, np.float32), y @ Hessian(psi)(x, np.float32)
     assert abs(there - back) < 1e-3 * abs(there - whole)
-
-
-def test_halves_without_their_low_parts_give_the_same_gradient(monkeypatch):
-    keywords = cas(4, 4, density_fitting=True, follow_orbitals=False)
-    expected = compute(distorted(FORMALDEHYDE), keywords).return_result
-    monkeypatch.setattr(fitted_half, "_MOST_LOW_PARTS", 0)
-    assert compute(distorted(FORMALDEHYDE), keywords).return_result == pytest.approx(expected, abs=1e-10)
 
 
 def test_small_rows_are_rounded_only_as_far_as_the_tolerance_allows(monkeypatch):

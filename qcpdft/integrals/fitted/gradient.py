@@ -18,7 +18,7 @@ from qcpdft import algebra
 from qcpdft.algebra import Array, pair_count, pair_index, pair_multiplicity, slices
 from qcpdft.integrals.fitted.density_map import backward, forward, used_rows
 from qcpdft.integrals.fitted.fitting_functions import Run, runs
-from qcpdft.integrals.fitted.shard import HalfTransformedShard, Shard, half_in_double
+from qcpdft.integrals.fitted.shard import Shard
 from qcpdft.integrals.fitted.three_centre import three_centre_gradient
 from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.integrals.shell_pairs import Neighbours, Shape, ShellPairs
@@ -46,17 +46,17 @@ class _Pass(Sized):
     copies: Array  # (fitting functions,): how many equivalent ones each stands for
 
 
-def in_occupied(
-    workers: Workers, shard: Shard, half_transformed: HalfTransformedShard, densities: Sequence[TwoBodyDensity]
-) -> InOccupied:
+def in_occupied(workers: Workers, shard: Shard, densities: Sequence[TwoBodyDensity]) -> InOccupied:
     """Lᵀ is applied before the root, for it leaves half as much to multiply and to send."""
-    o, columns = half_transformed.occupied.shape[1], shard.columns
+    occupied = densities[0].occupied
+    o = occupied.shape[1]
+    columns = shard.columns
     (i, j), b_pkx = algebra.pairs(o), np.empty((len(shard.root), 1 + len(densities), pair_count(o)))
 
     def fill(block: int) -> None:
-        b_mip, own = half_in_double(shard, half_transformed, block), b_pkx[columns[block]]
+        b_mip, own = shard.blocks[block].half_transformed(shard.pairs.neighbours, occupied), b_pkx[columns[block]]
         b_pai = np.empty((len(own), 2 * o, o))
-        b_pai[:, :o] = matrix_product(half_transformed.occupied.T, b_mip).transpose(2, 0, 1)
+        b_pai[:, :o] = matrix_product(occupied.T, b_mip).transpose(2, 0, 1)
         own[:, 0] = b_pai[:, i, j]
         for k, density in enumerate(densities, 1):
             b_pai[:, o:] = matrix_product(density.orbitals[:, o:].T, b_mip).transpose(2, 0, 1)

@@ -9,8 +9,6 @@ import numpy as np
 from qcpdft.algebra import Array
 from qcpdft.linalg.small_products import (
     add_row_products,
-    aligned,
-    aligned_copy,
     aligned_like,
     matrix_product,
     small_product,
@@ -18,49 +16,19 @@ from qcpdft.linalg.small_products import (
 from qcpdft.parallel.workers import Sized
 from qcpdft.runtime.compiled import kernel
 
-_MOST_LOW_PARTS = 2**26  # 256 MiB
-
 
 @dataclass(frozen=True)
 class HalfTransformed(Sized):
     b_mip: Array
     b_ijp: Array
-    low: Array | None = None  # as in a `Block`: what `b_mip` lacks of double precision
-
-    def in_double(self) -> Array:
-        assert self.low is not None
-        return np.add(self.b_mip, self.low, out=aligned(self.low.shape, float), dtype=float)
 
     def answer(self, core_count: int, x_mi: Array, y_mip: Array) -> Array:
         """−2 times its share of `field_response`. Y is the block, half transformed with X; all have one precision."""
         return _answer(self.b_mip, self.b_ijp, y_mip, np.ascontiguousarray(x_mi), core_count)
 
 
-def low_parts(size: int) -> int:
-    """How many are kept for `size` numbers B_μiP in one process: all or none.
-
-    They spare a few per cent of the time, which is not worth a quarter more memory for a large job.
-    """
-    return size if size <= _MOST_LOW_PARTS else 0
-
-
-def completed(b_mip: Array, occupied: Array, low: Array | None = None) -> HalfTransformed:
-    return HalfTransformed(b_mip, matrix_product(occupied.T.astype(b_mip.dtype), b_mip), low)
-
-
-def in_single(b_mip: Array, occupied: Array, with_low: bool) -> HalfTransformed:
-    if not with_low:
-        return completed(aligned_copy(b_mip, np.float32), occupied)
-    high, low = (aligned(b_mip.shape, np.float32) for _ in range(2))
-    _part(b_mip.ravel(), high.ravel(), low.ravel())
-    return completed(high, occupied, low)
-
-
-@kernel
-def _part(values: Array, high: Array, low: Array) -> None:
-    for k in range(len(values)):
-        high[k] = values[k]
-        low[k] = values[k] - np.float64(high[k])
+def completed(b_mip: Array, occupied: Array) -> HalfTransformed:
+    return HalfTransformed(b_mip, matrix_product(occupied.T.astype(b_mip.dtype), b_mip))
 
 
 @kernel

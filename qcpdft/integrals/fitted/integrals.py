@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -82,11 +81,8 @@ class FittedIntegrals:
         return partial(_lower_pairs, joined)
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
-        occupied, o, n = densities[0].occupied, densities[0].occupied.shape[1], densities[0].active.shape[1]
-        half_transformed = self._workers.keep_beside(fitted_shard.for_double_only, zip(self._halves(occupied, o - n)))
-        self._latest = None
-        shards = self._workers.keep_beside(in_occupied, zip(self._shards, half_transformed, repeat(densities)))
-        del half_transformed
+        self._latest = None  # the memory plan has no room for both
+        shards = self._on_shards(in_occupied, densities)
         return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
 
     def _transform(self, occupied: Array, c: int) -> list[Kept]:

@@ -6,7 +6,7 @@ a cluster can make again what a dead worker held.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from pyscf import gto
 from qcpdft.algebra import Array, pair_count, pairs, slices
 from qcpdft.integrals.fitted.block import FittedBlock
 from qcpdft.integrals.fitted.fitting_functions import runs
-from qcpdft.integrals.fitted.half_transformed import HalfTransformed, completed, in_single, low_parts
+from qcpdft.integrals.fitted.half_transformed import HalfTransformed, completed
 from qcpdft.integrals.fitted.three_centre import three_centre_integrals
 from qcpdft.integrals.shell_pairs import ShellPairs
 from qcpdft.integrals.store import Store
@@ -51,7 +51,6 @@ class HalfTransformedShard(Sized):
 
     occupied: Array  # (N, o)
     blocks: list[HalfTransformed]
-    has_low: bool
 
 
 class ShardResult(NamedTuple):
@@ -116,14 +115,15 @@ def transform(
 ) -> tuple[HalfTransformedShard, tuple[Array, Array, Array]]:
     """The halves; and the shares of Σ (μi|νi), of Σ (rows|ii) and then (rows|tu), and of (μt|νu), for t ≥ u."""
     nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
-    b_tmp, half_transformed, with_low = np.empty((n, nao, width)), {}, low_parts(occupied.size * width) > 0
+    b_tmp = np.empty((n, nao, width))
+    half_transformed = {}
     # The core's density, then each active pair's: in the fitting functions, and its potential on the rows.
     count, occupied = 1 + pair_count(n), np.ascontiguousarray(occupied)
     d_pk, v_kr = np.zeros((width, count + -count % _DOUBLE_LANES)), np.empty((count, shard.pairs.count))
 
     def share(k: int) -> Array:
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, occupied)
-        half_transformed[k] = in_single(b_mip, occupied, with_low)
+        half_transformed[k] = completed(aligned_copy(b_mip, np.float32), occupied)
         _fill_active(b_tmp, d_pk, columns[k].start, b_mip, occupied)
         return _exchange(b_mip[:, :c])
 
@@ -141,24 +141,19 @@ def transform(
     k_pair_mn = np.empty((pair_count(n), nao, nao))
     calls = [partial(potentials, rows) for rows in slices(shard.pairs.count, _POTENTIALS_AT_ONCE // count)]
     workers.local_each(lambda call: call(), calls + [partial(operator, pair) for pair in range(pair_count(n))])
-    return HalfTransformedShard(occupied, [half_transformed[k] for k in sorted(half_transformed)], with_low), (
-        exchange,
-        v_kr,
-        k_pair_mn,
-    )
+    blocks = [half_transformed[k] for k in sorted(half_transformed)]
+    return HalfTransformedShard(occupied, blocks), (exchange, v_kr, k_pair_mn)
 
 
 def field_response(
     workers: Workers, shard: Shard, half_transformed: HalfTransformedShard, x_mi: Array, c: int, coarse: bool
 ) -> Array:
     def share(k: int) -> Array:
-        y_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
-        is_single = x_mi.dtype == np.float32
-        half = (
-            half_transformed.blocks[k]
-            if is_single
-            else completed(half_in_double(shard, half_transformed, k), half_transformed.occupied)
-        )
+        transformed = partial(shard.blocks[k].half_transformed, shard.pairs.neighbours)
+        y_mip = transformed(x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
+        half = half_transformed.blocks[k]
+        if x_mi.dtype != np.float32:  # only single precision is stored
+            half = completed(transformed(half_transformed.occupied), half_transformed.occupied)
         return half.answer(c, x_mi, y_mip)
 
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))
@@ -175,18 +170,6 @@ def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Ar
 
     workers.local_each(fill, range(len(columns)))
     return b_pai
-
-
-def half_in_double(shard: Shard, half_transformed: HalfTransformedShard, k: int) -> Array:
-    """One block of B_μiP."""
-    if half_transformed.has_low:
-        return half_transformed.blocks[k].in_double()
-    return shard.blocks[k].half_transformed(shard.pairs.neighbours, half_transformed.occupied)
-
-
-def for_double_only(workers: Workers, half_transformed: HalfTransformedShard) -> HalfTransformedShard:
-    """No more than `half_in_double` reads."""
-    return half_transformed if half_transformed.has_low else replace(half_transformed, blocks=[])
 
 
 def _without_zeros(r_qp: Array) -> Array:
