@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qcpdft.algebra import Array, norm
-from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace, needs_no_product
+from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace
 
 ZERO_MODE = 3e-7  # smaller eigenvalues cannot be told from zero at a point converged to 1e-7
 BLURRED = 1e-5  # a rough operator cannot tell smaller eigenvalues from zero
@@ -54,7 +54,7 @@ def refined(
         x, residual = guess, rest
     while norm(residual) > tolerance and rough.products < start + max_iterations:
         before, target = norm(residual), max(0.9 * tolerance, _ONE_ROUND * norm(residual))
-        x = x + _iterate(rough, preconditioner, residual, target, start + max_iterations, is_checked=True)[0]
+        x = x + _iterate(rough, preconditioner, residual, target, start + max_iterations)[0]
         residual = b - exact(x)
         left = start + max_iterations - rough.products
         if left > 0 and (norm(residual) > 0.5 * before or np.abs(rough.eigen()[0]).min() < BLURRED):
@@ -64,30 +64,17 @@ def refined(
 
 
 def _iterate(
-    space: Subspace,
-    preconditioner: Preconditioner,
-    b: Array,
-    tolerance: float,
-    most_products: int,
-    is_checked: bool = False,
+    space: Subspace, preconditioner: Preconditioner, b: Array, tolerance: float, most_products: int
 ) -> tuple[Array, Array, Array]:
-    """x, the residual outside the null space, and the part of b inside it.
-
-    If x `is_checked` by the caller, it may have a last correction that the residual does not show.
-    """
-    is_growing, contraction = True, 1.0
+    """x, the residual outside the null space, and the part of b inside it."""
+    is_growing = True
     while True:
         values, vectors = space.eigen()
         b_ritz = vectors.T @ space.components(b)
         null = np.abs(values) < ZERO_MODE
         coefficients = vectors[:, ~null] @ (b_ritz[~null] / values[~null])
         residual = space.outside(b - space.image(coefficients))
-        done = norm(residual) <= tolerance or space.products >= most_products or not is_growing
-        if done or needs_no_product(residual, contraction, tolerance):
-            x = space.combined(coefficients) + (0.0 if done else preconditioner(residual, 0.0))
-            return x, residual, space.combined(vectors[:, null] @ b_ritz[null])
+        if norm(residual) <= tolerance or space.products >= most_products or not is_growing:
+            return space.combined(coefficients), residual, space.combined(vectors[:, null] @ b_ritz[null])
         space.make_room(coefficients)
-        correction = preconditioner(space.leading(residual), 0.0)
-        is_growing = space.add(correction) or space.add(residual)
-        if is_checked:
-            contraction = space.contraction(residual, correction)
+        is_growing = space.add(preconditioner(space.leading(residual), 0.0)) or space.add(residual)

@@ -10,7 +10,7 @@ import numpy as np
 from qcpdft.algebra import Array, norm
 from qcpdft.solvers.davidson import Eigenpairs, lowest_eigenpairs
 from qcpdft.solvers.linear import conjugate_gradients
-from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace, needs_no_product
+from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace
 
 P = TypeVar("P", bound="Point")
 Report = Callable[[P, int], None]  # (new point, Hessian products spent on reaching it)
@@ -169,7 +169,7 @@ def _constrained_step(
 ) -> tuple[Array, float]:
     """Minimize the quadratic model within `radius`; returns the step and its predicted change."""
     # A shift that vanishes with the gradient keeps steps off zero modes, and convergence quadratic.
-    least_shift, contraction = 0.05 * norm(gradient), 1.0
+    least_shift = 0.05 * norm(gradient)
     if space.products == 0:
         space.add(precondition(space.leading(gradient), least_shift))
     while True:
@@ -189,13 +189,9 @@ def _constrained_step(
         predicted = float(g_ritz @ x_ritz + 0.5 * values @ x_ritz**2)
         if norm(residual) <= allowed or space.products >= most_products:
             return step, predicted
-        if shift == least_shift and needs_no_product(residual, contraction, allowed):
-            correction = precondition(residual, shift)
-            return step - correction, predicted - 0.5 * float(residual @ correction)
         space.make_room(coefficients)
-        if not space.add(correction := precondition(space.leading(residual), shift)):
+        if not space.add(precondition(space.leading(residual), shift)):
             return step, predicted
-        contraction = space.contraction(residual, correction, shift)
 
 
 def _shift(curvatures: Array, gradient: Array, radius: float, least: float) -> float:

@@ -14,12 +14,6 @@ Operator = Callable[[Array], Array]
 Preconditioner = Callable[[Array, float], Array]  # (r, μ) → about (A + μ)⁻¹ r
 
 _KEPT_AT_RESTART = 8  # lowest Ritz vectors
-_RELIABLE, _MARGIN = 0.3, 1.5  # a contraction that the next correction will repeat, and to within what factor
-
-
-def needs_no_product(residual: Array, contraction: float, target: float) -> bool:
-    """Will the next correction reach the `target` as it stands? For callers who check their result anyway."""
-    return contraction < _RELIABLE and _MARGIN * contraction * norm(residual) <= target
 
 
 def capacity(size: int) -> int:
@@ -98,10 +92,6 @@ class Subspace:
         """Take in what is new in `direction`; False if nothing is."""
         parts = sorted(self._parts, key=lambda part: norm(direction[part.span]), reverse=True)
         return any(self._add(part, direction[part.span]) for part in parts)
-
-    def contraction(self, residual: Array, correction: Array, shift: float = 0.0) -> float:
-        """The fraction of a `residual` that is left by a `correction` within the subspace, as it stands."""
-        return norm(residual - self.image(self.components(correction)) - shift * correction) / norm(residual)
 
     def add_whole(self, direction: Array) -> bool:
         return sum(self._add(part, direction[part.span]) for part in self._parts) > 0

@@ -54,15 +54,15 @@ def nearly_solved(seed, error):
 
 
 @given(st.integers(0, 99))
-def test_a_strong_preconditioner_spares_the_last_product(seed):
+def test_refinement_reports_the_true_residual(seed):
     matrix, precondition, b = nearly_solved(seed, 0.01)
     solution = refined(matrix.dot, subspace.Subspace(matrix.dot, 60), precondition, b, 3e-3, 100)
     assert np.linalg.norm(b - matrix @ solution.x) == pytest.approx(solution.residual) and solution.residual < 3e-3
-    assert solution.products == conjugate_gradients(matrix.dot, precondition, b, 3e-3, 100).products - 1
+    assert solution.products == conjugate_gradients(matrix.dot, precondition, b, 3e-3, 100).products
 
 
 @given(st.integers(0, 99), st.integers(1, 8))
-def test_a_last_correction_that_fails_is_noticed(seed, failing):
+def test_a_correction_that_fails_is_noticed(seed, failing):
     (matrix, precondition, b), calls = nearly_solved(seed, 0.01), itertools.count(1)
 
     def fickle(residual, shift):
@@ -172,20 +172,6 @@ def test_only_a_step_from_close_by_may_end_just_inside_the_tolerance(start, step
     point = Short(np.eye(2), np.array([start * tolerance, 0.0]), np.zeros(2))
     newton.minimize(point, tolerance, 10, lambda point, _: left.append(np.linalg.norm(point.gradient) / tolerance))
     assert (len(left), left[0]) == (steps, pytest.approx(0.7, rel=1e-3))
-
-
-def test_a_newton_step_spares_its_last_product_too(monkeypatch):
-    coupling = np.random.default_rng(0).standard_normal((40, 40))
-    start = Quadratic(np.eye(40) + 0.002 * (coupling + coupling.T), np.full(40, 1e-6), np.zeros(40))
-
-    def products():
-        spent = []
-        assert np.linalg.norm(newton.minimize(start, 1e-9, 1, lambda _, count: spent.append(count)).gradient) < 3e-10
-        return spent[0]
-
-    spared = products()
-    monkeypatch.setattr(subspace, "_RELIABLE", 0)
-    assert spared == products() - 1
 
 
 def step_off_a_ridge(seed):
