@@ -72,7 +72,7 @@ def test_a_block_passes_over_its_small_rows_in_single_precision_only(width, coun
     pairs, random = shell_pairs(Workers(), MOL), np.random.default_rng(width)
     rows, norms = random.standard_normal((pairs.count, width)), random.choice([1, 1e-2, 1e-7, 1e-10], (pairs.count, 1))
     rows *= norms / np.linalg.norm(rows, axis=1, keepdims=True)
-    block = FittedBlock(*np.empty((2, *rows.shape), np.float32), np.empty(pairs.count, np.float32), 1e-6)
+    block = FittedBlock(*np.empty((2, *rows.shape), np.float32), np.empty(pairs.count, np.float32))
     block.fill(slice(None), rows)
     orbitals = random.standard_normal((MOL.nao_nr(), count)).astype(dtype)
     kept, tolerance = (rows * (norms == 1), 1e-5) if dtype == np.float32 else (rows, 1e-12)
@@ -89,7 +89,7 @@ def test_the_hessian_stays_symmetric_whatever_rows_it_passes_over(monkeypatch):
     assert abs(there - back) < 1e-3 * abs(there - whole)
 
 
-def test_small_rows_are_rounded_only_as_far_as_the_tolerance_allows(monkeypatch):
+def test_single_precision_in_the_scf_does_not_limit_the_accuracy(monkeypatch):
     def gradient(tolerance):
         tolerances = {"convergence": tolerance, "response_convergence": tolerance}
         keywords = cas(4, 4, density_fitting=True, follow_orbitals=False, **tolerances)

@@ -30,7 +30,6 @@ class FittedBlock(Sized):
     high: Stored
     low: Stored
     sizes: Array  # (rows,): the norm of each
-    small: float  # up to this norm, single precision is enough for a row, whatever is asked for
 
     @property
     def width(self) -> int:
@@ -43,8 +42,8 @@ class FittedBlock(Sized):
         """B_μiP, in the precision of the orbitals. If that is single, `negligible` rows are left out."""
         high, c_mi = self.high[:], np.ascontiguousarray(c_mi)
         if c_mi.dtype == np.float32:
-            return _half_transformed(high, None, neighbours, self.sizes, negligible, np.inf, c_mi)
-        return _in_two_precisions(high, self.low[:], neighbours, self.sizes, self.small, c_mi)
+            return _half_transformed(high, None, neighbours, self.sizes, negligible, c_mi)
+        return _half_transformed(high, self.low[:], neighbours, self.sizes, 0.0, c_mi)
 
     def coulomb(self, density: Array) -> Array:
         """B Bᵀ d, for a `density` over the rows."""
@@ -72,11 +71,11 @@ def _split(values: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _between(neighbours: Neighbours, sizes: Array, least: float, most: float) -> Neighbours:
+def _screened(neighbours: Neighbours, sizes: Array, least: float) -> Neighbours:
     """Those whose rows have a size above `least` and up to `most`."""
     starts = np.zeros_like(neighbours.starts)
     partner, row = np.empty_like(neighbours.partner), np.empty_like(neighbours.row)
-    is_kept, count = ((least < sizes) & (sizes <= most)).view(np.uint8), np.uint64(0)
+    is_kept, count = (sizes > least).view(np.uint8), np.uint64(0)
     for m in range(len(starts) - 1):
         for k in range(np.uint64(neighbours.starts[m]), np.uint64(neighbours.starts[m + 1])):
             own = neighbours.row[k]
@@ -87,25 +86,12 @@ def _between(neighbours: Neighbours, sizes: Array, least: float, most: float) ->
 
 
 @kernel
-def _in_two_precisions(
-    high: Array, low: Array, neighbours: Neighbours, sizes: Array, small: float, c_mi: Array
-) -> Array:
-    b_mip = _half_transformed(high, low, neighbours, sizes, small, np.inf, c_mi)
-    if small > 0:
-        flat = b_mip.ravel()
-        rest = _half_transformed(high, None, neighbours, sizes, 0.0, small, c_mi.astype(np.float32)).ravel()
-        for k in range(len(flat)):
-            flat[k] += rest[k]
-    return b_mip
-
-
-@kernel
 def _half_transformed(
-    high: Array, low: Array | None, neighbours: Neighbours, sizes: Array, least: float, most: float, orbitals: Array
+    high: Array, low: Array | None, neighbours: Neighbours, sizes: Array, least: float, orbitals: Array
 ) -> Array:
-    """Matrix products for each μ, over just the functions that it meets in a row of a size `_between`."""
+    """Matrix products for each μ, over just the functions that it meets in a row of a size `_screened`."""
     (nao, o), width = orbitals.shape, high.shape[1]
-    (starts, partner, row), c_mi = _between(neighbours, sizes, least, most), in_whole_lines(orbitals)
+    (starts, partner, row), c_mi = _screened(neighbours, sizes, least), in_whole_lines(orbitals)
     b_mip = aligned_like(c_mi, nao * o * width).reshape(nao, o, width)
     b_np, c_ni, tiles = aligned_like(c_mi, nao * width).reshape(nao, width), np.empty_like(c_mi), -(-o // HEIGHT)
     for m in range(nao if o else 0):

@@ -24,20 +24,17 @@ from qcpdft.linalg.small_products import in_whole_lines, matrix_product
 from qcpdft.parallel.workers import Kept, Workers
 
 _WORTH_ROUNDING = 100  # basis functions; with fewer, single precision gains nothing
-_SMALL_ROW, _LARGEST_SMALL_ROW = 1e3, 1e-4  # rounded rows leave a millionth of their norm in the orbital gradient
 _COPIED_AT_ONCE = 128  # fitting functions
 _UNFOLDED_AT_ONCE = 2**17  # numbers
 
 
 class FittedIntegrals:
-    def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers, tolerance: float) -> None:
-        """Rounding errors stay far below the `tolerance`, which is the tightest of the job's solvers."""
+    def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers, _: float = 0.0) -> None:
         self._workers, self._nao, self._naux = workers, mol.nao_nr(), auxiliary.nao_nr()
         self._auxiliary, self._coarse = in_order(auxiliary)
         self._pairs, root = workers.keep_each([(shell_pairs, mol), (inverse_metric_root, self._auxiliary)])
         places = workers.places[: fitted_shard.most_shards(self._naux)]
-        small = min(_SMALL_ROW * tolerance, _LARGEST_SMALL_ROW) if self._nao >= _WORTH_ROUNDING else 0.0
-        build = partial(workers.keep, fitted_shard.build_shard, self._pairs, self._auxiliary, root, small)
+        build = partial(workers.keep, fitted_shard.build_shard, self._pairs, self._auxiliary, root)
         shares = [fitted_shard.ShardResult(k, len(places), self._coarse) for k in range(len(places))]
         own = store if workers.client is None else None
         self._shards = [build(share, own, place=place) for share, place in zip(shares, places)]

@@ -66,17 +66,16 @@ def build_shard(
     pairs: ShellPairs,
     auxiliary: gto.Mole,
     root: Array,
-    small: float,
     share: ShardResult,
     store: Store | None,
 ) -> Shard:
-    """B = (μν|Q) Rᵀ. `small` is that of a `Block`."""
+    """B = (μν|Q) Rᵀ."""
     store = store or Store(2**62)
     coarse, fine = _block_columns(len(root), share)
     roots = [_without_zeros(root[each].T) for each in coarse + fine]
     # The high parts are read far more often, so they have the first claim on memory.
     high, low = ([store.empty((pairs.count, each.shape[1]), np.float32) for each in roots] for _ in range(2))
-    blocks = [FittedBlock(*parts, np.empty(pairs.count, np.float32), small) for parts in zip(high, low)]
+    blocks = [FittedBlock(*parts, np.empty(pairs.count, np.float32)) for parts in zip(high, low)]
     kets = runs(auxiliary, _RUN_FUNCTIONS)
 
     def fit(batch: tuple[int, slice]) -> None:
