@@ -61,20 +61,33 @@ class Hessian:
         return psi.joined(psi.mo.orbital_gradient(second_order), 2 * psi.weights[:, None] * change.residuals)
 
     def change(self, step: Array, precision: type = np.float64) -> Change:
-        psi, mo = self.wavefunction, self.wavefunction.mo
+        psi = self.wavefunction
+        mo = psi.mo
         k, x = psi.split(step)
-        rows, c_all = self.reach, mo.orbitals.coefficients
+        rows = self.reach
+        c_all = mo.orbitals.coefficients
+
+        # Ċ = C K
         dot_active = c_all @ k[:, mo.active]
         dot_c = np.hstack([c_all[:, rows] @ k[rows, mo.core], dot_active])
-
-        workers, panels = mo.hamiltonian.workers, self.w_tmun(precision)
-        of_rest = workers.meanwhile(self._in_fixed_field, k, x, dot_active, precision)
-        of_two_body = workers.meanwhile(symmetric_product, workers, panels, dot_active.T[None].astype(precision))
         dot_field = self.field_change(k, dot_c, precision)
-        dot_rdms, products, dot_fock = of_rest()
+        dot_rdms, products = self.ci_response(k, x, dot_active, precision)
 
-        dot_fock[rows, mo.core] += 2 * (c_all[:, rows].T @ dot_field[:, mo.core])
-        dot_fock[:, mo.active] += c_all.T @ (dot_field[:, mo.active] @ psi.rdms.rdm1 + of_two_body()[0].T)
+        # Ḟ_pi = 2 (f K + Cᵀ Ġ C + Σ_tu γ̇_tu f^tu)_pi, where f is the Fock matrix of the whole density
+        core = psi.f_pq[rows, rows] @ k[rows, mo.core]
+        core += c_all[:, rows].T @ dot_field[:, mo.core]
+        core += np.tensordot(folded(dot_rdms.rdm1), self.f_tupi[:, rows], 1)
+
+        # Ḟ_μt = ((F_core Ċ + Ġ_core C) γ)_μt + (W Ċ)_μt + F_μt[γ̇, ḋ]
+        active = (mo.core_fock @ dot_active + dot_field[:, mo.active]) @ psi.rdms.rdm1
+        active += symmetric_product(
+            mo.hamiltonian.workers, self.w_tmun(precision), dot_active.T[None].astype(precision)
+        )[0].T
+        active += mo.active_columns(dot_rdms)
+
+        dot_fock = np.zeros(k.shape)
+        dot_fock[rows, mo.core] = 2 * core
+        dot_fock[:, mo.active] = c_all.T @ active
         if self.has_reaction:
             dot_d = density_change(mo, psi.rdms.rdm1, dot_c, dot_rdms.rdm1)
             fock, moved = reaction(mo, psi.rdms.rdm1, psi.ci.astype(precision), dot_d)
@@ -122,17 +135,6 @@ class Hessian:
     @lazy
     def f_tupi(self) -> Array:
         return fields_on_core(self.wavefunction.mo)
-
-    def _in_fixed_field(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[RDMs, Array, Array]:
-        """The `ci_response`, and Ḟ as far as it needs no change of a field. That is made beside the integrals' pass."""
-        psi, mo, rows = self.wavefunction, self.wavefunction.mo, self.reach
-        dot_rdms, products = self.ci_response(k, x, dot_active, precision)
-        of_active = np.tensordot(folded(dot_rdms.rdm1), self.f_tupi[:, rows], 1)
-        active = mo.core_fock @ dot_active @ psi.rdms.rdm1 + mo.active_columns(dot_rdms)
-        dot_fock = np.zeros(k.shape)
-        dot_fock[rows, mo.core] = 2 * (psi.f_pq[rows, rows] @ k[rows, mo.core] + of_active)
-        dot_fock[:, mo.active] = mo.orbitals.coefficients.T @ active
-        return dot_rdms, products, dot_fock
 
     def _mixing(self, products: Array) -> Array | float:
         """How the states mix to stay eigenvectors. Between equal weights it changes no density."""

@@ -96,12 +96,11 @@ class Coarse(_Model):
         into_active = mo.c_active @ k[mo.active, mo.core]
         of_active = dot_c[:, mo.active] @ psi.rdms.rdm1 + 2 * mo.c_core @ k[mo.active, mo.core].T
         x_mi = np.hstack([2 * (dot_c[:, mo.core] - into_active), of_active])
-        within = mo.hamiltonian.workers.meanwhile(self.block.field_change, k, dot_c, precision)
         field = mo.integrals.field_response(x_mi.astype(precision), True)
         # The active rows of the core columns are to hold what comes from outside the block alone.
         on_core = field[:, mo.core]
         on_core += self.block.duals @ (field[:, mo.active].T @ mo.c_core - mo.c_active.T @ on_core)
-        return field + within()
+        return field + self.block.field_change(k, dot_c, precision)
 
 
 class Models(NamedTuple):

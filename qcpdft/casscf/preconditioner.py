@@ -37,14 +37,13 @@ class Preconditioner:
         c_virtual = mo.orbitals.coefficients[:, virtual]
         occupations, self._natural = psi.natural
         level_shift, workers = hessian.level_shift, mo.hamiltonian.workers
-        canonical_virtual = workers.meanwhile(np.linalg.eigh, psi.f_pq[virtual, virtual])
         virtual_field, core_field = _fields(psi, level_shift.depths)
         own = np.diag(self._natural.T @ psi.fock[mo.active, mo.active] @ self._natural)
         energies = np.diag(self._natural.T @ psi.f_pq[mo.active, mo.active] @ self._natural)
         full, empty = (
             np.diag(self._natural.T @ each @ self._natural) for each in (level_shift.full, level_shift.empty)
         )
-        virtual_energies, self._virtual = canonical_virtual()
+        virtual_energies, self._virtual = np.linalg.eigh(psi.f_pq[virtual, virtual])
         core_energies, self._core = psi.canonical_core
         self._virtual_blocks = _blocks(virtual_field, c_virtual, empty - 2 * own, occupations, workers)
         self._core_blocks = _blocks(core_field, mo.c_core, full + 4 * energies - 2 * own, 2 - occupations, workers)

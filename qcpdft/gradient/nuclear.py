@@ -28,12 +28,9 @@ def nuclear_derivatives(
     With symmetry, only the totally symmetric part: no other has its response solved.
     """
     symmetry, overlaps = hamiltonian.symmetry, np.array([target.overlap for target in targets])
-    meanwhile = hamiltonian.workers.meanwhile
-    of_terms = meanwhile(hamiltonian.gradients, np.array([each.one_body for each in densities]), overlaps)
-    of_overlap = meanwhile(overlap_gradient, hamiltonian.mol, np.array([each.energy_weighted for each in densities]))
-    of_repulsion = hamiltonian.integrals.gradients([each.two_body for each in densities], symmetry.images)
-    by_nuclei, by_charges = of_terms()
-    by_nuclei = by_nuclei + of_repulsion - of_overlap()
+    by_nuclei, by_charges = hamiltonian.gradients(np.array([each.one_body for each in densities]), overlaps)
+    by_nuclei = by_nuclei + hamiltonian.integrals.gradients([each.two_body for each in densities], symmetry.images)
+    by_nuclei -= overlap_gradient(hamiltonian.mol, np.array([each.energy_weighted for each in densities]))
     return [
         Derivative(symmetry.symmetric_part(nuclei + target.on_top_gradient), charges)
         for nuclei, charges, target in zip(by_nuclei, by_charges, targets)

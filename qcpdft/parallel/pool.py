@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from functools import partial
-from itertools import chain
 from typing import Any, TypeVar
 
 from qcpdft.parallel.graph import added
@@ -29,25 +27,6 @@ class Pool:
     ncores: int = 1
     pool: ThreadPoolExecutor | None = None
     helpers: ThreadPoolExecutor | None = field(default=None, kw_only=True)
-    spare: deque[Callable[[], None]] = field(default_factory=deque, compare=False, kw_only=True)
-
-    def meanwhile(self, function: Callable[..., Result], *arguments: Any) -> Callable[[], Result]:
-        """A call to be made beside the next blocks, where a thread would else wait. Returns the way to its result.
-
-        Such calls must not need each other. The longest should come first.
-        """
-        future: Future[Result] = Future()
-
-        def result() -> Result:
-            self.make_spare_calls()
-            return future.result()
-
-        self.spare.append(partial(_settle, future, partial(function, *arguments)))
-        return result
-
-    def make_spare_calls(self) -> None:
-        for call in list(_drained(self.spare)):
-            call()
 
     def local_map(self, function: Callable[[Item], Result], blocks: Sequence[Item]) -> Iterator[Result]:
         """Results in the order of `blocks`, with only a few of them in memory at a time."""
@@ -75,20 +54,19 @@ class Pool:
 
     def local_each(self, function: Callable[[Item], object], blocks: Sequence[Item]) -> None:
         """The caller works too, and each thread fetches its own blocks: to wake one can take as long as a block."""
-        spare: list[Callable[[], object]] = list(_drained(self.spare))
-        left: deque[Callable[[], object]] = deque([*(partial(function, block) for block in blocks), *spare[1:]])
+        left = deque(blocks)
 
-        def work(*first: Callable[[], object]) -> None:
+        def work() -> None:
             try:
-                for call in chain(first, _drained(left)):
-                    call()
+                for block in _drained(left):
+                    function(block)
             finally:
                 left.clear()  # after an error, the others stop too
 
         wanted = range(min(self.ncores, len(blocks)) - 1)
         helpers = [self.helpers.submit(work) for _ in wanted] if self.helpers else []
         try:
-            work(*spare[:1])  # the longest, so that the helpers can join in when the blocks run out
+            work()
         finally:
             started = [helper for helper in helpers if not helper.cancel()]
             wait(started)
@@ -126,14 +104,6 @@ class _OrderedSum:
                 self.value = added(self.value, term) if self._count else term
                 self._count += 1
             self._lock.notify_all()
-
-
-def _settle(future: Future[Result], call: Callable[[], Result]) -> None:
-    try:
-        future.set_result(call())
-    except BaseException as error:
-        future.set_exception(error)
-        raise
 
 
 def _drained(calls: deque[Item]) -> Iterator[Item]:

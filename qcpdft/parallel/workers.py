@@ -72,7 +72,6 @@ class Workers(Pool):
         return self.keep_beside(_item, ((each, index) for each in kept))
 
     def fetch(self, kept: list[Kept]) -> list[Any]:
-        self.make_spare_calls()
         return kept if self.client is None else self.client.gather(kept, direct=reaches_workers(self.client))
 
     def wait(self, kept: list[Kept]) -> None:
@@ -80,7 +79,6 @@ class Workers(Pool):
         if self.client is not None:
             from distributed import wait
 
-            self.make_spare_calls()
             self.fetch([future for future in wait(kept).done if future.status == "error"])
 
     def total_beside(self, function: Callable[..., Any], kept: Sequence[Sequence[Kept]], *arguments: Any) -> Any:

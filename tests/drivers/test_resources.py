@@ -164,33 +164,6 @@ def test_a_product_with_slabs_is_that_with_the_symmetric_matrix(dtype):
     np.testing.assert_allclose(product, vectors @ matrix, atol=3000 * np.finfo(dtype).eps)
 
 
-def test_a_spare_call_runs_beside_the_blocks_and_is_helped_after_them():
-    """Each barrier opens only to two threads at once."""
-    beside, within = threading.Barrier(2, timeout=30), threading.Barrier(2, timeout=30)
-
-    def spare():
-        beside.wait()
-        return workers.local_sum(lambda _: within.wait(), range(2))
-
-    with open_workers(2) as workers:
-        result = workers.meanwhile(spare)
-        workers.local_each(lambda k: k or beside.wait(), range(2))
-        assert result() == 1
-
-
-@pytest.mark.parametrize("ncores", [1, 2])
-def test_a_spare_call_is_made_once_and_its_error_is_raised(ncores):
-    calls = []
-    with open_workers(ncores) as workers:
-        result = workers.meanwhile(calls.append, "made")
-        assert (result(), result(), calls) == (None, None, ["made"])
-        failure = workers.meanwhile(lambda: 1 / 0)
-        with pytest.raises(ZeroDivisionError):
-            workers.local_each(abs, range(4))
-        with pytest.raises(ZeroDivisionError):
-            failure()
-
-
 @pytest.mark.parametrize("failing", range(3))
 def test_an_error_in_any_block_is_raised(failing):
     with open_workers(2) as workers:
