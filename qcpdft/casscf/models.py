@@ -24,7 +24,8 @@ from qcpdft.runtime.lazy import lazy
 # Costs, as multiplications in a large matrix product.
 _CALL, _STORED_NUMBER, _CI_CALL, _CI_LINK = 2 * 10**7, 12, 3 * 10**7, 12
 _WORTH_ROUNDING = 10**8
-_WORTHWHILE, _STANDS_IN, _PRECONDITIONS = 5, 1.4, 2.7  # times cheaper: the active block, and the coarse fit in each use
+_WORTHWHILE = 5  # times cheaper that the active block must be
+_STANDS_IN = 1.4  # times cheaper that the coarse fit must be
 
 
 @dataclass(frozen=True)
@@ -108,20 +109,17 @@ class Models(NamedTuple):
 
     block: ActiveBlock | None
     coarse: Coarse | None  # it stands in for the Hessian where some per cent of error do no harm
-    coarse_preconditions: bool  # that takes several of its products for one of the Hessian
 
 
 def worthwhile_models(hessian: Hessian) -> Models:
     psi, mo = hessian.wavefunction, hessian.wavefunction.mo
     orbital, ci, field = _costs(hessian)
     coarse = orbital + ci + mo.hamiltonian.integrals.response_cost(mo.occupied_count, coarse=True)
-    saving = (orbital + ci + field) / coarse
-    above = coarse if saving > _PRECONDITIONS else orbital + ci + field
-    block = ActiveBlock(psi, hessian, with_ci=above > _WORTHWHILE * (orbital + ci))
+    whole = orbital + ci + field
+    block = ActiveBlock(psi, hessian, with_ci=whole > _WORTHWHILE * (orbital + ci))
     return Models(
-        block if above > _WORTHWHILE * orbital else None,
-        Coarse(psi, hessian, block) if saving > _STANDS_IN else None,
-        saving > _PRECONDITIONS,
+        block if whole > _WORTHWHILE * orbital else None,
+        Coarse(psi, hessian, block) if whole > _STANDS_IN * coarse else None,
     )
 
 

@@ -70,8 +70,6 @@ class CASSCFPoint:
             if models.coarse
             else None
         )
-        if stand_in and models.coarse_preconditions:
-            inner = Nested(*stand_in, slice(None), size)
         # A Newton step needs few digits: its error is removed by the next, exact gradient.
         rough: Operator = partial(self.operator.level_shifted, precision=precision)
         if is_mostly_ci(self.operator):

@@ -139,14 +139,13 @@ def test_the_models_are_the_hessian_where_they_claim_to_be():
 )
 def test_the_shortcuts_of_large_jobs_change_no_result(mol, keywords, shortcut, monkeypatch):
     job = distorted(mol), keywords | {"density_fitting": True, "follow_orbitals": False, "convergence": 1e-9}
-    monkeypatch.setattr(solver, "worthwhile_models", lambda _: models.Models(None, None, False))
+    monkeypatch.setattr(solver, "worthwhile_models", lambda _: models.Models(None, None))
     plain = compute(*job)
     monkeypatch.undo()
     monkeypatch.setattr(fitted, "_WORTH_ROUNDING", 0)
     monkeypatch.setattr(models, "_WORTH_ROUNDING", 0)
     monkeypatch.setattr(models, "_WORTHWHILE", 0 if shortcut != "split" else 10**6)
-    for use in ("_STANDS_IN", "_PRECONDITIONS"):
-        monkeypatch.setattr(models, use, 0 if shortcut == "coarse" else 10**6)
+    monkeypatch.setattr(models, "_STANDS_IN", 0 if shortcut == "coarse" else 10**6)
     monkeypatch.setattr(solver, "is_mostly_ci", lambda _: shortcut == "split")
     quick = compute(*job)
     assert quick.properties.return_energy == pytest.approx(plain.properties.return_energy, abs=1e-9)
