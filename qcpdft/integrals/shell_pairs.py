@@ -11,7 +11,8 @@ from pyscf import gto
 from qcpdft.algebra import Array, slices, symmetrized
 from qcpdft.integrals.hermite import hermite_orders
 from qcpdft.integrals.primitive_pairs import PrimitivePairs, primitive_pairs
-from qcpdft.parallel.workers import Sized, Workers
+from qcpdft.parallel.hosts import Sized
+from qcpdft.parallel.pool import Pool
 
 _NEGLIGIBLE = 1e-11  # the root of a product's Coulomb energy with itself
 _FAR = 36.0  # the exponent of an overlap so small that its size need not be worked out
@@ -79,8 +80,8 @@ def unfolded(packed: Array, index: Array) -> Array:
     return np.concatenate([packed, np.zeros((*packed.shape[:-1], 1))], axis=-1).take(index, axis=-1)
 
 
-def shell_pairs(workers: Workers, mol: gto.Mole) -> ShellPairs:
-    shapes = [shape for shape in workers.local_map(_shape, primitive_pairs(mol)) if shape]
+def shell_pairs(pool: Pool, mol: gto.Mole) -> ShellPairs:
+    shapes = [shape for shape in pool.local_map(_shape, primitive_pairs(mol)) if shape]
     functions = [shape.functions for shape in shapes]
     *first_rows, count = np.cumsum([0, *(each.shape[1] for each in functions)]).tolist()
     mu, nu = np.hstack(functions)

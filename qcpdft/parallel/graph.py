@@ -5,23 +5,25 @@ from __future__ import annotations
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import count
 from typing import Any
 
-from dask.task_spec import DataNode, Task, TaskRef
+from dask.task_spec import DataNode, List, Task, TaskRef
 
 from qcpdft.algebra import slices
 from qcpdft.parallel.library_threads import single_threaded_libraries
+from qcpdft.parallel.summation import FAN_IN, ordered_sum, partial_sums
 
-FAN_IN = 8  # results added by one task
 _TASKS_FOR_A_THREAD = 12  # with fewer, the others wait too long for the last
 
 Graph = tuple[dict[str, Any], list[str]]  # the tasks, and the keys of the results
 
 
 def block_graph(function: Callable[..., Any], shared: Any, runs: Iterable[Sequence[Any]], kept: list[Any]) -> Graph:
-    """One task for each run of blocks: Σ function(shared, block, *kept). `shared` and `kept` are values or futures."""
+    """Build one task for each run of blocks, which computes Σ function(shared, block, *kept) over the run.
+
+    `shared` and the items of `kept` may be values or futures.
+    """
     nodes: dict[str, Any] = {}
 
     def reference(value: Any) -> TaskRef:
@@ -38,37 +40,37 @@ def block_graph(function: Callable[..., Any], shared: Any, runs: Iterable[Sequen
 
 
 def sum_graph(function: Callable[..., Any], shared: Any, blocks: Sequence[Any], kept: list[Any], threads: int) -> Graph:
-    """Where blocks abound, a task makes all the terms of its sum. That spares the scheduler, and changes no digit."""
-    abound = len(blocks) >= FAN_IN * _TASKS_FOR_A_THREAD * threads
-    runs = [blocks[run] for run in slices(len(blocks), FAN_IN if abound else 1)]
+    """Build the graph of Σ function(shared, block, *kept) over all blocks.
+
+    If there are many blocks for each thread, one task computes all the terms of a partial sum. That spares the
+    scheduler, and keeps the order of the additions.
+    """
+    are_many = len(blocks) >= FAN_IN * _TASKS_FOR_A_THREAD * threads
+    runs = [blocks[run] for run in slices(len(blocks), FAN_IN if are_many else 1)]
     graph, keys = block_graph(function, shared, runs, kept)
-    while len(keys) > 1:
-        parts = zip(_keys("sum"), slices(len(keys), FAN_IN))
-        sums = [Task(key, added, *map(TaskRef, keys[part])) for key, part in parts]
-        graph, keys = graph | {task.key: task for task in sums}, [task.key for task in sums]
-    return graph, keys
 
+    def add(group: list[str]) -> str:
+        key = new_key("sum")
+        graph[key] = Task(key, ordered_sum, List(*map(TaskRef, group)))
+        return key
 
-def added(*terms: Any) -> Any:
-    """The sum of arrays, numbers, or tuples of them."""
-    if isinstance(terms[0], tuple):
-        return tuple(added(*parts) for parts in zip(*terms))
-    return reduce(lambda left, right: left + right, terms)
+    return graph, [add(partial_sums(keys, add))]
 
 
 def new_key(name: str) -> str:
+    """Return a unique Dask key. The dashboard groups tasks by the `name`."""
     return f"{name.strip('_')}-{uuid.uuid4().hex}"
 
 
 def _keys(name: str) -> Iterator[str]:
-    """Other things being equal, Dask starts with the highest key. So short blocks should come first, to end with."""
+    """Yield ascending keys. Dask starts with the highest key, so callers list their short blocks first."""
     stem = new_key(name)
     return (f"{stem}-{number:06d}" for number in count())
 
 
 @dataclass(frozen=True, eq=False)
 class _Opaque:
-    """Keeps Dask from searching a value for tasks and keys."""
+    """A wrapper that keeps Dask from searching a value for tasks and keys."""
 
     value: Any
 
@@ -76,4 +78,4 @@ class _Opaque:
 def _run(function: Callable[..., Any], run: _Opaque, *inputs: Any) -> Any:
     shared, *kept = (each.value if isinstance(each, _Opaque) else each for each in inputs)
     with single_threaded_libraries():
-        return reduce(added, (function(shared, block, *kept) for block in run.value))
+        return ordered_sum(function(shared, block, *kept) for block in run.value)

@@ -9,7 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from helpers import CONFIG, FORMALDEHYDE, WATER, atomic_input, attempt, cas, compute, distorted, structure
+from dask.callbacks import Callback
+from distributed import Client, LocalCluster
+from helpers import CONFIG, FORMALDEHYDE, LOCAL, WATER, atomic_input, attempt, cas, compute, distorted, structure
 from pyscf import lib
 from threadpoolctl import threadpool_info, threadpool_limits
 
@@ -111,6 +113,28 @@ def test_libraries_get_one_thread_and_are_restored(ncores, monkeypatch):
     assert len(seen) == ncores
 
 
+@pytest.mark.parametrize("ncores", [1, 2])
+def test_dask_runs_every_local_grid_block(ncores, monkeypatch):
+    block, called, scheduled = sweep.grid_block, [], []
+
+    def grid_block(*arguments):
+        called.append(arguments[1])
+        return block(*arguments)
+
+    monkeypatch.setattr(sweep, "grid_block", grid_block)
+    with Callback(pretask=lambda key, *_: scheduled.append(key.partition("-")[0])):
+        compute(WATER, cas(2, 2), driver="energy", config={"ncores": ncores, "memory": 2})
+    assert scheduled.count("grid_block") == len(called) > 1
+
+
+def test_many_shards_are_summed_in_groups():
+    options = {"n_workers": 1, "threads_per_worker": 1, "processes": False, "protocol": "tcp"}
+    with LocalCluster(**options, **LOCAL) as cluster, Client(cluster), open_workers(1) as workers:
+        kept = workers.hosts.keep_beside(lambda _, k: (np.full(2, k), 1), [(k,) for k in range(20)])
+        total, count = workers.hosts.total(kept)
+    assert (total.tolist(), count) == ([190, 190], 20)
+
+
 def scaled(factor, block):
     return factor * np.array([0.1 * block, 1.0]), block
 
@@ -124,7 +148,7 @@ def test_sums_have_a_fixed_order():
 
 
 def test_local_sums_have_a_fixed_order():
-    """The first block finishes after the next four, and no more than those wait for it."""
+    """The first block finishes after the next three, and no more than those wait for it."""
     others_done, started = threading.Event(), []
 
     def block(k):
@@ -132,8 +156,8 @@ def test_local_sums_have_a_fixed_order():
         if k == 0:
             assert others_done.wait(30)
             time.sleep(0.05)
-            assert max(started) == 4
-        elif k == 4:
+            assert max(started) == 3
+        elif k == 3:
             others_done.set()
         return [k]
 
@@ -152,7 +176,7 @@ def test_a_product_in_strips_is_the_whole_product(left, right):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_a_product_with_slabs_is_that_with_the_symmetric_matrix(dtype):
+def test_a_product_with_panels_is_that_with_the_symmetric_matrix(dtype):
     random = np.random.default_rng(0)
     matrix, vectors = symmetrized(random.standard_normal((1001, 1001))), random.standard_normal((2, 1001))
     ends = [0, 1, 7, 600, 1001]

@@ -104,7 +104,7 @@ def test_single_precision_in_the_scf_does_not_limit_the_accuracy(monkeypatch):
 @given(functions=st.integers(1, 6000), coarse=st.floats(0.1, 0.9), shards=st.integers(1, 64))
 def test_shards_divide_the_fitting_functions_evenly_and_agree_on_the_coarse_set(functions, coarse, shards):
     def dealt(count):
-        shares = (fitted_shard.ShardResult(k, count, int(coarse * functions)) for k in range(count))
+        shares = (fitted_shard.Share(k, count, int(coarse * functions)) for k in range(count))
         parts = [fitted_shard._block_columns(functions, share) for share in shares]
         return [[[p for block in part for p in range(functions)[block]] for part in shard] for shard in parts]
 

@@ -17,7 +17,7 @@ from qcpdft.integrals.store import Stored
 from qcpdft.linalg.cache_lines import gather, prefetch
 from qcpdft.linalg.small_products import aligned_like, in_whole_lines, small_product
 from qcpdft.linalg.tiles import HEIGHT
-from qcpdft.parallel.workers import Sized
+from qcpdft.parallel.hosts import Sized
 from qcpdft.runtime.compiled import kernel
 
 _ZERO = 1e-11  # the norm of a row that is stored as zeros

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from pyscf import gto
 from pyscf.data import elements
+from scipy.linalg import lapack
 
 from qcpdft.algebra import Array, slices
 from qcpdft.integrals.hermite import hermite_orders
-from qcpdft.linalg.lapack import factorize, invert_triangle
-from qcpdft.parallel.workers import Workers
+from qcpdft.parallel.pool import Pool
 from qcpdft.system.basis.cartesian import cartesian_powers, shell_combinations
 from qcpdft.system.molecule import element_symbols
 
@@ -80,12 +80,13 @@ def runs(auxiliary: gto.Mole, functions: int, wanted: Array | None = None) -> li
     ]
 
 
-def inverse_metric_root(workers: Workers, auxiliary: gto.Mole) -> Array:
+def inverse_metric_root(pool: Pool, auxiliary: gto.Mole) -> Array:
     """R with RᵀR = (P|Q)⁻¹: lower triangular, unless near linear dependence forces a pseudo-inverse."""
     metric = partial(auxiliary.intor, "int2c2e", hermi=1)
-    root = metric().T  # all in place, for fresh memory costs as much as the work
-    if factorize(root) and root.diagonal().min() ** 2 > _LINEAR_DEPENDENCE and invert_triangle(root):
-        return np.multiply(root, np.tri(len(root), dtype=bool), out=root)
+    # LAPACK works in place on the upper triangle in Fortran order, which is the transpose of our lower one.
+    factor, failed = lapack.dpotrf(metric(), overwrite_a=True)
+    if not failed and factor.diagonal().min() ** 2 > _LINEAR_DEPENDENCE:
+        return lapack.dtrtri(factor, overwrite_c=True)[0].T
     values, vectors = np.linalg.eigh(metric())
     kept = values > _LINEAR_DEPENDENCE
     return np.ascontiguousarray((vectors[:, kept] / np.sqrt(values[kept])).T[::-1])  # the coarse ones first

@@ -23,7 +23,9 @@ from qcpdft.integrals.fitted.three_centre import three_centre_gradient
 from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.integrals.shell_pairs import Neighbours, Shape, ShellPairs
 from qcpdft.linalg.small_products import matrix_product, small_product
-from qcpdft.parallel.workers import Kept, Sized, Workers
+from qcpdft.parallel.hosts import Kept, Sized
+from qcpdft.parallel.pool import Pool
+from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.compiled import kernel
 from qcpdft.system.molecule import sum_by_atom
 from qcpdft.system.symmetry import stands_for
@@ -46,7 +48,7 @@ class _Pass(Sized):
     copies: Array  # (fitting functions,): how many equivalent ones each stands for
 
 
-def in_occupied(workers: Workers, shard: Shard, densities: Sequence[TwoBodyDensity]) -> InOccupied:
+def in_occupied(pool: Pool, shard: Shard, densities: Sequence[TwoBodyDensity]) -> InOccupied:
     """Lᵀ is applied before the root, for it leaves half as much to multiply and to send."""
     occupied = densities[0].occupied
     o = occupied.shape[1]
@@ -63,7 +65,7 @@ def in_occupied(workers: Workers, shard: Shard, densities: Sequence[TwoBodyDensi
             t_pij = backward(density, b_pai)
             own[:, k] = 0.5 * (t_pij[:, i, j] + t_pij[:, j, i])
 
-    workers.local_each(fill, range(len(columns)))
+    pool.local_each(fill, range(len(columns)))
     return InOccupied(shard.root, b_pkx)
 
 
@@ -77,7 +79,7 @@ def fitted_gradients(
 ) -> Array:
     """(densities, atoms, 3). The shell `pairs` and the `shards` are kept by `workers`, the latter as `InOccupied`."""
     copies = stands_for(images)
-    shared = workers.keep(_prepared, pairs, auxiliary, densities, copies)
+    shared = workers.hosts.keep(_prepared, pairs, auxiliary, densities, copies)
     blocks = sorted(runs(auxiliary, RUN_FUNCTIONS, copies > 0), key=_cost)
     return workers.map_sum(derivative_integral_block, shared, blocks, *shards)
 
@@ -104,9 +106,9 @@ def _cost(run: Run) -> int:
 
 
 def _prepared(
-    workers: Workers, pairs: ShellPairs, auxiliary: gto.Mole, densities: Sequence[TwoBodyDensity], copies: Array
+    pool: Pool, pairs: ShellPairs, auxiliary: gto.Mole, densities: Sequence[TwoBodyDensity], copies: Array
 ) -> _Pass:
-    derivatives = list(workers.local_map(Shape.derivative, pairs.shapes))
+    derivatives = list(pool.local_map(Shape.derivative, pairs.shapes))
     by_function = np.repeat(copies[auxiliary._bas[:, gto.ATOM_OF]], np.diff(auxiliary.ao_loc_nr()))
     return _Pass(pairs, derivatives, auxiliary, densities, by_function)
 

@@ -13,7 +13,7 @@ from qcpdft.linalg.small_products import (
     matrix_product,
     small_product,
 )
-from qcpdft.parallel.workers import Sized
+from qcpdft.parallel.hosts import Sized
 from qcpdft.runtime.compiled import kernel
 
 

@@ -21,7 +21,9 @@ from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity, allows_
 from qcpdft.integrals.shell_pairs import ShellPairs, shell_pairs, unfolded
 from qcpdft.integrals.store import Store
 from qcpdft.linalg.small_products import in_whole_lines, matrix_product
-from qcpdft.parallel.workers import Kept, Workers
+from qcpdft.parallel.hosts import Kept
+from qcpdft.parallel.pool import Pool
+from qcpdft.parallel.workers import Workers
 
 _WORTH_ROUNDING = 100  # basis functions; with fewer, single precision gains nothing
 _COPIED_AT_ONCE = 128  # fitting functions
@@ -32,16 +34,18 @@ class FittedIntegrals:
     def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers, _: float = 0.0) -> None:
         self._workers, self._nao, self._naux = workers, mol.nao_nr(), auxiliary.nao_nr()
         self._auxiliary, self._coarse = in_order(auxiliary)
-        self._pairs, root = workers.keep_each([(shell_pairs, mol), (inverse_metric_root, self._auxiliary)])
+        hosts = workers.hosts
+        self._pairs = hosts.keep(shell_pairs, mol)
+        root = hosts.keep(inverse_metric_root, self._auxiliary)
         places = workers.places[: fitted_shard.most_shards(self._naux)]
-        build = partial(workers.keep, fitted_shard.build_shard, self._pairs, self._auxiliary, root)
-        shares = [fitted_shard.ShardResult(k, len(places), self._coarse) for k in range(len(places))]
+        build = partial(hosts.keep, fitted_shard.build_shard, self._pairs, self._auxiliary, root)
+        shares = [fitted_shard.Share(k, len(places), self._coarse) for k in range(len(places))]
         own = store if workers.client is None else None
         self._shards = [build(share, own, place=place) for share, place in zip(shares, places)]
-        (self._row_of,) = workers.fetch([workers.keep(_rows_of_pairs, self._pairs)])
+        (self._row_of,) = hosts.fetch([hosts.keep(_rows_of_pairs, self._pairs)])
         self._rough: type = np.float32 if self._nao >= _WORTH_ROUNDING else np.float64
         self._latest: tuple[Array, list[Kept]] | None = None  # halves are large, so one set of orbitals has them
-        workers.wait(self._shards)
+        hosts.wait(self._shards)
 
     def close(self) -> None:
         """Free the memory now, whatever still refers to this object."""
@@ -52,11 +56,11 @@ class FittedIntegrals:
 
     def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
         precision = self._rough if rough else float
-        return self._workers.total_beside(fitted_shard.spin_fields, [*zip(self._shards)], closed, open_, precision)
+        return self._workers.hosts.total(self._on_shards(fitted_shard.spin_fields, closed, open_, precision))
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
         occupied, c = np.hstack([core, active]), core.shape[1]
-        exchange, v_kr, k_pair_mn = self._workers.total(self._transform(occupied, c))
+        exchange, v_kr, k_pair_mn = self._workers.hosts.total(self._transform(occupied, c))
         coulomb, j_pair_row = 2 * unfolded(v_kr[0], self._row_of), v_kr[1:]
         j_pair_mn = np.empty_like(k_pair_mn)
         runs = slices(len(j_pair_mn), _UNFOLDED_AT_ONCE // self._nao**2)
@@ -68,7 +72,7 @@ class FittedIntegrals:
         self._latest = None  # the memory plan has no room for both
         precision: type = self._rough if allows_single_precision(particles) else np.float64
         orbitals: tuple[Array, Array] = particles.astype(precision), holes.astype(precision)
-        shards = self._workers.fetch(self._on_shards(fitted_shard.in_orbitals, *orbitals))
+        shards = self._workers.hosts.fetch(self._on_shards(fitted_shard.in_orbitals, *orbitals))
         runs = [b_pai[run] for b_pai in shards for run in slices(len(b_pai), _COPIED_AT_ONCE)]
         views = [b_pai.transpose((1, 2, 0) if by_particle else (2, 1, 0)) for b_pai in runs]
         ends = np.cumsum([len(b_pai) for b_pai in runs])
@@ -85,12 +89,12 @@ class FittedIntegrals:
     def _transform(self, occupied: Array, c: int) -> list[Kept]:
         self._latest = None
         both = self._on_shards(fitted_shard.transform, occupied, c)
-        self._latest = occupied, self._workers.items(both, 0)
-        return self._workers.items(both, 1)
+        self._latest = occupied, self._workers.hosts.keep_beside(_item, [(each, 0) for each in both])
+        return self._workers.hosts.keep_beside(_item, [(each, 1) for each in both])
 
     def _field_response(self, occupied: Array, c: int, x_mi: Array, coarse: bool) -> Array:
-        kept = [*zip(self._shards, self._halves(occupied, c))]
-        return self._workers.total_beside(fitted_shard.field_response, kept, x_mi, c, coarse)
+        calls = [(*kept, x_mi, c, coarse) for kept in zip(self._shards, self._halves(occupied, c))]
+        return self._workers.hosts.total(self._workers.hosts.keep_beside(fitted_shard.field_response, calls))
 
     def _halves(self, occupied: Array, c: int) -> list[Kept]:
         """Of each shard. The first `c` of the orbitals are the core."""
@@ -100,10 +104,14 @@ class FittedIntegrals:
         return self._latest[1]
 
     def _on_shards(self, function: Callable[..., Any], *arguments: Any) -> list[Kept]:
-        return self._workers.keep_beside(function, ((shard, *arguments) for shard in self._shards))
+        return self._workers.hosts.keep_beside(function, [(shard, *arguments) for shard in self._shards])
 
 
-def _rows_of_pairs(workers: Workers, pairs: ShellPairs) -> Array:
+def _item(pool: Pool, values: Sequence[Any], index: int) -> Any:
+    return values[index]
+
+
+def _rows_of_pairs(pool: Pool, pairs: ShellPairs) -> Array:
     return pairs.index
 
 

@@ -22,7 +22,8 @@ from qcpdft.integrals.fitted.three_centre import three_centre_integrals
 from qcpdft.integrals.shell_pairs import ShellPairs
 from qcpdft.integrals.store import Store
 from qcpdft.linalg.small_products import aligned_copy, matrix_product, small_product
-from qcpdft.parallel.workers import Sized, Workers
+from qcpdft.parallel.hosts import Sized
+from qcpdft.parallel.pool import Pool
 from qcpdft.runtime.compiled import kernel
 
 BLOCK_WIDTH, BUILD_ROWS = 64, 512
@@ -53,7 +54,7 @@ class HalfTransformedShard(Sized):
     blocks: list[HalfTransformed]
 
 
-class ShardResult(NamedTuple):
+class Share(NamedTuple):
     """Every `step`-th block from the `first` on, so that all shares cost the same."""
 
     first: int
@@ -62,11 +63,11 @@ class ShardResult(NamedTuple):
 
 
 def build_shard(
-    workers: Workers,
+    pool: Pool,
     pairs: ShellPairs,
     auxiliary: gto.Mole,
     root: Array,
-    share: ShardResult,
+    share: Share,
     store: Store | None,
 ) -> Shard:
     """B = (μν|Q) Rᵀ."""
@@ -85,7 +86,7 @@ def build_shard(
         for block, part in zip(blocks, roots):
             block.fill(slice(start, start + len(raw)), matrix_product(raw[:, : len(part)], part))
 
-    workers.local_each(fit, pairs.batches(BUILD_ROWS))
+    pool.local_each(fit, pairs.batches(BUILD_ROWS))
     own = root if share.step == 1 else np.vstack([root[each] for each in coarse + fine])
     return Shard(pairs, own, blocks, len(coarse))
 
@@ -94,7 +95,7 @@ def most_shards(functions: int) -> int:
     return max(1, functions // (2 * _LANES))
 
 
-def spin_fields(workers: Workers, shard: Shard, closed: Array, open_: Array, precision: type) -> tuple[Array, Array]:
+def spin_fields(pool: Pool, shard: Shard, closed: Array, open_: Array, precision: type) -> tuple[Array, Array]:
     """Only the exchange parts are in that `precision`: the Coulomb part is far larger, and cheap."""
     folded, c = shard.pairs.folded(2 * closed @ closed.T + open_ @ open_.T), closed.shape[1]
     occupied: Array = np.hstack([closed, open_]).astype(precision)
@@ -104,13 +105,13 @@ def spin_fields(workers: Workers, shard: Shard, closed: Array, open_: Array, pre
         b_mip = block.half_transformed(shard.pairs.neighbours, occupied)
         return block.coulomb(folded), *(_exchange(b_mip[:, kind]) for kind in kinds)
 
-    packed, of_closed, *of_open = workers.local_sum(share, shard.blocks)
+    packed, of_closed, *of_open = pool.local_sum(share, shard.blocks)
     exchange = 0.5 * sum(of_open, np.zeros_like(of_closed))
     return shard.pairs.unfolded(packed) - of_closed - exchange, exchange
 
 
 def transform(
-    workers: Workers, shard: Shard, occupied: Array, c: int
+    pool: Pool, shard: Shard, occupied: Array, c: int
 ) -> tuple[HalfTransformedShard, tuple[Array, Array, Array]]:
     """The halves; and the shares of Σ (μi|νi), of Σ (rows|ii) and then (rows|tu), and of (μt|νu), for t ≥ u."""
     nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
@@ -136,16 +137,16 @@ def transform(
         t, u = (each[pair] for each in pairs(n))
         np.matmul(b_tmp[t], b_tmp[u].T, out=k_pair_mn[pair])
 
-    exchange = workers.local_sum(share, range(len(shard.blocks)))
+    exchange = pool.local_sum(share, range(len(shard.blocks)))
     k_pair_mn = np.empty((pair_count(n), nao, nao))
     calls = [partial(potentials, rows) for rows in slices(shard.pairs.count, _POTENTIALS_AT_ONCE // count)]
-    workers.local_each(lambda call: call(), calls + [partial(operator, pair) for pair in range(pair_count(n))])
+    pool.local_each(lambda call: call(), calls + [partial(operator, pair) for pair in range(pair_count(n))])
     blocks = [half_transformed[k] for k in sorted(half_transformed)]
     return HalfTransformedShard(occupied, blocks), (exchange, v_kr, k_pair_mn)
 
 
 def field_response(
-    workers: Workers, shard: Shard, half_transformed: HalfTransformedShard, x_mi: Array, c: int, coarse: bool
+    pool: Pool, shard: Shard, half_transformed: HalfTransformedShard, x_mi: Array, c: int, coarse: bool
 ) -> Array:
     def share(k: int) -> Array:
         transformed = partial(shard.blocks[k].half_transformed, shard.pairs.neighbours)
@@ -156,10 +157,10 @@ def field_response(
         return half.answer(c, x_mi, y_mip)
 
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))
-    return -0.5 * workers.local_sum(share, blocks) if blocks else np.zeros(x_mi.shape)
+    return -0.5 * pool.local_sum(share, blocks) if blocks else np.zeros(x_mi.shape)
 
 
-def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Array:
+def in_orbitals(pool: Pool, shard: Shard, left: Array, right: Array) -> Array:
     """B_Pai, with a over `left` and i over `right`, in their precision."""
     b_pai, columns = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype), shard.columns
 
@@ -167,7 +168,7 @@ def in_orbitals(workers: Workers, shard: Shard, left: Array, right: Array) -> Ar
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, right)
         b_pai[columns[k]] = matrix_product(left.T, b_mip).transpose(2, 0, 1)
 
-    workers.local_each(fill, range(len(columns)))
+    pool.local_each(fill, range(len(columns)))
     return b_pai
 
 
@@ -202,7 +203,7 @@ def _exchange(b_mip: Array) -> Array:
     return (flat @ flat.T).astype(float, copy=False)
 
 
-def _block_columns(functions: int, share: ShardResult) -> tuple[list[slice], list[slice]]:
+def _block_columns(functions: int, share: Share) -> tuple[list[slice], list[slice]]:
     """Of the coarse set and of the rest. Each shard, or each of two threads, gets as many blocks of both."""
     units = -(-functions // _LANES)
     coarse = min(units, 2 * max(1, round(share.coarse / (2 * _LANES))))
