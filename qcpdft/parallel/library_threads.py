@@ -15,8 +15,6 @@ from typing import Any
 from pyscf import lib
 from threadpoolctl import OpenBLASController, ThreadpoolController
 
-from qcpdft.runtime.allocator import reuse_freed_memory
-
 Counts = list[tuple[Any, int]]  # threadpoolctl's controllers, each with a number of threads
 
 
@@ -74,7 +72,6 @@ _PROCESS_LIMIT = _ProcessLimit()
 @contextmanager
 def single_threaded_libraries() -> Iterator[None]:
     """The counts of OpenMP and MKL belong to the calling thread, so every thread that computes needs this."""
-    reuse_freed_memory()
     with _PROCESS_LIMIT, lib.with_omp_threads(1):
         before = _set_counts([(library, 1) for library in _blas_libraries(per_thread=True)])
         try:
