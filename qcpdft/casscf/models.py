@@ -19,6 +19,7 @@ from qcpdft.casscf.level_shift import LevelShift
 from qcpdft.casscf.pair_fields import mean_field_on_core
 from qcpdft.ci.rdms import RDMs
 from qcpdft.integrals.interface import allows_single_precision
+from qcpdft.runtime import fast_path
 from qcpdft.runtime.lazy import lazy
 
 # Costs, as multiplications in a large matrix product.
@@ -112,6 +113,8 @@ class Models(NamedTuple):
 
 
 def worthwhile_models(hessian: Hessian) -> Models:
+    if not fast_path.ENABLED:
+        return Models(None, None)
     psi, mo = hessian.wavefunction, hessian.wavefunction.mo
     orbital, ci, field = _costs(hessian)
     coarse = orbital + ci + mo.hamiltonian.integrals.response_cost(mo.occupied_count, coarse=True)
@@ -132,7 +135,7 @@ def product_precision(hessian: Hessian) -> type:
 
 def is_mostly_ci(hessian: Hessian) -> bool:
     orbital, ci, field = _costs(hessian)
-    return ci > _WORTHWHILE * (orbital + field)
+    return fast_path.ENABLED and ci > _WORTHWHILE * (orbital + field)
 
 
 def _costs(hessian: Hessian) -> tuple[int, int, int]:

@@ -15,7 +15,7 @@ from qcpdft.casscf.hessian import Change, Hessian
 from qcpdft.casscf.models import is_mostly_ci, product_precision, worthwhile_models
 from qcpdft.casscf.preconditioner import Preconditioner
 from qcpdft.casscf.wavefunction import Wavefunction, solve_ci
-from qcpdft.integrals.interface import allows_single_precision
+from qcpdft.integrals.interface import is_nearly_dependent
 from qcpdft.runtime.journal import LOGGER, Journal
 from qcpdft.runtime.lazy import lazy
 from qcpdft.solvers import newton
@@ -176,7 +176,7 @@ def is_saddle_point(point: CASSCFPoint, journal: Journal) -> bool:
 
 def _advice(point: CASSCFPoint, convergence: Convergence, iterations: int) -> str:
     """More iterations do not help a search that has reached the level of its rounding errors."""
-    is_dependent = not allows_single_precision(point.wavefunction.mo.orbitals.coefficients)
+    is_dependent = is_nearly_dependent(point.wavefunction.mo.orbitals.coefficients)
     is_stuck = iterations < convergence.max_iterations or (is_dependent and iterations > _PLAIN_STEPS)
     if not (is_stuck and norm(point.gradient) < _NEAR):
         return convergence.advice

@@ -13,11 +13,17 @@ from typing import Protocol
 import numpy as np
 
 from qcpdft.algebra import Array
+from qcpdft.runtime import fast_path
+
+
+def is_nearly_dependent(orbitals: Array) -> bool:
+    """Tell whether the MO coefficients (N, M) are so large that the basis must be nearly linearly dependent."""
+    return bool(np.abs(orbitals).max(initial=0.0) >= 300)
 
 
 def allows_single_precision(orbitals: Array) -> bool:
-    """Not so where the basis is nearly dependent: rounding errors grow with the square of the coefficients."""
-    return bool(np.abs(orbitals).max(initial=0.0) < 300)
+    """Tell whether single precision may be used. Its errors grow with the square of the MO coefficients (N, M)."""
+    return fast_path.ENABLED and not is_nearly_dependent(orbitals)
 
 
 @dataclass(frozen=True)

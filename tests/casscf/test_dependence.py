@@ -4,16 +4,24 @@ import re
 
 import numpy as np
 import pytest
-from helpers import attempt, cas, molecule
+from helpers import attempt, cas, compute, molecule
+
+
+def chain(atoms):
+    return molecule(";".join(f"H 0 0 {0.74 * k}" for k in range(atoms)))
 
 
 @pytest.mark.parametrize(("atoms", "basis"), [(12, "6-31++G"), (6, "d-aug-cc-pVDZ")])
-def test_chains_of_hydrogen(atoms, basis):
-    chain = molecule(";".join(f"H 0 0 {0.74 * k}" for k in range(atoms)))
-    result = attempt(chain, cas(2, 2), basis=basis)
-    if not result.success:
-        assert "nearly linearly dependent" in result.error.error_message
-        advised = float(re.search(r"Set 'convergence' to (\S+),", result.error.error_message)[1])
-        result = attempt(chain, cas(2, 2, convergence=advised), basis=basis)
-    assert result.success, result.error.error_message
-    assert np.abs(result.return_result + result.return_result[::-1]).max() < 1e-4
+def test_the_advice_for_a_tolerance_below_the_rounding_errors_works(atoms, basis):
+    failure = attempt(chain(atoms), cas(2, 2, convergence=1e-12, max_iterations=25), basis=basis)
+    assert not failure.success
+    assert "nearly linearly dependent" in failure.error.error_message
+    advised = float(re.search(r"Set 'convergence' to (\S+),", failure.error.error_message)[1])
+    gradient = compute(chain(atoms), cas(2, 2, convergence=advised), basis=basis).return_result
+    assert np.abs(gradient + gradient[::-1]).max() < 1e-4
+
+
+@pytest.mark.parametrize(("atoms", "basis"), [(12, "6-31++G"), (6, "d-aug-cc-pVDZ")])
+def test_the_default_tolerance_is_reached(atoms, basis):
+    gradient = compute(chain(atoms), cas(2, 2), basis=basis).return_result
+    assert np.abs(gradient + gradient[::-1]).max() < 1e-4

@@ -17,6 +17,7 @@ from qcpdft.integrals.fitted.fitting_functions import in_order, runs
 from qcpdft.integrals.fitted.three_centre import three_centre_gradient, three_centre_integrals
 from qcpdft.integrals.shell_pairs import estimated_rows, shell_pairs
 from qcpdft.parallel.workers import Workers
+from qcpdft.runtime import fast_path
 from qcpdft.schema.reading.molecule import read_molecule
 from qcpdft.system.molecule import moved, with_shells
 
@@ -139,7 +140,7 @@ def test_the_models_are_the_hessian_where_they_claim_to_be():
 )
 def test_the_shortcuts_of_large_jobs_change_no_result(mol, keywords, shortcut, monkeypatch):
     job = distorted(mol), keywords | {"density_fitting": True, "follow_orbitals": False, "convergence": 1e-9}
-    monkeypatch.setattr(solver, "worthwhile_models", lambda _: models.Models(None, None))
+    monkeypatch.setattr(fast_path, "ENABLED", False)
     plain = compute(*job)
     monkeypatch.undo()
     monkeypatch.setattr(fitted, "_WORTH_ROUNDING", 0)

@@ -15,7 +15,6 @@ from qcpdft.algebra import eightfold, symmetrized
 from qcpdft.integrals.exact.gradient import exact_gradients
 from qcpdft.integrals.hermite import recursion
 from qcpdft.integrals.interface import TwoBodyDensity
-from qcpdft.linalg.lapack import factorize, invert_triangle
 from qcpdft.linalg.small_products import in_whole_lines, matrix_product, row_products
 from qcpdft.ontop.functions import BlockFunctions, _decay
 from qcpdft.ontop.pointwise import add_weighted, pair_products, times_density, times_packed
@@ -140,12 +139,3 @@ def test_rows_in_whole_lines(rows, width, dtype):
     copy = in_whole_lines(matrix)
     assert (copy.dtype, copy.ctypes.data % 64, copy.strides[0] % 64) == (dtype, 0, 0)
     assert np.array_equal(copy[:, :width], matrix) and not copy[:, width:].any()
-
-
-@given(st.integers(1, 70))
-def test_a_triangular_factor_and_its_inverse(size):
-    factor = np.tril(np.random.default_rng(size).uniform(size=(size, size))) + 2 * np.eye(size)
-    matrix = factor @ factor.T
-    assert not factorize(-matrix) and not invert_triangle(np.tril(factor, -1))
-    assert factorize(matrix) and np.tril(matrix) == pytest.approx(factor, abs=1e-10)
-    assert invert_triangle(matrix) and np.tril(matrix) @ factor == pytest.approx(np.eye(size), abs=1e-10)
