@@ -1,7 +1,8 @@
-"""The CASSCF Hessian as an operator. Newton's method and the Lagrange multipliers both use it.
+"""The SA-CASSCF Hessian as an operator. Newton's method and the Z-vector equations both use it.
 
-A dot marks the first-order change along a step (K, x). The orbital part of the product is the gradient made from
-Ḟ + ½ (F Kᵀ + Kᵀ F), and the CI part for state I is 2 w_I [(H − E_I) x_I + Ḣ c_I].
+A step holds an orbital rotation K and a change x_I of each CI vector c_I. A dot marks the first-order change along
+it. The orbital part of the product is the gradient made from the generalized Fock matrix Ḟ + ½ (F Kᵀ + Kᵀ F). The CI
+part for state I is 2 w_I [(H − E_I) x_I + Ḣ c_I].
 """
 
 from __future__ import annotations
@@ -25,13 +26,13 @@ from qcpdft.runtime.lazy import lazy
 
 @dataclass(frozen=True)
 class Change:
-    """All that changes, to first order, along one step."""
+    """The first-order changes along one step, for N basis functions, M orbitals and o occupied orbitals."""
 
     generator: Array  # K, (M, o)
     orbitals: Array  # Ċ, (N, o)
     rdms: RDMs  # averaged over the states
     fock: Array  # Ḟ, (M, o), with the orbitals on its left held still
-    residuals: Array  # (states, functions)
+    residuals: Array  # (states, CSFs)
 
     def __add__(self, other: Change) -> Change:
         return Change(*map(add, vars(self).values(), vars(other).values()))
@@ -39,17 +40,20 @@ class Change:
 
 @dataclass(frozen=True)
 class Hessian:
+    """The second derivative of the state-averaged energy by the orbital rotations and the CI coefficients."""
+
     wavefunction: Wavefunction
 
     def __call__(self, step: Array, precision: type = np.float64) -> Array:
-        """`precision` is that of the large matrix products."""
+        """Return the Hessian times `step`. The large matrix products are done in `precision`."""
         return self.product(self.change(step, precision))
 
     def level_shifted(self, step: Array, precision: type) -> Array:
-        """What the iterations use."""
+        """Return the product with the level shift added, which is what the iterative solvers use."""
         return self.product(self.change(step, precision), level_shifted=True)
 
     def product(self, change: Change, level_shifted: bool = False) -> Array:
+        """Assemble the Hessian product from the first-order changes along a step."""
         psi = self.wavefunction
         o, k = psi.mo.occupied_count, change.generator
         # Of F Kᵀ only the occupied rows and columns are read. Its rows count as columns with the other sign.
@@ -61,6 +65,7 @@ class Hessian:
         return psi.joined(psi.mo.orbital_gradient(second_order), 2 * psi.weights[:, None] * change.residuals)
 
     def change(self, step: Array, precision: type = np.float64) -> Change:
+        """Compute the first-order changes of the orbitals, the RDMs, the Fock matrix and the CI residuals."""
         psi = self.wavefunction
         mo = psi.mo
         k, x = psi.split(step)
@@ -80,9 +85,8 @@ class Hessian:
 
         # Ḟ_μt = ((F_core Ċ + Ġ_core C) γ)_μt + (W Ċ)_μt + F_μt[γ̇, ḋ]
         active = (mo.core_fock @ dot_active + dot_field[:, mo.active]) @ psi.rdms.rdm1
-        active += symmetric_product(
-            mo.hamiltonian.workers, self.w_tmun(precision), dot_active.T[None].astype(precision)
-        )[0].T
+        dot_tm = dot_active.T[None].astype(precision)
+        active += symmetric_product(mo.hamiltonian.workers, self.w_tmun(precision), dot_tm)[0].T
         active += mo.active_columns(dot_rdms)
 
         dot_fock = np.zeros(k.shape)
@@ -96,21 +100,26 @@ class Hessian:
 
     @property
     def reach(self) -> slice:
-        """The orbitals that the core may turn into."""
+        """The orbitals with which the core orbitals may mix. A model may narrow them."""
         return slice(None)
 
     @property
     def has_reaction(self) -> bool:
+        """Whether a reaction field, such as a solvent's, responds to the change of the density."""
         return bool(self.wavefunction.mo.hamiltonian.reactions)
 
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
-        """(N, o): the change of the mean field on the core orbitals, and of the core's field on the active ones."""
+        """Return Ġ C, with shape (N, o), from one J/K build.
+
+        The core columns hold the change of the mean field of the whole density, and the active columns that of the
+        core density.
+        """
         psi, mo = self.wavefunction, self.wavefunction.mo
         x_mi = np.hstack([2 * dot_c[:, mo.core], dot_c[:, mo.active] @ psi.rdms.rdm1])
         return mo.integrals.field_response(x_mi.astype(precision), False)
 
     def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[RDMs, Array]:
-        """The change of the averaged densities, and H x + Ḣ c for each state."""
+        """Return the change of the averaged RDMs, and the sigma vectors H x + Ḣ c with shape (states, CSFs)."""
         psi, mo = self.wavefunction, self.wavefunction.mo
         terms = [(mo.operator, x)] if x.any() else []
         if k.any() or not terms:  # a step may be in the CI vectors alone
@@ -129,15 +138,16 @@ class Hessian:
 
     @lazy
     def w_tmun(self) -> Callable[[type], list[Array]]:
-        """For each precision."""
+        """A cached function from a precision to the matrix W of `two_body_panels`."""
         return cache(partial(two_body_panels, self.wavefunction.mo, self.wavefunction.rdms.rdm2))
 
     @lazy
     def f_tupi(self) -> Array:
+        """The mean field of each active orbital pair on the core orbitals, with shape (pairs, M, c)."""
         return fields_on_core(self.wavefunction.mo)
 
     def _mixing(self, products: Array) -> Array | float:
-        """How the states mix to stay eigenvectors. Between equal weights it changes no density."""
+        """Return the rotation among the states that keeps them eigenvectors. With equal weights it changes no RDM."""
         psi = self.wavefunction
         if np.all(psi.weights == psi.weights[0]):
             return 0.0

@@ -1,8 +1,9 @@
-"""Cheap models of the CASSCF Hessian, whose solutions precondition it. No result depends on their accuracy.
+"""Cheap approximations to the CASSCF Hessian. They speed up the solvers, and no result depends on their accuracy.
 
-Among the rotations that involve an active orbital, all is known from (μν|tu) and (μt|νu), with no pass over the
-integrals; the soft and strongly coupled directions lie there. Compare Kreplin, Knowles and Werner, J. Chem. Phys. 2020,
-152, 074102. For the rest, a coarse fitting set is enough.
+The block of rotations that involve an active orbital follows from (μν|tu) and (μt|νu), with no J/K build. The soft
+and strongly coupled directions lie there, so solving it is a good preconditioner. Compare Kreplin, Knowles and
+Werner, J. Chem. Phys. 2020, 152, 074102. Far from convergence, a coarse fitting set is enough for the other
+rotations.
 """
 
 from __future__ import annotations
@@ -31,6 +32,8 @@ _STANDS_IN = 1.4  # times cheaper that the coarse fit must be
 
 @dataclass(frozen=True)
 class _Model(Hessian):
+    """An approximate Hessian that shares the intermediates of the `whole` one."""
+
     whole: Hessian
 
     has_reaction = False  # it costs a pass over integrals of its own
@@ -50,11 +53,13 @@ class _Model(Hessian):
 
 @dataclass(frozen=True)
 class ActiveBlock(_Model):
+    """The Hessian among the core–active and active–virtual rotations, and optionally the CI coefficients."""
+
     with_ci: bool  # or else the CI vectors are held still
 
     @lazy
     def members(self) -> Array:
-        """The places of the block's parameters among all."""
+        """The indices of the block's parameters in a whole step."""
         psi, mo = self.wavefunction, self.wavefunction.mo
         rows, columns = np.nonzero(mo.rotations)
         active = (rows < mo.occupied_count) | (columns >= mo.core_count)
@@ -65,7 +70,10 @@ class ActiveBlock(_Model):
         return self.wavefunction.mo.active
 
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
-        """Right in all but the virtual rows of the core columns. Both densities change as X Cᵀ + C Xᵀ, C active."""
+        """Return Ġ C, with shape (N, o), which is right except in the virtual rows of the core columns.
+
+        Within the block, both densities change as X Cᵀ + C Xᵀ with the active orbitals C.
+        """
         psi, mo = self.wavefunction, self.wavefunction.mo
         of_core, n = 2 * k[mo.active, mo.core], len(psi.rdms.rdm1)
         of_all = of_core @ mo.c_core.T + psi.rdms.rdm1 @ dot_c[:, mo.active].T
@@ -80,6 +88,7 @@ class ActiveBlock(_Model):
 
     @lazy
     def duals(self) -> Array:
+        """The overlap matrix times the active orbitals, with shape (N, n)."""
         return self.wavefunction.mo.hamiltonian.overlap @ self.wavefunction.mo.c_active
 
     @lazy
@@ -89,7 +98,10 @@ class ActiveBlock(_Model):
 
 @dataclass(frozen=True)
 class Coarse(_Model):
-    """The soft directions rest on a fine balance within the active block, which therefore stays exact."""
+    """The whole Hessian with a coarse fitting set in its J/K build.
+
+    The active block stays exact, because the soft directions depend on near cancellations within it.
+    """
 
     block: ActiveBlock
 
@@ -106,13 +118,14 @@ class Coarse(_Model):
 
 
 class Models(NamedTuple):
-    """Those that are worth their cost."""
+    """The models of a Hessian. Each is None where it would not save time."""
 
     block: ActiveBlock | None
     coarse: Coarse | None  # it stands in for the Hessian where some per cent of error do no harm
 
 
 def worthwhile_models(hessian: Hessian) -> Models:
+    """Choose the models that are cheap enough compared with a product of the whole Hessian."""
     if not fast_path.ENABLED:
         return Models(None, None)
     psi, mo = hessian.wavefunction, hessian.wavefunction.mo
@@ -127,19 +140,20 @@ def worthwhile_models(hessian: Hessian) -> Models:
 
 
 def product_precision(hessian: Hessian) -> type:
-    """Single, where that saves time and the basis bears it."""
+    """Return single precision if that saves time and the basis allows it, and double precision otherwise."""
     _, ci, field = _costs(hessian)
     pays = ci + field > _WORTH_ROUNDING and allows_single_precision(hessian.wavefunction.mo.orbitals.coefficients)
     return np.float32 if pays else np.float64
 
 
 def is_mostly_ci(hessian: Hessian) -> bool:
+    """Tell whether the sigma vectors and RDMs dominate the cost of a Hessian product."""
     orbital, ci, field = _costs(hessian)
     return fast_path.ENABLED and ci > _WORTHWHILE * (orbital + field)
 
 
 def _costs(hessian: Hessian) -> tuple[int, int, int]:
-    """Of the three parts of a product: the orbitals', the CI vectors' and the pass over the integrals."""
+    """Estimate the cost of the three parts of a product: the orbital algebra, the CI part and the J/K build."""
     psi, mo = hessian.wavefunction, hessian.wavefunction.mo
     (nao, n), o = mo.c_active.shape, mo.occupied_count
     orbital = _CALL + 8 * nao**2 * o + 3 * _STORED_NUMBER * (nao * n) ** 2

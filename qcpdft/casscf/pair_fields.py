@@ -13,9 +13,10 @@ _TASK_ELEMENTS = 2**17
 
 
 def two_body_panels(mo: MOBasis, d_tuvw: Array, precision: type) -> list[Array]:
-    """Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw: how the two-body field follows the active orbitals.
+    """Build W_tμ,uν = Σ_vw (μν|vw) d_tuvw + 2 (μv|νw) d_tvuw from the 2-RDM d.
 
-    It is symmetric in (tμ, uν), and kept as in `runtime/slabs.py`, with a slab for each t.
+    W is the derivative of the two-body part of the Fock matrix by the active orbitals. It is symmetric, and is
+    stored as in `linalg/panels.py`, with one panel for each t.
     """
     (nao, n), (t, u) = mo.c_active.shape, pairs(len(d_tuvw))
     j, k, by_k = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn, d_tuvw[t, :, u]
@@ -34,7 +35,10 @@ def two_body_panels(mo: MOBasis, d_tuvw: Array, precision: type) -> list[Array]:
 
 
 def mean_field_on_core(mo: MOBasis) -> Array:
-    """(t i, u ν): 2 (it|νu) − ½ (iu|νt) − ½ (iν|tu) in single precision: of G[X Cᵀ + C Xᵀ] C, for active orbitals C."""
+    """Build 2 (it|νu) − ½ (iu|νt) − ½ (iν|tu) in single precision, with shape (t i, u ν).
+
+    It gives the core rows of G[X Cᵀ + C Xᵀ] C for the active orbitals C, without a J/K build.
+    """
     (nao, n), j, k = mo.c_active.shape, mo.integrals.j_pair_mn, mo.integrals.k_pair_mn
     c_im, g_tiun = mo.c_core.T.astype(np.float32), np.empty((n, mo.core_count, n, nao), np.float32)
 
@@ -59,7 +63,7 @@ def _mean_field(j_mn: Array, k_mn: Array) -> Array:
 
 
 def fields_on_core(mo: MOBasis) -> Array:
-    """(pairs, M, c): (pi|tu) − ¼ (pt|iu) − ¼ (pu|it), the field of an active density on the core orbitals."""
+    """Build (pi|tu) − ¼ (pt|iu) − ¼ (pu|it), with shape (pairs, M, c): the mean field of each active pair on the core."""
     j, k, c_all = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn, mo.orbitals.coefficients
     f_tupi = np.empty((len(j), c_all.shape[1], mo.core_count))
 

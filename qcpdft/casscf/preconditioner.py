@@ -20,7 +20,7 @@ from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.compiled import kernel
 
 _ORBITAL_FLOOR = 1e-4
-_IDLE_FLOOR = 0.1  # a full orbital turns freely among the core, and an empty one among the virtual orbitals
+_IDLE_FLOOR = 0.1  # a doubly occupied orbital mixes freely with the core, and an empty one with the virtual orbitals
 _CORE_VIRTUAL_FLOOR = 0.2
 _CI_FLOOR = 0.05
 _TASK_ELEMENTS = 2**15
@@ -30,6 +30,8 @@ _Blocks = tuple[Array, Array]  # eigenvalues (n, k) and eigenvectors (n, k, k) a
 
 
 class Preconditioner:
+    """An approximate inverse of the Hessian plus a shift, built once for each wave function."""
+
     def __init__(self, hessian: Hessian) -> None:
         psi = self._psi = hessian.wavefunction
         mo = psi.mo
@@ -65,6 +67,7 @@ class Preconditioner:
         return self._psi.joined(x[mo.rotations], ci / (self._ci + shift))
 
     def _solve(self, blocks: _Blocks, r_tp: Array, shift: float) -> Array:
+        """Apply the inverse blocks to a residual (n, k) whose rows are the active orbitals."""
         if not r_tp.any():  # as outside the active block
             return r_tp
         return self._natural @ _divided(self._natural.T @ r_tp, *blocks, float(shift))
@@ -72,7 +75,7 @@ class Preconditioner:
 
 @kernel
 def _divided(r_tp: Array, values: Array, vectors: Array, shift: float) -> Array:
-    """By each block plus the `shift`. The eigenvectors come from memory, so each is read once."""
+    """Solve (block + shift) x = r for each natural orbital. Memory limits the speed, so each eigenvector is read once."""
     (n, size), x_tp = r_tp.shape, np.zeros(r_tp.shape)
     for t in range(n):
         for k in range(size):
@@ -86,7 +89,7 @@ def _divided(r_tp: Array, values: Array, vectors: Array, shift: float) -> Array:
 
 
 def _fields(psi: Wavefunction, depths: Array) -> tuple[_Field, _Field]:
-    """The curvature of the natural orbitals towards virtual and towards core orbitals."""
+    """Return the AO operators that give each natural orbital's curvature towards the virtual and the core orbitals."""
     (occupations, natural), two, mo = psi.natural, psi.rdms.rdm2, psi.mo
     projectors, occupations = natural.T[:, :, None] * natural.T[:, None, :], occupations[:, None, None]
     by_j, by_k = 2 * np.tensordot(projectors, two, 2), 4 * np.tensordot(projectors, two, ((1, 2), (0, 2)))
@@ -104,7 +107,10 @@ def _fields(psi: Wavefunction, depths: Array) -> tuple[_Field, _Field]:
 
 
 def _blocks(field: _Field, orbitals: Array, offsets: Array, differences: Array, workers: Workers) -> _Blocks:
-    """`differences` are those between each natural orbital's occupation and that of the `orbitals`."""
+    """Diagonalize each natural orbital's block over `orbitals` (N, k).
+
+    `differences` (n,) are those between the occupation of each natural orbital and that of the `orbitals`.
+    """
     floors, (n, k) = np.where(differences < 1e-9, _IDLE_FLOOR, _ORBITAL_FLOOR), (len(offsets), orbitals.shape[1])
     values, vectors = np.empty((n, k)), np.empty((n, k, k))
 

@@ -19,7 +19,7 @@ from qcpdft.integrals.interface import is_nearly_dependent
 from qcpdft.runtime.journal import LOGGER, Journal
 from qcpdft.runtime.lazy import lazy
 from qcpdft.solvers import newton
-from qcpdft.solvers.linear import BLURRED, LinearSolution, refined
+from qcpdft.solvers.linear import SINGLE_PRECISION_ZERO, LinearSolution, refined
 from qcpdft.solvers.nested import Nested
 from qcpdft.solvers.subspace import Operator, Split, Subspace
 
@@ -28,7 +28,7 @@ from qcpdft.solvers.subspace import Operator, Split, Subspace
 Goal = Literal["minimum", "downhill", "nearest", "nearest, else downhill", "symmetric"]
 
 _NEAR = 1e-4  # a gradient from which Newton's method needs two steps
-_STEEP = 0.1  # above this gradient, steps are solved too roughly to notice the slopes on either side of a ridge
+_STEEP = 0.1  # above this gradient, steps are solved too loosely to notice the slopes that break symmetry
 # A smaller CI residual is left to Newton's method. Davidson's would move the CI vectors along their soft modes without
 # the orbitals, and so raise the orbital gradient by more than the last step has lowered it.
 _LEAST_RELAXATION = 1e-5
@@ -37,12 +37,14 @@ _PLAIN_STEPS = 10  # Newton's method needs fewer if a stationary point is really
 
 @dataclass(frozen=True)
 class Response(LinearSolution):
+    """A solution of the Z-vector equations, with the first-order changes along it."""
+
     change: Change  # along x
 
 
 @dataclass(frozen=True)
 class CASSCFPoint:
-    """A wave function as Newton's method sees it."""
+    """A CASSCF wave function with the interface that Newton's method needs (`newton.Point`)."""
 
     wavefunction: Wavefunction
 
@@ -60,21 +62,21 @@ class CASSCFPoint:
 
     @lazy
     def _curvatures(self) -> tuple[newton.Curvature, newton.Curvature | None]:
-        """The Hessian and its stand-in. Each is preconditioned by the cheaper models."""
+        """The Hessian for the iterations, and its coarse model if there is one. They share one preconditioner."""
         models, size, precision = worthwhile_models(self.operator), len(self.gradient), product_precision(self.operator)
         inner: Callable[[Array, float], Array] = Preconditioner(self.operator)
         if models.block:
             inner = Nested(partial(models.block.level_shifted, precision=precision), inner, models.block.members, size)
-        stand_in = (
+        coarse = (
             newton.Curvature(partial(models.coarse.level_shifted, precision=precision), inner)
             if models.coarse
             else None
         )
         # A Newton step needs few digits: its error is removed by the next, exact gradient.
-        rough: Operator = partial(self.operator.level_shifted, precision=precision)
+        for_steps: Operator = partial(self.operator.level_shifted, precision=precision)
         if is_mostly_ci(self.operator):
-            rough = Split(rough, size - self.wavefunction.ci.size)
-        return newton.Curvature(rough, inner), stand_in
+            for_steps = Split(for_steps, size - self.wavefunction.ci.size)
+        return newton.Curvature(for_steps, inner), coarse
 
     @property
     def hessian(self) -> Operator:
@@ -90,29 +92,30 @@ class CASSCFPoint:
     def solve(
         self, right_sides: Sequence[Array], tolerance: float, max_iterations: int, guesses: Sequence[Array | None]
     ) -> list[Response]:
-        """A x = b for each b, with the exact Hessian A. The caller judges the residuals."""
+        """Solve A x = b for each right-hand side b, with the exact Hessian A. The caller must check the residuals."""
         shared = Subspace(self.hessian, len(self.gradient))
         return [self._solved(shared, b, tolerance, max_iterations, guess) for b, guess in zip(right_sides, guesses)]
 
     def _solved(self, space: Subspace, b: Array, tolerance: float, most: int, guess: Array | None) -> Response:
-        latest: list[tuple[Array, Change]] = []  # the product that judges the solution also tells its change
+        latest: list[tuple[Array, Change]] = []  # the last exact product also gives the change along x
 
         def exact(step: Array) -> Array:
-            if latest and BLURRED * norm(step - latest[0][0]) < 0.1 * tolerance:  # rounding cannot show in it
+            if latest and SINGLE_PRECISION_ZERO * norm(step - latest[0][0]) < 0.1 * tolerance:
                 change = latest[0][1] + self.operator.change(step - latest[0][0], product_precision(self.operator))
             else:
                 change = self.operator.change(step)
             latest[:] = [(step, change)]
             return self.operator.product(change)
 
-        def watched(residual: Array, shift: float) -> Array:
+        def logged(residual: Array, shift: float) -> Array:
             LOGGER.debug(f"  Response {space.products:3d}  residual {norm(residual):.1e}")
             return self.precondition(residual, shift)
 
-        z = refined(exact, space, watched, b, tolerance, most, guess)
+        z = refined(exact, space, logged, b, tolerance, most, guess)
         return Response(**vars(z), change=latest[0][1] if latest and latest[0][0] is z.x else self.operator.change(z.x))
 
     def moved(self, step: Array, relax: bool) -> CASSCFPoint:
+        """Rotate the orbitals and change the CI vectors by `step`. With `relax`, improve the CI vectors too."""
         psi = self.wavefunction
         generator, ci_change = psi.split(step)
         # A long step leaves the CI vectors behind; a few Davidson steps cost far less than a Newton step.
@@ -122,6 +125,8 @@ class CASSCFPoint:
 
 @dataclass(frozen=True)
 class Convergence:
+    """The limits of one optimization, and what to say if it fails."""
+
     stage: str  # for the log and the counts
     tolerance: float
     max_iterations: int
@@ -129,7 +134,7 @@ class Convergence:
 
 
 def converge(point: CASSCFPoint, goal: Goal, convergence: Convergence, journal: Journal) -> CASSCFPoint:
-    """Raises unless the gradient norm ends below the tolerance."""
+    """Optimize towards the `goal`. Raises ConvergenceError unless the gradient norm ends below the tolerance."""
     stage, start = convergence.stage, journal.iterations[convergence.stage]
     report = partial(_report, stage, journal)
     if goal == "symmetric":
@@ -168,14 +173,14 @@ def converge(point: CASSCFPoint, goal: Goal, convergence: Convergence, journal: 
 
 
 def is_saddle_point(point: CASSCFPoint, journal: Journal) -> bool:
-    """Does the energy fall in some direction from this stationary point?"""
+    """Tell whether the energy falls in some direction from this stationary point."""
     lower, products = newton.step_off_saddle(point)
     journal.iterations["hessian_products"] += products
     return lower is not None
 
 
 def _advice(point: CASSCFPoint, convergence: Convergence, iterations: int) -> str:
-    """More iterations do not help a search that has reached the level of its rounding errors."""
+    """Say what to change after a failure. More iterations do not help once rounding errors limit the gradient."""
     is_dependent = is_nearly_dependent(point.wavefunction.mo.orbitals.coefficients)
     is_stuck = iterations < convergence.max_iterations or (is_dependent and iterations > _PLAIN_STEPS)
     if not (is_stuck and norm(point.gradient) < _NEAR):

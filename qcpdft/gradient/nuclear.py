@@ -16,6 +16,8 @@ from qcpdft.terms.hamiltonian import Hamiltonian
 
 @dataclass(frozen=True)
 class Derivative:
+    """The derivative of one energy or coupling by the positions of the nuclei and of the point charges."""
+
     by_nuclei: Array  # (atoms, 3)
     by_charges: Array  # (point charges, 3)
 
@@ -23,9 +25,9 @@ class Derivative:
 def nuclear_derivatives(
     hamiltonian: Hamiltonian, targets: Sequence[Target], densities: Sequence[EffectiveDensities]
 ) -> list[Derivative]:
-    """Of each target, from one pass over the integrals.
+    """Contract the effective densities of all targets with the derivative integrals, in one pass.
 
-    With symmetry, only the totally symmetric part: no other has its response solved.
+    With symmetry, only the totally symmetric part is returned, because the Z-vector is solved for that part alone.
     """
     symmetry, overlaps = hamiltonian.symmetry, np.array([target.overlap for target in targets])
     by_nuclei, by_charges = hamiltonian.gradients(np.array([each.one_body for each in densities]), overlaps)

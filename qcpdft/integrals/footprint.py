@@ -1,4 +1,4 @@
-"""How much memory the two-electron integrals take, by counting their large arrays, in words of 8 bytes."""
+"""Estimate the memory of the two-electron integrals by counting their large arrays, in words of 8 bytes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import pair_count
-from qcpdft.integrals.exact.integrals import slab_sizes
+from qcpdft.integrals.exact.integrals import panel_sizes
 from qcpdft.integrals.fitted.gradient import RUN_FUNCTIONS
 from qcpdft.integrals.fitted.shard import BLOCK_WIDTH, BUILD_ROWS
 from qcpdft.integrals.shell_pairs import estimated_rows
@@ -16,7 +16,7 @@ from qcpdft.integrals.shell_pairs import estimated_rows
 
 @dataclass(frozen=True)
 class Footprint:
-    """Of one process."""
+    """The memory that the integrals take in one process."""
 
     stored: int  # what does not fit goes to scratch
     building: int  # the working memory of each stage
@@ -25,15 +25,16 @@ class Footprint:
 
 
 def exact_footprint(mol: gto.Mole, active: int, threads: int) -> Footprint:
+    """Estimate the memory of exact integrals, for a number of `active` orbitals."""
     nao = mol.nao_nr()
     building = threads * (int(np.diff(mol.ao_loc_nr()).max()) + 6) * nao**3 // 2
-    return Footprint(2 * sum(slab_sizes(nao)), building, _in_flight(threads) * (nao * active) ** 2, 0)
+    return Footprint(2 * sum(panel_sizes(nao)), building, _in_flight(threads) * (nao * active) ** 2, 0)
 
 
 def fitted_footprint(
     mol: gto.Mole, auxiliary: gto.Mole, occupied: int, active: int, densities: int, threads: int, share: float = 1.0
 ) -> Footprint:
-    """With that `share` of the blocks, and that many `densities` to differentiate."""
+    """Estimate the memory of a process that holds a `share` of the fitted integrals and differentiates `densities`."""
     nao, naux, rows, o, n = mol.nao_nr(), auxiliary.nao_nr(), estimated_rows(mol), occupied, active
     own = int(share * naux)
     tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
@@ -50,7 +51,7 @@ def fitted_footprint(
 
 
 def pair_words(mol: gto.Mole, auxiliary: gto.Mole | None, holes: int, threads: int) -> int:
-    """Of `pair_integrals`, with the amplitudes that are made from them."""
+    """Estimate the memory of `pair_integrals`, including the MP2 amplitudes that are made from them."""
     nao = mol.nao_nr()
     if auxiliary is None:
         return 2 * (nao * holes) ** 2 + 5 * threads * holes * nao**2
@@ -58,4 +59,5 @@ def pair_words(mol: gto.Mole, auxiliary: gto.Mole | None, holes: int, threads: i
 
 
 def _in_flight(threads: int) -> int:
+    """Return how many results of blocks can be in memory at a time."""
     return 2 * threads + 1 if threads > 1 else 2

@@ -15,7 +15,7 @@ _BOYS_STEP = 1 / 128  # a cubic between these nodes leaves an error of 1e-12
 
 
 class Recursion(NamedTuple):
-    """Rⁿ(t) = r_axis Rⁿ⁺¹(parent) + factor Rⁿ⁺¹(grandparent) for each order t, from the Boys function F_n."""
+    """The tables of the recursion Rⁿ(t) = r_axis Rⁿ⁺¹(parent) + factor Rⁿ⁺¹(grandparent), and of the Boys function."""
 
     axis: Array  # (orders,)
     parent: Array
@@ -27,18 +27,19 @@ class Recursion(NamedTuple):
 
 
 def hermite_orders(highest: int) -> Array:
-    """(orders, 3): every (t, u, v) up to a total of `highest`, by total."""
+    """List every (t, u, v) whose sum is at most `highest`, sorted by that sum. The shape is (orders, 3)."""
     return powers_up_to(highest)
 
 
 @cache
 def summed_orders(first: int, second: int) -> Array:
-    """[i, j]: where the sum of the orders i (up to `first`) and j (up to `second`) stands."""
+    """Return a table whose element [i, j] is the index of the sum of order i (up to `first`) and j (up to `second`)."""
     return place_of(hermite_orders(first)[:, None] + hermite_orders(second))
 
 
 @cache
 def recursion(highest: int) -> Recursion:
+    """Build the tables for all Hermite orders up to a total of `highest`."""
     orders = hermite_orders(highest)
     axis = np.where(orders > 0, orders, highest + 1).argmin(axis=1)
     step = np.eye(3, dtype=int)[axis]
@@ -49,7 +50,7 @@ def recursion(highest: int) -> Recursion:
 
 
 def _boys_table(highest: int) -> Array:
-    """It ends where F_n has become its asymptote to double precision."""
+    """Tabulate the Boys functions F_n, up to where they equal their asymptotes in double precision."""
     x, top = np.arange(0, 32 + 3 * highest, _BOYS_STEP), highest + 3
     columns = [hyp1f1(top + 0.5, top + 1.5, -x) / (2 * top + 1)]
     for n in range(top, 0, -1):

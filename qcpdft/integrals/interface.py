@@ -28,7 +28,7 @@ def allows_single_precision(orbitals: Array) -> bool:
 
 @dataclass(frozen=True)
 class OrbitalIntegrals:
-    """All that CASSCF and its Hessian need at one set of occupied orbitals C."""
+    """The integrals that CASSCF and its Hessian need for one set of occupied orbitals C."""
 
     core_field: Array  # (N, N): G of the core density
     core_coulomb: Callable[[], Array]  # J of it, which only some methods need
@@ -57,6 +57,7 @@ class TwoBodyDensity:
 
     @property
     def occupied(self) -> Array:
+        """The occupied orbitals C, with shape (N, o)."""
         return self.orbitals[:, : self.orbitals.shape[1] // 2]
 
     @property
@@ -67,22 +68,30 @@ class TwoBodyDensity:
 
 
 class Integrals(Protocol):
+    """The two-electron integrals of one geometry, exact or density-fitted."""
+
     def close(self) -> None: ...
 
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
-        """Of one `field_response`, as a number of multiplications in a large matrix product."""
+        """Estimate the cost of one `field_response`, in multiplications of a large matrix product."""
 
     def spin_fields(self, closed: Array, open_: Array, single_precision: bool = False) -> tuple[Array, Array]:
-        """G[2 C Cᵀ + O Oᵀ] and ½ K[O Oᵀ], for factors C and O of shape (N, k). If `rough`, seven digits will do."""
+        """Return G[2 C Cᵀ + O Oᵀ] and ½ K[O Oᵀ] for the closed-shell orbitals C and the open-shell orbitals O, (N, k).
+
+        With `single_precision`, seven digits are enough.
+        """
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals: ...
 
     def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
-        """i → (ia|jb) for j ≤ i, as [j, b, a]; or `by_particle`, a → [b ≤ a, j, i]. Seven digits will do."""
+        """Return a function from i to the MP2 integrals (ia|jb) for j ≤ i, indexed [j, b, a], to seven digits.
+
+        With `by_particle`, the function takes a and returns them for b ≤ a, indexed [b, j, i].
+        """
 
     def gradients(self, densities: Sequence[TwoBodyDensity], images: Array) -> Array:
-        """(k, atoms, 3): k densities over the same occupied orbitals, times the integrals' nuclear derivatives.
+        """Contract k densities over the same occupied orbitals with the derivative integrals, to give (k, atoms, 3).
 
-        `images` (operations, atoms) are the molecule's symmetry. Of equivalent integrals one stands for all, so
-        only the totally symmetric part of the result is right.
+        `images` (operations, atoms) lists where each symmetry operation takes each atom. Only one of each set of
+        equivalent integrals is computed, so only the totally symmetric part of the result is right.
         """

@@ -15,12 +15,13 @@ _NUCLEI_IN_A_TASK = 4
 
 
 def core_hamiltonian(mol: gto.Mole) -> Array:
+    """Return the kinetic energy, the nuclear attraction and any core potentials as one matrix (N, N)."""
     names = ["int1e_kin", "int1e_nuc"] + ["ECPscalar"] * bool(mol.has_ecp())
     return np.sum([mol.intor_symmetric(name) for name in names], axis=0)
 
 
 def core_hamiltonian_gradient(mol: gto.Mole, density: Array, workers: Workers) -> Array:
-    """(…, atoms, 3): Σ D_μν dh_μν, for a symmetric D (…, N, N)."""
+    """Return Σ D_μν dh_μν, with shape (…, atoms, 3), for symmetric densities D (…, N, N)."""
     runs = [range(mol.natm)[run] for run in slices(mol.natm, _NUCLEI_IN_A_TASK, multiple=2)]
     return kinetic_gradient(mol, density) + workers.map_sum(_attraction_block, (mol, density), runs)
 
@@ -30,15 +31,17 @@ def _attraction_block(shared: tuple[gto.Mole, Array], atoms: range) -> Array:
 
 
 def kinetic_gradient(mol: gto.Mole, density: Array) -> Array:
+    """Return Σ D_μν dT_μν, with shape (…, atoms, 3), for symmetric densities D (…, N, N)."""
     return _moving_functions(mol, mol.intor("int1e_ipkin"), density)
 
 
 def overlap_gradient(mol: gto.Mole, density: Array) -> Array:
-    """(…, atoms, 3): Σ W_μν dS_μν, for a symmetric W (…, N, N)."""
+    """Return Σ W_μν dS_μν, with shape (…, atoms, 3), for symmetric energy-weighted densities W (…, N, N)."""
     return _moving_functions(mol, mol.intor("int1e_ipovlp"), density)
 
 
 def nuclear_repulsion_gradient(mol: gto.Mole) -> Array:
+    """Return the gradient of the nuclear repulsion, with shape (atoms, 3)."""
     charges, positions = mol.atom_charges(), mol.atom_coords()
     separations = positions[:, None] - positions
     distances = np.linalg.norm(separations, axis=2) + np.eye(mol.natm)
@@ -46,12 +49,15 @@ def nuclear_repulsion_gradient(mol: gto.Mole) -> Array:
 
 
 def dipole_moment(mol: gto.Mole, density: Array) -> Array:
-    """(3,), about the origin of the input's frame."""
+    """Return the dipole moment (3,) of the nuclei and the density (N, N), about the origin of the input's axes."""
     return mol.atom_charges() @ mol.atom_coords() - np.tensordot(mol.intor("int1e_r"), density, 2)
 
 
 def attraction_gradient(mol: gto.Mole, densities: Mapping[str, Array], atom: int) -> Array:
-    """The share of one nucleus and its core potential. Each density is named by its derivative integral of 1/r."""
+    """Return the gradient (…, atoms, 3) of the attraction to one nucleus, including its core potential.
+
+    `densities` maps the Libcint name of each derivative integral of 1/r to the density that it is contracted with.
+    """
     own = mol.copy(deep=False)
     own._env = mol._env.copy()  # it holds the origin of 1/r, and other threads need another
     with own.with_rinv_at_nucleus(atom):
@@ -64,5 +70,6 @@ def attraction_gradient(mol: gto.Mole, densities: Mapping[str, Array], atom: int
 
 
 def _moving_functions(mol: gto.Mole, bra_derivative: Array, density: Array) -> Array:
+    """Return the gradient (…, atoms, 3) that comes from the basis functions moving with their atoms."""
     owners = function_atoms(mol) == np.arange(mol.natm)[:, None]
     return -2 * owners @ np.einsum("xmn,...mn->...mx", bra_derivative, density)

@@ -17,7 +17,10 @@ from qcpdft.system.pyscf_internals import primitive_coefficients
 
 @dataclass(frozen=True)
 class PrimitivePairs:
-    """P products from shell pairs of one shape. The F function pairs of a shell pair are its columns."""
+    """P products of primitives, from shell pairs with the same angular momenta and numbers of contractions.
+
+    Such a class of shell pairs is called a shape. Each of its shell pairs has F pairs of basis functions.
+    """
 
     momenta: tuple[int, int]
     cartesian: bool
@@ -42,21 +45,21 @@ class PrimitivePairs:
 
     @property
     def centre(self) -> Array:
-        """(3, P)."""
+        """The centre of each product, with shape (3, P)."""
         return np.einsum("pk,pkx->xp", self.exponents, self.positions, order="C") / self.exponent
 
     def functions(self) -> tuple[Array, Array]:
-        """μ and ν, each (P, F)."""
+        """Return the indices μ and ν of the basis functions, each with shape (P, F)."""
         counts = [n * each.shape[1] for n, each in zip(self.coefficients.shape[1:], self._combinations)]
         first, second = np.indices(counts).reshape(2, -1)
         return self.first_functions[:, :1] + first, self.first_functions[:, 1:] + second
 
     def expansion(self) -> Array:
-        """(orders, P, F)."""
+        """Return the Hermite expansion coefficients, with shape (orders, P, F)."""
         return self._assembled(self._one_dimensional()[:, :-1], self.degree)
 
     def first_centre_derivative(self) -> Array:
-        """(3, orders, P, F), one order higher: the expansion of the derivative by the first function's centre."""
+        """Return the expansion (3, orders, P, F) of the derivative by the first centre, which is one order higher."""
         e = self._one_dimensional()
         derivative = 2 * self.exponents[:, 0] * e[:, 1:]
         derivative[:, 1:] -= np.arange(1, self.momenta[0] + 1)[:, None, None, None] * e[:, :-2]
@@ -69,7 +72,7 @@ class PrimitivePairs:
         return [shell_combinations(l, self.cartesian) for l in self.momenta]
 
     def _one_dimensional(self) -> Array:
-        """E[x, i, j, t, P], with i up to one beyond the first shell's angular momentum."""
+        """Return the coefficients E[x, i, j, t, P], with i up to one above the first shell's angular momentum."""
         la, lb = self.momenta
         offsets = self.centre - self.positions.transpose(1, 2, 0)  # (2, 3, P)
         e = np.zeros((3, la + 2, lb + 1, la + lb + 2, len(self.atoms)))
@@ -81,6 +84,7 @@ class PrimitivePairs:
         return e
 
     def _assembled(self, e: Array, highest: int) -> Array:
+        """Multiply the coefficients of the three axes, and contract them to (orders, P, F)."""
         a, b, t = (*map(cartesian_powers, self.momenta), hermite_orders(highest))
         x, y, z = (e[k][a[:, None, None, k], b[:, None, k], t[:, k]] for k in range(3))
         first, second = self._combinations
@@ -93,7 +97,7 @@ class PrimitivePairs:
 
 
 def primitive_pairs(mol: gto.Mole) -> list[PrimitivePairs]:
-    """Every pair of shells once, gathered by shape."""
+    """List the products of primitives of every pair of shells once, grouped by shape."""
     kinds = defaultdict(list)  # shells that share their exponents and coefficients
     for shell, row in enumerate(mol._bas.tolist()):
         kinds[row[gto.ANG_OF], row[gto.NCTR_OF], row[gto.PTR_COEFF]].append(shell)
@@ -108,7 +112,7 @@ def primitive_pairs(mol: gto.Mole) -> list[PrimitivePairs]:
 
 
 def _products(mol: gto.Mole, a: Array, b: Array) -> tuple[Array, ...]:
-    """The array fields for the shell pairs (a, b), all of one kind."""
+    """Return the array fields of `PrimitivePairs` for shell pairs (a, b) that share exponents and coefficients."""
     pair, i, j = np.indices((len(a), mol.bas_nprim(a[0]), mol.bas_nprim(b[0]))).reshape(3, -1)
     distinct = (a != b)[pair] | (i >= j)  # within one shell, the products ij and ji are one Gaussian
     shells, i, j = np.column_stack([a, b])[pair[distinct]], i[distinct], j[distinct]

@@ -1,4 +1,4 @@
-"""The products of two basis functions that do not vanish, each with its row in a packed array."""
+"""The pairs of basis functions that survive screening. Each has a row in the packed arrays of integrals."""
 
 from __future__ import annotations
 
@@ -29,18 +29,20 @@ class Products(NamedTuple):
 
 @dataclass(frozen=True)
 class Shape(Sized):
-    """Its rows run over the shell pairs, and within each over the F function pairs."""
+    """The shell pairs with the same angular momenta and numbers of contractions. Each has F consecutive rows."""
 
     primitives: PrimitivePairs
     products: Products
 
     @property
     def functions(self) -> Array:
-        """(2, rows): μ and ν."""
+        """The indices μ and ν of each row, with shape (2, rows)."""
         return np.reshape(self.primitives[self.products.starts[:-1]].functions(), (2, -1))
 
     def derivative(self) -> Array:
-        """(3, P, orders, F): of the expansion, by the first centre. In pieces, for the intermediates are large."""
+        """Return the expansion's derivative by the first centre, (3, P, orders, F). It is made in pieces to save
+        memory.
+        """
         parts = slices(len(self.products.exponent), 2**16 // self.products.expansion[0].size)
         pieces = [self.primitives[np.arange(part.start, part.stop)].first_centre_derivative() for part in parts]
         return np.ascontiguousarray(np.concatenate(pieces, axis=2).transpose(0, 2, 1, 3))
@@ -56,6 +58,8 @@ class Neighbours(NamedTuple):
 
 @dataclass(frozen=True)
 class ShellPairs(Sized):
+    """All significant shell pairs of a basis, and the maps between their rows and the pairs μν."""
+
     shapes: list[Shape]
     first_rows: list[int]  # of each shape
     count: int  # of rows
@@ -63,24 +67,26 @@ class ShellPairs(Sized):
     neighbours: Neighbours
 
     def batches(self, rows: int) -> list[tuple[int, slice]]:
-        """A shape's number and some of its shell pairs, with about that many `rows`."""
+        """Divide the shell pairs into batches of about `rows` rows, each a shape's index and a slice of its pairs."""
         sizes = [(len(shape.products.starts) - 1, shape.products.expansion.shape[2]) for shape in self.shapes]
         return [(k, part) for k, (count, width) in enumerate(sizes) for part in slices(count, rows // width)]
 
     def folded(self, density: Array) -> Array:
-        """(rows,): weights that make a sum over the rows one over all μ and ν."""
+        """Pack a density (N, N) into (rows,), so that a sum over the rows equals the sum over all μ and ν."""
         return np.bincount(self.index.ravel(), density.ravel(), self.count + 1)[:-1]
 
     def unfolded(self, packed: Array) -> Array:
+        """Unpack (…, rows) into symmetric matrices (…, N, N)."""
         return unfolded(packed, self.index)
 
 
 def unfolded(packed: Array, index: Array) -> Array:
-    """(…, rows) → (…, N, N), by the `index` of some shell pairs."""
+    """Unpack (…, rows) into symmetric matrices (…, N, N), given `ShellPairs.index`."""
     return np.concatenate([packed, np.zeros((*packed.shape[:-1], 1))], axis=-1).take(index, axis=-1)
 
 
 def shell_pairs(pool: Pool, mol: gto.Mole) -> ShellPairs:
+    """Screen the shell pairs of a basis, and number their rows."""
     shapes = [shape for shape in pool.local_map(_shape, primitive_pairs(mol)) if shape]
     functions = [shape.functions for shape in shapes]
     *first_rows, count = np.cumsum([0, *(each.shape[1] for each in functions)]).tolist()
@@ -94,7 +100,7 @@ def shell_pairs(pool: Pool, mol: gto.Mole) -> ShellPairs:
 
 
 def estimated_rows(mol: gto.Mole) -> int:
-    """A little more than `ShellPairs.count`, from the most diffuse primitive of each shell."""
+    """Estimate `ShellPairs.count`, a little too high, from the most diffuse primitive of each shell."""
     exponents = np.array([mol.bas_exp(shell).min() for shell in range(mol.nbas)])
     atoms, sizes = mol._bas[:, gto.ATOM_OF], np.diff(mol.ao_loc_nr()).astype(int)
     decay = gto.inter_distance(mol)[atoms][:, atoms] ** 2 / (1 / exponents[:, None] + 1 / exponents)
@@ -102,6 +108,7 @@ def estimated_rows(mol: gto.Mole) -> int:
 
 
 def _shape(primitives: PrimitivePairs) -> Shape | None:
+    """Drop the negligible products of one shape. Returns None if none is left."""
     separations = primitives.positions[:, 0] - primitives.positions[:, 1]
     near = primitives.exponents.prod(axis=1) / primitives.exponent * (separations**2).sum(axis=1) < _FAR
     if not near.any():
@@ -119,7 +126,7 @@ def _shape(primitives: PrimitivePairs) -> Shape | None:
 
 
 def _single_weight(primitives: PrimitivePairs) -> PrimitivePairs:
-    """The products stand for μν and νμ together. Here each row is one of them."""
+    """Reweight products that count μν and νμ together, so that each row holds just one of them."""
     one_shell = primitives.first_functions[:, 0] == primitives.first_functions[:, 1]
     coefficients = 0.5 * primitives.coefficients
     if one_shell.any():

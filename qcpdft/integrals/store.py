@@ -49,7 +49,7 @@ Stored = Array | ScratchArray
 
 
 class Store:
-    """The scratch file has no name, so it vanishes however the process ends."""
+    """An allocator of matrices with a memory budget. Its scratch file has no name, so it vanishes with the process."""
 
     def __init__(self, budget: int, directory: str | None = None) -> None:
         self.budget = budget  # bytes still free
@@ -66,10 +66,11 @@ class Store:
             self._file.close()
 
     def empty(self, shape: tuple[int, int], dtype: type) -> Stored:
+        """Allocate a matrix in memory if the budget allows, and in the scratch file otherwise."""
         return self._in_scratch(shape, np.dtype(dtype), 0) or aligned(shape, dtype)
 
     def put(self, block: Array, reserve: int = 0) -> Stored:
-        """Keep `block`; in memory only if that leaves `reserve` bytes for blocks that are read more often."""
+        """Store `block`. It stays in memory only if that leaves `reserve` bytes for blocks that are read more often."""
         stored = self._in_scratch(block.shape, block.dtype, reserve)
         if stored is None:
             return block
@@ -77,7 +78,7 @@ class Store:
         return stored
 
     def _in_scratch(self, shape: tuple[int, int], dtype: np.dtype, reserve: int) -> ScratchArray | None:
-        """Room in the file; or None, if the budget pays for it."""
+        """Charge the array to the budget and return None, or else allocate it in the scratch file."""
         size = prod(shape) * dtype.itemsize
         with self._lock:
             if size + reserve <= self.budget:

@@ -1,6 +1,6 @@
-"""Lines of the processor's cache: asking for them early, and copying them whole.
+"""Prefetch and copy whole lines of the processor's cache.
 
-The rows that our kernels gather are short. A compiled loop spends more on its checks and its remainder than on them.
+The rows that the kernels gather are short, so a compiled loop would spend most of its time on checks and remainders.
 """
 
 from __future__ import annotations
@@ -16,7 +16,7 @@ NUMBERS = LINE // 4  # in single precision
 
 @kernel
 def gather(target: Array, source: Array, rest: Array | None, rows: Array) -> None:
-    """target[: len(rows)] = source[rows] + rest[rows], in the target's precision. Whole lines are the fastest."""
+    """Set target[: len(rows)] = source[rows] + rest[rows], in the target's precision. `rest` may be None."""
     width = source.shape[1]
     for n, row in enumerate(rows):
         for column in range(0, width - NUMBERS + 1, NUMBERS):
@@ -30,7 +30,7 @@ def gather(target: Array, source: Array, rest: Array | None, rows: Array) -> Non
 
 @kernel
 def prefetch(matrix: Array | None, rows: Array) -> None:
-    """Ask for these rows, and do not wait for them."""
+    """Start loading these rows into the cache, without waiting for them."""
     if matrix is not None:
         for row in rows:
             for column in range(0, matrix.shape[1], LINE // matrix.itemsize):
@@ -39,6 +39,7 @@ def prefetch(matrix: Array | None, rows: Array) -> None:
 
 @instruction
 def _copy_line(_: Any, target: Any, source: Any, rest: Any, n: Any, row: Any, column: Any) -> Any:
+    """Copy 16 numbers from `column` on, from source[row] + rest[row] to target[n]."""
     from llvmlite import ir
     from numba import types
 

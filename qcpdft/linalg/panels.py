@@ -1,6 +1,7 @@
-"""Products with a symmetric matrix L + Lᵀ, of which the slabs of L are kept.
+"""Products with a symmetric matrix L + Lᵀ, where L is stored as panels.
 
-A slab is some rows of L, up to their last column on the diagonal. Its square end holds half of the matrix there.
+A panel is a range of rows of L, with the columns up to the end of its diagonal block. That square block holds half
+of the symmetric matrix's elements there.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ _TASK_ELEMENTS = 2**19
 
 
 def symmetric_product(pool: Pool, panels: Sequence[Any], vectors: Array) -> Array:
-    """For `vectors` (k, …), in their precision. A slab may be anything that gives its rows by slicing."""
+    """Multiply `vectors` (k, …) by the matrix, in their precision. A panel may be anything that can be sliced by rows."""
     flat = np.ascontiguousarray(vectors).reshape(len(vectors), -1)
 
     def share(own: range) -> Array:
@@ -33,7 +34,7 @@ def symmetric_product(pool: Pool, panels: Sequence[Any], vectors: Array) -> Arra
 
 @kernel
 def _add_panel_product(results: Array, panel: Array, vectors: Array) -> None:
-    """The slab and its transpose in one pass through memory, which sets the pace; four rows share each store."""
+    """Add the products with a panel and its transpose in one pass through memory. Four rows share each store."""
     count, stop = panel.shape
     start, sums, weights = stop - count, np.empty(4, panel.dtype), np.empty(4, panel.dtype)
     for row in range(0, count, 4):

@@ -1,7 +1,7 @@
-"""Matrix products for kernels, where the factors are thin or fit in the cache.
+"""Matrix products whose factors are thin or fit in the cache.
 
-BLAS first repacks both factors, which for such matrices takes as long as the arithmetic, and it cannot pick rows. Here
-`rows` may be None, for all of them.
+BLAS first repacks both factors, which for such matrices takes as long as the arithmetic, and it cannot select rows.
+Wherever a function here takes `rows`, None selects all of them.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ _RUN_REGISTERS = 64  # of each row at a time, so that a tile's rows stay in the 
 
 @kernel
 def small_product(out: Array, left: Array, right: Array, rows: Array | None) -> None:
-    """out[:] = left @ right[rows]. Each row of `out` and of `right` must be contiguous."""
+    """Set out[:] = left @ right[rows]. Each row of `out` and of `right` must be contiguous."""
     (count, width), (lanes, most) = out.shape, tile_shape(out)
     if width < lanes:
         for i in range(count):
@@ -45,7 +45,7 @@ def small_product(out: Array, left: Array, right: Array, rows: Array | None) -> 
 
 @kernel
 def add_row_products(out: Array, left: Array, right: Array, rows: Array | None) -> None:
-    """out += left[rows] @ right.T. Each row of `left` and of `right` must be contiguous; `out` may be more precise."""
+    """Add left[rows] @ right.T to `out`, which may be more precise. Rows of `left` and `right` must be contiguous."""
     (count, width), depth, (lanes, columns) = out.shape, left.shape[1], tile_shape(left)
     if depth < lanes:
         for i in range(count):
@@ -60,13 +60,14 @@ def add_row_products(out: Array, left: Array, right: Array, rows: Array | None) 
 
 
 def aligned(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
-    """An empty array that starts with a line of the cache, for a load across two lines costs double."""
+    """Return an empty array that starts on a cache line. A load across two lines costs twice as much."""
     size = prod(shape) * np.dtype(dtype).itemsize
     room = np.empty(size + LINE, np.uint8)
     return np.ndarray(shape, dtype, room, -addressof(c_char.from_buffer(room.data)) % LINE)
 
 
 def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
+    """Copy an array into aligned memory of the given type."""
     copy = aligned(array.shape, dtype)
     copy[:] = array
     return copy
@@ -74,7 +75,7 @@ def aligned_copy(array: Array, dtype: DTypeLike) -> Array:
 
 @kernel
 def aligned_like(model: Array, count: int) -> Array:
-    """`aligned`, for kernels: `count` numbers of the model's type."""
+    """Return `count` aligned, uninitialized numbers of the model's type. Unlike `aligned`, it works in kernels."""
     room = np.empty(count + NUMBERS, model.dtype)
     start = -np.intp(room.ctypes.data) % LINE // room.itemsize
     return room[start : start + count]
@@ -82,7 +83,7 @@ def aligned_like(model: Array, count: int) -> Array:
 
 @kernel
 def in_whole_lines(matrix: Array) -> Array:
-    """A copy whose every row is aligned, by columns of zeros at its end."""
+    """Copy a matrix, and pad it with columns of zeros so that every row starts on a cache line."""
     (rows, width), padded = matrix.shape, matrix.shape[1] + -matrix.shape[1] % NUMBERS
     copy = aligned_like(matrix, rows * padded).reshape(rows, padded)
     for i in range(rows):
@@ -92,7 +93,7 @@ def in_whole_lines(matrix: Array) -> Array:
 
 
 def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array:
-    """left @ right, outside kernels. Further axes of `right` are kept."""
+    """Return left @ right, by BLAS or by tiles, whichever suits the shapes. Further axes of `right` are kept."""
     dtype = np.result_type(left, right)
     result = aligned((len(left), *right.shape[1:]), dtype) if out is None else out
     out, right = _as_matrix(result), _as_matrix(right)
@@ -104,7 +105,7 @@ def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array
 
 
 def row_products(left: Array, right: Array) -> Array:
-    """left @ right.T in double precision, outside kernels. Further axes of both are summed over."""
+    """Return left @ right.T in double precision. Further axes of both factors are summed over."""
     dtype, out = np.result_type(left, right), np.zeros((len(left), len(right)))
     product = _for_any_layout(_whole_row_products, out.dtype, dtype)
     product(out, _rows(_as_matrix(left), dtype), _rows(_as_matrix(right), dtype))
@@ -112,7 +113,7 @@ def row_products(left: Array, right: Array) -> Array:
 
 
 def _repacking_pays(left: Array, right: Array) -> bool:
-    """Narrow tiles read the factors many times, a line at a time, which is slow once they exceed the cache."""
+    """Tell whether BLAS is faster. Narrow tiles read the factors many times, which is slow beyond the cache."""
     return len(left) >= 8 * HEIGHT and left.nbytes + right.nbytes > _IN_CACHE and tile_bytes() <= LINE
 
 
@@ -121,11 +122,13 @@ def _as_matrix(array: Array) -> Array:
 
 
 def _rows(matrix: Array, dtype: np.dtype) -> Array:
+    """Return the matrix with contiguous rows of this type, copying it only if necessary."""
     return matrix if (matrix.dtype, matrix.strides[1]) == (dtype, dtype.itemsize) else matrix.astype(dtype, order="C")
 
 
 @cache
 def _for_any_layout(function: Callable[..., None], result: np.dtype, factors: np.dtype) -> kernel[..., None]:
+    """Compile a product once for all strides of its factors."""
     factor = f"Array({factors}, 2, 'A', readonly=True)"
     return kernel(function, f"void({result}[:, :], {factor}, {factor})")
 

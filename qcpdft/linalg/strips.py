@@ -15,7 +15,7 @@ _READING = 8  # multiplications that cost as much as to fetch a number
 
 
 def product_in_strips(pool: Pool, left: Array, right: Array) -> Array:
-    """``np.tensordot(left, right, 1)``, in strips across the longer side of the result."""
+    """Return ``np.tensordot(left, right, 1)``. The threads share strips across the longer side of the result."""
     outer, inner = (left.shape[:-1], right.shape[1:]), len(right)
     rows, columns = map(prod, outer)
     left, right = left.reshape(rows, inner), right.reshape(inner, columns)

@@ -20,7 +20,7 @@ HEIGHT = 6  # rows of a tile
 
 @cache
 def _registers() -> tuple[int, int]:
-    """The bits in one, and how many of them make a row of a tile that leaves a few to spare."""
+    """Return the bits in a vector register, and the registers in one row of a tile, chosen to leave a few free."""
     from numba.core.registry import cpu_target
 
     features = cpu_target.target_context.codegen().magic_tuple()[2]
@@ -28,13 +28,13 @@ def _registers() -> tuple[int, int]:
 
 
 def tile_bytes() -> int:
-    """Of one row of a tile."""
+    """Return the size of one row of a tile in bytes."""
     return prod(_registers()) // 8
 
 
 @instruction
 def tile_shape(_: Any, array: Any) -> Any:
-    """How many of the array's numbers a register holds, and the most registers in a row of a tile."""
+    """Return how many of the array's numbers a register holds, and the most registers in one row of a tile."""
     from numba import types
 
     shape, kind = (_registers()[0] // array.dtype.bitwidth, _registers()[1]), types.UniTuple(types.intp, 2)
@@ -43,7 +43,7 @@ def tile_shape(_: Any, array: Any) -> Any:
 
 @instruction
 def fill_tile(_: Any, out: Any, left: Any, right: Any, rows: Any, i: Any, j: Any, registers: Any) -> Any:
-    """Of left @ right[rows], from out[i, j] on. The columns must be there; rows that are not are left out."""
+    """Store one tile of left @ right[rows], from out[i, j] on. All its columns must exist; missing rows are skipped."""
     from numba import types
 
     assert out.dtype == left.dtype == right.dtype
@@ -52,7 +52,9 @@ def fill_tile(_: Any, out: Any, left: Any, right: Any, rows: Any, i: Any, j: Any
 
 @instruction
 def add_tile(_: Any, out: Any, left: Any, right: Any, rows: Any, i: Any, j: Any, start: Any, stop: Any) -> Any:
-    """Of left[rows, start:stop] @ right[:, start:stop].T, from out[i, j] on. `stop` is at least one register."""
+    """Add one tile of left[rows, start:stop] @ right[:, start:stop].T, from out[i, j] on. `stop` is at least a
+    register.
+    """
     from numba import types
 
     assert left.dtype == right.dtype
@@ -64,6 +66,7 @@ def _generate(write: Any, context: Any, builder: Any, signature: Any, values: An
 
 
 def _fill_any_tile(w: _Writer, b: Any, i: Any, j: Any, registers: Any) -> None:
+    """Emit a branch for each height and width of a tile."""
     is_low = b.icmp_signed("<=", b.sub(w.out_shape[0], i), i.type(HEIGHT // 2))
     for low, count in product((0, 1), range(1, _registers()[1] + 1)):
         matches = b.and_(b.icmp_signed("==", is_low, is_low.type(low)), b.icmp_signed("==", registers, i.type(count)))
@@ -104,7 +107,7 @@ def _add_tile(w: _Writer, b: Any, i: Any, j: Any, start: Any, stop: Any) -> None
 
 
 class _Writer:
-    """The few LLVM phrases that the two loops need, over the arrays out, left, right and rows."""
+    """Emits the few LLVM constructs that the two loops need, over the arrays out, left, right and rows."""
 
     def __init__(self, context: Any, builder: Any, kinds: Any, values: Any) -> None:
         from llvmlite import ir
@@ -133,14 +136,14 @@ class _Writer:
         return self._b.load(self.at("rows", k)) if "rows" in self._arrays else k
 
     def indices(self, first: Any, count: int, axis: int) -> list[Any]:
-        """Along an axis of `out`. Its last index stands for those beyond it."""
+        """Return `count` indices along an axis of `out`, from `first` on. Those beyond the end repeat the last one."""
         b, last = self._b, self._b.sub(self.out_shape[axis], first.type(1))
         wanted = [b.add(first, first.type(k)) for k in range(count)]
         return [b.select(b.icmp_signed("<", each, last), each, last) for each in wanted]
 
     @contextmanager
     def loop(self, start: Any, stop: Any, step: int) -> Iterator[Any]:
-        """Not to be unrolled: two rounds at once need more registers than are left, and a sum would go to memory."""
+        """Emit a loop that is not unrolled. Two iterations at once would need more registers than are free."""
         with self._tools.for_range_slice(self._b, start, stop, start.type(step)) as (index, _):
             yield index
             body, module = self._b.basic_block, self._b.module

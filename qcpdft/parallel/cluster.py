@@ -26,7 +26,7 @@ class Place:
 
 @contextmanager
 def cluster_client() -> Iterator[Any]:
-    """The active `distributed.Client`, or one for Dask's scheduler-address, or None."""
+    """Yield the active `distributed.Client`, or else one for Dask's scheduler-address, or else None."""
     address = dask.config.get("scheduler-address", None)
     if not address and "distributed" not in sys.modules:
         yield None
@@ -48,7 +48,7 @@ def cluster_client() -> Iterator[Any]:
 
 
 def cluster_places(client: Any) -> tuple[Place, ...]:
-    """Waits until there is at least one."""
+    """List the threads of the cluster's workers. If there is no worker yet, warn and wait for one."""
     while not (workers := client.scheduler_info(n_workers=-1)["workers"]):
         demand = client.submit(int, pure=False)  # an adaptive cluster starts workers only for tasks
         try:
@@ -65,7 +65,7 @@ def cluster_places(client: Any) -> tuple[Place, ...]:
 
 
 def check_installations(client: Any) -> None:
-    """The scheduler unpickles every task graph, so it needs qcpdft as the workers do."""
+    """Raise ResourceError if a worker lacks qcpdft, or the scheduler does, which unpickles every task graph."""
     on_workers = client.run(find_spec, "qcpdft", on_error="ignore")  # one that dies meanwhile is no obstacle
     lacking = [f"the worker {address}" for address, found in sorted(on_workers.items()) if found is None]
     if client.run_on_scheduler(find_spec, "qcpdft") is None:
@@ -79,7 +79,7 @@ def check_installations(client: Any) -> None:
 
 
 def reaches_workers(client: Any) -> bool:
-    """Then results need no detour. A scheduler in this process, as dask-jobqueue's is, proves it."""
+    """Tell whether results can come straight from the workers. They can if the scheduler is in this process."""
     from distributed import Scheduler
 
     return bool(client.direct_to_workers) or isinstance(getattr(client.cluster, "scheduler", None), Scheduler)

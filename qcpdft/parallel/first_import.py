@@ -19,7 +19,7 @@ _AT_REGISTRATION = {name: os.environ.get(name) for name in _VARIABLES}
 
 
 def load_threaded_libraries() -> None:
-    """To be called before QCEngine sets the variables for a job."""
+    """Import the threaded libraries with the user's settings. Call this before QCEngine sets them for a job."""
     if _LOADER in sys.modules:
         return
     if not _is_within_procedure():
@@ -36,6 +36,6 @@ def load_threaded_libraries() -> None:
 
 
 def _is_within_procedure() -> bool:
-    """One of QCEngine's procedures, such as 'geometric', has set the variables before its first job."""
+    """Tell whether a QCEngine procedure, such as 'geometric', is running. It has then set the variables already."""
     modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
     return any(name.startswith("qcengine.procedures") for name in modules)

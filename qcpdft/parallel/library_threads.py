@@ -20,7 +20,7 @@ Counts = list[tuple[Any, int]]  # threadpoolctl's controllers, each with a numbe
 
 @cache
 def _blas_libraries(per_thread: bool) -> list[Any]:
-    """Those whose thread count belongs to the calling thread, or those whose count belongs to the process."""
+    """List the BLAS libraries whose thread count is per thread, or else those whose count is per process."""
     libraries = ThreadpoolController().select(user_api="blas").lib_controllers
     return [library for library in libraries if _counts_per_thread(library) == per_thread]
 
@@ -30,7 +30,7 @@ def _counts_per_thread(library: Any) -> bool:
 
 
 def _set_counts(counts: Counts) -> Counts:
-    """Returns the counts that were replaced."""
+    """Set the thread counts, and return the ones that they replace."""
     before = [(library, library.num_threads) for library, _ in counts]
     for library, count in counts:
         library.set_num_threads(count)
@@ -38,7 +38,7 @@ def _set_counts(counts: Counts) -> Counts:
 
 
 def _set_process_counts(counts: Counts) -> Counts:
-    """threadpoolctl obeys only the thread that set OpenBLAS first, but jobs begin and end on any thread."""
+    """Set the counts from any thread. By default threadpoolctl obeys only the thread that first set OpenBLAS."""
     OpenBLASController.clear_controlling_thread(force=True)
     before = _set_counts(counts)
     OpenBLASController.clear_controlling_thread()
@@ -71,7 +71,7 @@ _PROCESS_LIMIT = _ProcessLimit()
 
 @contextmanager
 def single_threaded_libraries() -> Iterator[None]:
-    """The counts of OpenMP and MKL belong to the calling thread, so every thread that computes needs this."""
+    """Hold BLAS and OpenMP to one thread. OpenMP and MKL count per thread, so every computing thread needs this."""
     with _PROCESS_LIMIT, lib.with_omp_threads(1):
         before = _set_counts([(library, 1) for library in _blas_libraries(per_thread=True)])
         try:
@@ -81,6 +81,6 @@ def single_threaded_libraries() -> Iterator[None]:
 
 
 def limit_this_thread() -> None:
-    """For a thread that lives only within `single_threaded_libraries`, and so has nothing to restore."""
+    """Hold the libraries to one thread for good, on a thread that ends within `single_threaded_libraries`."""
     lib.num_threads(1)
     _set_counts([(library, 1) for library in _blas_libraries(per_thread=True)])

@@ -1,7 +1,7 @@
 """Let the process reuse the memory of temporary arrays.
 
-The GNU C library hands freed memory back early, above all in threads and in Dask's workers, and then maps it afresh.
-The page faults can cost half as much again as our arithmetic, and threads take them in turns.
+The GNU C library returns freed memory to the system early, above all on threads, and then maps it again at the cost
+of page faults. Its settings apply to the whole process and cannot be undone, so only the command line changes them.
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ _LARGEST_REUSED = 2**25  # bytes; where the library's own threshold ends up when
 
 @cache
 def reuse_freed_memory() -> None:
+    """Raise the thresholds of glibc's allocator, unless the user has set MALLOC_MMAP_THRESHOLD_."""
     if "MALLOC_MMAP_THRESHOLD_" not in os.environ and platform.libc_ver()[0] == "glibc":
         library = ctypes.CDLL(None)
         library.mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED)

@@ -23,10 +23,10 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 
 class kernel(Generic[Arguments, Result]):
-    """A decorator. Numba is imported at the first call, so that a job which is refused never pays for it."""
+    """A decorator that compiles a function. Numba is imported at the first call, so a refused job never waits for it."""
 
     def __init__(self, function: Callable[Arguments, Result], *signatures: str) -> None:
-        """Given `signatures`, it is compiled for these alone, and not again for each layout of its arrays."""
+        """If `signatures` are given, compile for these alone, and not again for each memory layout of the arrays."""
         self._function, self._signatures = function, signatures
         self._digest = _source_digest(function)  # now, since the files may change while the process runs
         self.__doc__ = function.__doc__
@@ -36,7 +36,7 @@ class kernel(Generic[Arguments, Result]):
 
     @property
     def _numba_type_(self) -> Any:
-        """How Numba learns what this is, when one kernel calls another."""
+        """The type that Numba looks up when one kernel calls another."""
         return self._compiled._numba_type_
 
     @lazy
@@ -69,7 +69,7 @@ class instruction(kernel[..., Any]):
 
 
 def _source_digest(function: Callable[..., Any]) -> str | None:
-    """Of all that ends up in its code: its file, and the numbers, tuples and kernels that the file imports."""
+    """Hash all that enters a kernel's code: its file, and the numbers, tuples and kernels that the file imports."""
     try:
         parts = [Path(inspect.getfile(function)).read_bytes(), sorted(_OPTIONS["fastmath"]), _OPTIONS["error_model"]]
     except OSError:

@@ -13,7 +13,7 @@ from qcengine.exceptions import InputError
 
 
 def check_writable(path: str | Path) -> None:
-    """Fail now, not after the calculation. Only a trial tells of a full disk or a read-only file system."""
+    """Raise InputError now if `path` cannot be written. Only a trial write reveals a full or read-only disk."""
     target = Path(os.path.realpath(path))
     try:
         if target.is_dir() or str(path).endswith("/"):
@@ -28,12 +28,12 @@ def check_writable(path: str | Path) -> None:
 
 
 def is_stream(path: str | Path) -> bool:
-    """Is it a device or a pipe, which is written to and never replaced?"""
+    """Tell whether `path` is a device or a pipe, which must be written to and never replaced."""
     return Path(path).exists() and not Path(path).is_file()
 
 
 def write_atomically(path: str | Path, content: str | bytes) -> None:
-    """A failure raises an ``OSError`` that names `path`, and leaves the old file as it was."""
+    """Replace a file in one step. A failure raises an ``OSError`` that names `path`, and leaves the old file."""
     data = content.encode() if isinstance(content, str) else content
     try:
         if is_stream(path):
@@ -47,7 +47,7 @@ def write_atomically(path: str | Path, content: str | bytes) -> None:
 
 
 def cannot_write(error: OSError) -> str:
-    """A failure of `write_atomically`, as a sentence."""
+    """Describe a failure of `write_atomically` in one sentence."""
     return f"Cannot write '{error.filename}': {error.strerror}."
 
 
@@ -80,7 +80,7 @@ def locked(path: Path) -> Iterator[None]:
 
 @contextmanager
 def _partial_file(target: Path, data: bytes) -> Iterator[Path]:
-    """A hidden file beside `target`, with `data` on the disk. It is gone afterwards."""
+    """Write `data` to disk in a hidden file beside `target`, and remove that file afterwards."""
     partial = target.with_name(f".qcpdft-{secrets.token_hex(8)}.partial")
     try:
         with partial.open("xb") as file:

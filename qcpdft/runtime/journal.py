@@ -19,20 +19,24 @@ LOGGER.addHandler(logging.NullHandler())
 
 @dataclass
 class Journal:
+    """The log lines, warnings, iteration counts and stage timings of one job."""
+
     lines: list[str] = field(default_factory=list)
     warnings: list[ResultWarning] = field(default_factory=list)
     iterations: Counter[str] = field(default_factory=Counter)
     timings: dict[str, float] = field(default_factory=dict)
 
     def write(self, line: str = "") -> None:
+        """Add a line to the job's log, and send it to the logger."""
         self.lines.append(line)
         LOGGER.debug(line)
 
     def progress(self, line: str) -> None:
-        """For those who watch; the log does not keep it."""
+        """Send a line to the logger without keeping it in the job's log."""
         LOGGER.debug(line)
 
     def warn(self, kind: WarningKind, message: str) -> None:
+        """Record a warning and write it to the log, unless the same one was given before."""
         if (kind, message) not in self.warnings:
             self.warnings.append(ResultWarning(kind, message))
             self.write(f"WARNING: {message}")

@@ -25,7 +25,7 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 class KernelCache(FunctionCache):
-    """Within the folder that Numba chooses: ``NUMBA_CACHE_DIR``, else ``__pycache__``, else the user's cache."""
+    """A cache in the folder that Numba chooses: ``NUMBA_CACHE_DIR``, else ``__pycache__``, else the user's cache."""
 
     def __init__(self, function: Callable[..., Any], source_digest: str) -> None:
         super().__init__(function)
@@ -38,10 +38,12 @@ class KernelCache(FunctionCache):
 
 @dataclass(frozen=True)
 class _Files:
+    """The compiled versions of one kernel, each in a file that starts with its checksum."""
+
     folder: Path
 
     def load(self, key: Any) -> Any:
-        """None if it must be compiled."""
+        """Return the cached code, or None if it is missing or damaged."""
         try:
             stored = self._path(key).read_bytes()
         except OSError:

@@ -1,4 +1,4 @@
-"""The memory beyond which this process is killed. QCEngine's default knows only the machine's."""
+"""Find the memory limit that a control group or Slurm sets. QCEngine's default knows only the machine's memory."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _USABLE = 0.9  # as QCEngine takes of a machine
 
 @contextmanager
 def within_memory_limit(config: TaskConfig, journal: Journal) -> Iterator[TaskConfig]:
-    """The configuration, with no more memory than a control group or Slurm allows."""
+    """Yield the configuration with its memory lowered to what a control group or Slurm allows."""
     limit, source = memory_limit()
     allowed, usable = limit / 2**30, _USABLE * limit / 2**30
     is_default = config.memory > usable and config.memory == get_config().memory
@@ -37,12 +37,12 @@ def within_memory_limit(config: TaskConfig, journal: Journal) -> Iterator[TaskCo
 
 
 def memory_limit() -> tuple[float, str]:
-    """The lowest limit in bytes, and the name of what sets it. Without one it is infinite."""
+    """Return the lowest limit in bytes, and the name of what sets it. Without a limit it is infinite."""
     return min([*_control_groups(), *_slurm()], default=(float("inf"), ""))
 
 
 def is_in_memory(directory: str) -> bool:
-    """Whether the directory's files take memory, and so count against the limit."""
+    """Tell whether the directory is on a RAM disk, whose files count against the limit."""
     path = Path(directory).resolve()
     mounts = [line.split() for line in _text(_ROOT / "proc/self/mounts").splitlines()]
     kinds = {Path(mount[1].replace(r"\040", " ")): mount[2] for mount in mounts}  # a later mount hides an earlier one
@@ -51,7 +51,7 @@ def is_in_memory(directory: str) -> bool:
 
 
 def _control_groups() -> Iterator[tuple[float, str]]:
-    """Of either version. The limits of a group's parents hold too, and a container sees its own group as the root."""
+    """Yield the limits of cgroup v1 and v2. Parents' limits apply too, and a container's group is the root."""
     for line in _text(_ROOT / "proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
         if controllers and "memory" not in controllers.split(","):
@@ -64,9 +64,11 @@ def _control_groups() -> Iterator[tuple[float, str]]:
 
 
 def _slurm() -> Iterator[tuple[float, str]]:
-    """Some sites enforce these without a control group. They are in MiB, and 0 means the whole node.
+    """Yield Slurm's limit, which some sites enforce without a control group. Its variables are in MiB; 0 means no
+    limit.
 
-    A job that another has submitted inherits that one's variable beside its own. The larger never refuses wrongly.
+    A job that was submitted by another inherits that job's variable beside its own. Taking the larger never refuses
+    a job wrongly.
     """
     per_node, per_cpu, cpus = (
         int(value) if (value := os.environ.get(f"SLURM_{name}", "")).isdigit() else 0

@@ -13,6 +13,8 @@ from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace
 
 @dataclass(frozen=True)
 class Eigenpairs:
+    """The k lowest eigenvalues and eigenvectors that were found, and the number of operator products spent."""
+
     values: Array  # (k,)
     vectors: Array  # (k, size)
     residuals: Array  # (k, size): (A − λ) x
@@ -27,9 +29,9 @@ def lowest_eigenpairs(
     tolerance: Callable[[float], float],
     max_iterations: int = 200,
 ) -> Eigenpairs:
-    """Refine `guesses` (at least `count` rows) until each residual is below tolerance(eigenvalue).
+    """Refine `guesses` (at least `count` rows) until each residual norm is below tolerance(eigenvalue).
 
-    The residuals are returned, for the caller to judge.
+    The iterations may also end unconverged. The residuals are returned, and the caller must check them.
     """
     space = Subspace(operator, guesses.shape[1], at_least=len(guesses) + 4 * count + 8)
     for guess in guesses:

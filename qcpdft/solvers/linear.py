@@ -15,12 +15,14 @@ from qcpdft.algebra import Array, norm
 from qcpdft.solvers.subspace import Operator, Preconditioner, Subspace
 
 ZERO_MODE = 3e-7  # smaller eigenvalues cannot be told from zero at a point converged to 1e-7
-BLURRED = 1e-5  # a rough operator cannot tell smaller eigenvalues from zero
-_ONE_ROUND = 1e-5  # of the residual: its errors would spoil any more
+SINGLE_PRECISION_ZERO = 1e-5  # single precision cannot tell smaller eigenvalues from zero
+_ONE_ROUND = 1e-5  # the most that one round may reduce the residual, given the errors of the cheap operator
 
 
 @dataclass(frozen=True)
 class LinearSolution:
+    """A solution of A x = b, with its residual norm and the number of operator products spent."""
+
     x: Array
     residual: float  # outside the null space
     unreachable: float  # the norm of b inside the null space
@@ -30,7 +32,7 @@ class LinearSolution:
 def conjugate_gradients(
     operator: Operator, preconditioner: Preconditioner, b: Array, tolerance: float, max_iterations: int
 ) -> LinearSolution:
-    """Stops at `tolerance` or `max_iterations`; the caller judges the residual."""
+    """Iterate until the residual norm is below `tolerance` or `max_iterations` is reached. The caller must check which."""
     space = Subspace(operator, len(b))
     x, residual, null_part = _iterate(space, preconditioner, b, tolerance, max_iterations)
     return LinearSolution(x, norm(residual), norm(null_part), space.products)
@@ -38,35 +40,37 @@ def conjugate_gradients(
 
 def refined(
     exact: Operator,
-    rough: Subspace,
+    approximate: Subspace,
     preconditioner: Preconditioner,
     b: Array,
     tolerance: float,
     max_iterations: int,
     guess: Array | None = None,
 ) -> LinearSolution:
-    """The same, with the products of a `rough` operator, whose subspace may come from other right-hand sides.
+    """Solve A x = b by iterative refinement: correct x with a cheap operator, and take residuals with the `exact` one.
 
-    The residual is that of the `exact` operator. So is that of a `guess`, which leaves the rough one little to do.
+    `approximate` is the subspace of the cheap operator, and may hold directions from other right-hand sides. A
+    `guess` is used if its residual is smaller than b. If refinement stalls, the solve starts again with the exact
+    operator alone.
     """
-    x, residual, start = np.zeros_like(b), b, rough.products
+    x, residual, start = np.zeros_like(b), b, approximate.products
     if guess is not None and norm(rest := b - exact(guess)) < norm(b):
         x, residual = guess, rest
-    while norm(residual) > tolerance and rough.products < start + max_iterations:
+    while norm(residual) > tolerance and approximate.products < start + max_iterations:
         before, target = norm(residual), max(0.9 * tolerance, _ONE_ROUND * norm(residual))
-        x = x + _iterate(rough, preconditioner, residual, target, start + max_iterations)[0]
+        x = x + _iterate(approximate, preconditioner, residual, target, start + max_iterations)[0]
         residual = b - exact(x)
-        left = start + max_iterations - rough.products
-        if left > 0 and (norm(residual) > 0.5 * before or np.abs(rough.eigen()[0]).min() < BLURRED):
+        left = start + max_iterations - approximate.products
+        if left > 0 and (norm(residual) > 0.5 * before or np.abs(approximate.eigen()[0]).min() < SINGLE_PRECISION_ZERO):
             afresh = conjugate_gradients(exact, preconditioner, b, tolerance, left)
-            return replace(afresh, products=afresh.products + rough.products - start)
-    return LinearSolution(x, norm(residual), 0.0, rough.products - start)
+            return replace(afresh, products=afresh.products + approximate.products - start)
+    return LinearSolution(x, norm(residual), 0.0, approximate.products - start)
 
 
 def _iterate(
     space: Subspace, preconditioner: Preconditioner, b: Array, tolerance: float, most_products: int
 ) -> tuple[Array, Array, Array]:
-    """x, the residual outside the null space, and the part of b inside it."""
+    """Grow the subspace, and return x, the residual outside the null space, and the part of b inside it."""
     is_growing = True
     while True:
         values, vectors = space.eigen()

@@ -15,12 +15,16 @@ _LEAST_CURVATURE = 2e-4  # or rounding errors along zero modes would feed on the
 
 
 class Nested:
-    """The `operator` need be right only among the `members`. Later calls profit from the directions of earlier ones."""
+    """A preconditioner that solves one block of the operator iteratively, and applies `simple` to the rest.
 
-    def __init__(self, operator: Operator, simple: Preconditioner, members: Array | slice, size: int) -> None:
+    The `operator` has to be right only among the parameters in `members`. The inner subspace is kept between calls,
+    so later calls need fewer products.
+    """
+
+    def __init__(self, operator: Operator, simple: Preconditioner, members: Array, size: int) -> None:
         self._simple, self._members = simple, members
         self._embedded = embedded = partial(_embedded, members, size)
-        self._space = Subspace(lambda x: operator(embedded(x))[members], len(np.empty(size)[members]))
+        self._space = Subspace(lambda x: operator(embedded(x))[members], len(members))
 
     def __call__(self, residual: Array, shift: float) -> Array:
         others = residual.copy()
@@ -28,7 +32,7 @@ class Nested:
         result, space, b = self._simple(others, shift) if others.any() else others, self._space, residual[self._members]
         for left in range(_MOST_PRODUCTS, -1, -1):
             values, vectors = space.eigen()
-            # Negative curvature counts as positive, so that no rounding error can lead off a ridge of symmetry.
+            # Negative curvature counts as positive, so that no rounding error can lead to a symmetry-broken solution.
             curvatures = np.maximum(np.abs(values), _LEAST_CURVATURE) + shift
             coefficients = vectors @ (vectors.T @ space.components(b) / curvatures)
             rest = space.outside(b - space.image(coefficients))
@@ -42,7 +46,8 @@ class Nested:
         return result
 
 
-def _embedded(members: Array | slice, size: int, x: Array) -> Array:
+def _embedded(members: Array, size: int, x: Array) -> Array:
+    """Return a vector of length `size` that holds x at `members` and zeros elsewhere."""
     whole = np.zeros(size)
     whole[members] = x
     return whole

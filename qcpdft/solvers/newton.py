@@ -1,4 +1,4 @@
-"""Newton's method with Hessian products on the fly: towards a minimum, or the nearest stationary point."""
+"""Matrix-free Newton methods: a trust-region search for a minimum, and plain steps to the nearest stationary point."""
 
 from __future__ import annotations
 
@@ -17,17 +17,19 @@ Report = Callable[[P, int], None]  # (new point, Hessian products spent on reach
 
 _START_RADIUS, _MAX_RADIUS, _MIN_RADIUS = 0.5, 1.0, 1e-8
 _ENERGY_NOISE = 1e-13  # relative
-_FAINT = 1e-8  # the gradient judges a smaller change, which the noise of a nearly dependent basis can hide
+_UNRESOLVED_CHANGE = 1e-8  # the gradient judges a smaller change, which the noise of a nearly dependent basis can hide
 _FAR = 2e-3  # from a larger gradient, a step gains little by the exact Hessian
 _SMALL_GAIN = 1e-4  # hartree
 _MAX_PRODUCTS, _MODEL_PRODUCTS = 120, 25  # for one step
 _CUBIC = 0.01  # hartree: the low end of third derivatives
 _NEGATIVE_CURVATURE = -2e-5
-_OFF_THE_RIDGE = 0.05  # a longer step along negative curvature needs a slope that is known
+_LONG_DESCENT = 0.05  # a longer step along negative curvature needs a slope that is known
 _SETTLED, _SETTLED_STEPS = 1e-7, 4  # a curvature that falls no more; rounding can keep the residual of a zero mode up
 
 
 class Curvature(NamedTuple):
+    """A Hessian, given by its products, and a preconditioner for it."""
+
     hessian: Operator
     precondition: Preconditioner
 
@@ -51,11 +53,14 @@ class Point(Protocol):
     def precondition(self, residual: Array, shift: float) -> Array: ...
 
     def moved(self: P, step: Array, relax: bool) -> P:
-        """The point after `step`. With `relax` it may lower the energy further by means of its own."""
+        """Return the point after `step`. With `relax`, the point may also lower its energy by means of its own."""
 
 
 def minimize(point: P, tolerance: float, max_iterations: int, report: Report[P], enough: float = 0.0) -> P:
-    """Trust-region steps until the gradient norm is below `tolerance` or `enough`; the caller judges the last point."""
+    """Take trust-region steps until the gradient norm is below `tolerance` or `enough`.
+
+    The last point is returned even if it is not converged, so the caller must check its gradient.
+    """
     radius, before, trusts_model = _START_RADIUS, 0.0, True
     for _ in range(max_iterations):
         aim = _aim(before, tolerance)
@@ -72,7 +77,7 @@ def minimize(point: P, tolerance: float, max_iterations: int, report: Report[P],
 
 
 def nearest_stationary(point: P, tolerance: float, max_iterations: int, report: Report[P]) -> P:
-    """Plain Newton steps, which stay with a saddle point where `minimize` would roll off it."""
+    """Take plain Newton steps, which converge to a nearby saddle point where `minimize` would leave it."""
     for _ in range(max_iterations):
         if norm(point.gradient) <= tolerance:
             break
@@ -84,7 +89,10 @@ def nearest_stationary(point: P, tolerance: float, max_iterations: int, report: 
 
 
 def step_off_saddle(point: P) -> tuple[P | None, int]:
-    """A point below the stationary `point`, or None at a minimum; and the Hessian products spent."""
+    """Test the stability of a stationary point.
+
+    Returns a lower point along the softest mode, or None at a minimum, and the number of Hessian products spent.
+    """
     exact = Curvature(point.hessian, point.precondition)
     first = point.model or exact
     # Seeded noise reaches every symmetry; preconditioning leaves mostly the soft modes in it.
@@ -107,7 +115,7 @@ def step_off_saddle(point: P) -> tuple[P | None, int]:
 
 
 def _softest_mode(curvature: Curvature, guess: Array, enough: float) -> Eigenpairs:
-    """The search ends early if the guess has a curvature above `enough`."""
+    """Find the lowest eigenpair of the Hessian. The search ends early if the guess has a curvature above `enough`."""
     values = [np.inf] * _SETTLED_STEPS
 
     def tolerance(value: float) -> float:
@@ -126,7 +134,9 @@ def _softest_mode(curvature: Curvature, guess: Array, enough: float) -> Eigenpai
 
 
 def _downhill(point: P, model: Curvature | None, radius: float, tolerance: float) -> tuple[P, float, int]:
-    """One accepted step, by the `model` if there is one: the new point, the next radius, and the products spent."""
+    """Take one accepted step, with the `model` Hessian if given. Returns the point, the next radius and the products
+    spent.
+    """
     curvature = model or Curvature(point.hessian, point.precondition)
     space = Subspace(curvature.hessian, len(point.gradient))
     limits = _step_accuracy(norm(point.gradient), tolerance), _MODEL_PRODUCTS if model else _MAX_PRODUCTS
@@ -135,7 +145,7 @@ def _downhill(point: P, model: Curvature | None, radius: float, tolerance: float
         step, predicted = _constrained_step(point.gradient, space, curvature.precondition, radius, *limits)
         trial = point.moved(step, relax=True)
         change = trial.energy - point.energy
-        if max(change, -predicted) < _FAINT and norm(trial.gradient) < 0.5 * norm(point.gradient):
+        if max(change, -predicted) < _UNRESOLVED_CHANGE and norm(trial.gradient) < 0.5 * norm(point.gradient):
             return trial, radius, space.products
         if change < noise:
             if -change < noise and norm(trial.gradient) > 0.5 * norm(point.gradient):
@@ -151,15 +161,20 @@ def _downhill(point: P, model: Curvature | None, radius: float, tolerance: float
 
 
 def _aim(gradient_norm: float, tolerance: float) -> float:
-    """What a step leaves lies along the soft modes, where it matters most; so it must be well inside.
+    """Return the gradient norm to aim for in a step that starts from `gradient_norm`.
 
-    Only a step from close by need not be, since rounding errors may allow no better.
+    The gradient that a step leaves lies along the soft modes, where it matters most, so it must be well below the
+    tolerance. A step from close by is exempt, because rounding errors may allow no better.
     """
     return 0.4 * tolerance if gradient_norm > 10 * tolerance else tolerance
 
 
 def _step_accuracy(gradient_norm: float, tolerance: float) -> float:
-    """Solve no better than the quadratic model holds, but finish when the end is in reach."""
+    """Return the residual norm to which the Newton equations are solved.
+
+    For a gradient norm g it is min(0.1, 3g) g. If that is near the tolerance, it is tightened so that this step is
+    the last.
+    """
     accuracy = gradient_norm * min(0.1, 3 * gradient_norm)
     return accuracy if accuracy > 30 * tolerance else 0.3 * _aim(gradient_norm, tolerance)
 
@@ -167,7 +182,7 @@ def _step_accuracy(gradient_norm: float, tolerance: float) -> float:
 def _constrained_step(
     gradient: Array, space: Subspace, precondition: Preconditioner, radius: float, accuracy: float, most_products: int
 ) -> tuple[Array, float]:
-    """Minimize the quadratic model within `radius`; returns the step and its predicted change."""
+    """Minimize the quadratic model within the trust `radius`. Returns the step and its predicted energy change."""
     # A shift that vanishes with the gradient keeps steps off zero modes, and convergence quadratic.
     least_shift = 0.05 * norm(gradient)
     if space.products == 0:
@@ -183,7 +198,7 @@ def _constrained_step(
         # A long step, or one that the radius holds back, leaves a gradient however well it is solved for.
         left_anyway = max(min(0.1 * norm(gradient), _CUBIC * norm(step) ** 2), 0.1 * (shift - least_shift) * norm(step))
         allowed = max(accuracy, left_anyway)
-        if values[0] < _NEGATIVE_CURVATURE and abs(x_ritz[0]) > _OFF_THE_RIDGE:
+        if values[0] < _NEGATIVE_CURVATURE and abs(x_ritz[0]) > _LONG_DESCENT:
             # A slope below the residual may be only an error of the solve, and rounding would choose the valley.
             allowed = min(allowed, 0.5 * abs(g_ritz[0]))
         predicted = float(g_ritz @ x_ritz + 0.5 * values @ x_ritz**2)
@@ -195,7 +210,7 @@ def _constrained_step(
 
 
 def _shift(curvatures: Array, gradient: Array, radius: float, least: float) -> float:
-    """The smallest μ that leaves every curvature at least `least` and the step within `radius`."""
+    """Return the smallest level shift that raises every curvature to `least` and keeps the step within `radius`."""
     shift = least + max(0.0, -curvatures[0])
     for _ in range(50):  # Newton's method on 1/|x(μ)|, which approaches from below
         step = gradient / (curvatures + shift)

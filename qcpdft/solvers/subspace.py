@@ -17,15 +17,16 @@ _KEPT_AT_RESTART = 8  # lowest Ritz vectors
 
 
 def capacity(size: int) -> int:
-    """How many directions of this length a subspace holds before it restarts."""
+    """Return how many directions of this length a subspace holds before it restarts."""
     return int(np.clip(2**23 // max(size, 1), 32, 160))
 
 
 @dataclass(frozen=True)
 class Split:
-    """An operator that is cheaper on a vector that is zero before `cut`, or from there on.
+    """An operator whose product is cheaper for a vector that is zero on one side of the index `cut`.
 
-    A subspace keeps the two parts of its directions apart, and takes in only the part that matters at the time.
+    A subspace keeps separate directions for the two sides, and each time adds only the side with the larger
+    residual.
     """
 
     operator: Operator
@@ -52,7 +53,7 @@ class _Part:
 
 
 class Subspace:
-    """Directions V, their images AV, and the small matrix VᵀAV."""
+    """Orthonormal directions V, their images AV under a symmetric operator, and the small matrix VᵀAV."""
 
     def __init__(self, operator: Operator, size: int, at_least: int = 0) -> None:
         self._operator = operator
@@ -65,35 +66,36 @@ class Subspace:
         self.products = 0
 
     def components(self, vector: Array) -> Array:
-        """Vᵀ vector."""
+        """Return Vᵀ vector, with shape (directions,)."""
         result = np.empty(self._count)
         for part in self._parts:
             result[part.members] = part.rows @ vector[part.span]
         return result
 
     def combined(self, coefficients: Array) -> Array:
-        """V c, for coefficients (…, directions)."""
+        """Return V c for coefficients c of shape (…, directions)."""
         return np.concatenate([coefficients[..., part.members] @ part.rows for part in self._parts], axis=-1)
 
     def image(self, coefficients: Array) -> Array:
-        """A V c."""
+        """Return A V c without a new operator product."""
         return coefficients @ self._images[: self._count]
 
     def outside(self, vector: Array) -> Array:
-        """Its part that is orthogonal to the subspace. That frees a residual of the operator's rounding errors too."""
+        """Project the subspace out of `vector`. For a residual, this also removes the operator's rounding errors."""
         return np.concatenate([part.outside(vector[part.span]) for part in self._parts])
 
     def leading(self, residual: Array) -> Array:
-        """The largest of its parts, which is the one to correct next."""
+        """For a `Split` operator, zero the smaller side of the residual. Otherwise return it unchanged."""
         span = max((part.span for part in self._parts), key=lambda span: norm(residual[span]))
         return np.pad(residual[span], (span.start, len(residual) - span.stop)) if len(self._parts) > 1 else residual
 
     def add(self, direction: Array) -> bool:
-        """Take in what is new in `direction`; False if nothing is."""
+        """Orthogonalize `direction` and add it; of a `Split`, only the larger side. Returns False if nothing is new."""
         parts = sorted(self._parts, key=lambda part: norm(direction[part.span]), reverse=True)
         return any(self._add(part, direction[part.span]) for part in parts)
 
     def add_whole(self, direction: Array) -> bool:
+        """Add `direction`, including both sides of a `Split`. Returns False if nothing is new."""
         return sum(self._add(part, direction[part.span]) for part in self._parts) > 0
 
     def _add(self, part: _Part, piece: Array) -> bool:
@@ -113,12 +115,12 @@ class Subspace:
         return True
 
     def eigen(self) -> tuple[Array, Array]:
-        """Ritz values in ascending order, and their vectors as columns over the directions."""
+        """Return the Ritz values in ascending order, and the Ritz vectors as columns of coefficients."""
         values, vectors = np.linalg.eigh(self._matrix[: self._count, : self._count])
         return values, vectors
 
     def make_room(self, keep: Array, needed: int = 1) -> None:
-        """If full, shrink to the combinations `keep` (directions, k) and the lowest Ritz vectors."""
+        """If the subspace is full, restart it with the combinations `keep` (directions, k) and the lowest Ritz vectors."""
         if self._count + needed < len(self._images):
             return
         wanted, kept = np.column_stack([keep, self.eigen()[1][:, :_KEPT_AT_RESTART]]), np.zeros((0, self._count))

@@ -69,7 +69,7 @@ def test_distant_pairs_have_no_rows():
 
 @settings(max_examples=30)
 @given(width=st.integers(1, 64), count=st.integers(0, 20), dtype=st.sampled_from([np.float32, np.float64]))
-def test_a_block_passes_over_its_small_rows_in_single_precision_only(width, count, dtype):
+def test_a_block_screens_its_small_rows_in_single_precision_only(width, count, dtype):
     pairs, random = shell_pairs(Workers(), MOL), np.random.default_rng(width)
     rows, norms = random.standard_normal((pairs.count, width)), random.choice([1, 1e-2, 1e-7, 1e-10], (pairs.count, 1))
     rows *= norms / np.linalg.norm(rows, axis=1, keepdims=True)
@@ -81,7 +81,7 @@ def test_a_block_passes_over_its_small_rows_in_single_precision_only(width, coun
     assert np.abs(block.half_transformed(pairs.neighbours, orbitals, 0.1) - expected).max(initial=0) < tolerance
 
 
-def test_the_hessian_stays_symmetric_whatever_rows_it_passes_over(monkeypatch):
+def test_the_hessian_stays_symmetric_whatever_rows_it_screens(monkeypatch):
     psi = wavefunction(fitted=True)
     x, y = (psi.joined(random_direction(psi.mo.rotations.sum(), k), np.zeros(psi.ci.shape)) for k in range(2))
     whole = x @ Hessian(psi)(y, np.float32)

@@ -130,7 +130,7 @@ def test_minimize_rolls_off_a_saddle_where_plain_newton_stays():
     assert newton.nearest_stationary(start, 1e-9, 50, lambda *_: None).position == pytest.approx([0, 0], abs=1e-8)
 
 
-def test_way_down_tells_a_saddle_from_a_minimum():
+def test_the_stability_check_tells_a_saddle_from_a_minimum():
     assert newton.step_off_saddle(DoubleWell(np.zeros(2)))[0].energy < 0.9
     assert newton.step_off_saddle(DoubleWell(np.array([1.0, 0.0])))[0] is None
 
@@ -174,7 +174,7 @@ def test_only_a_step_from_close_by_may_end_just_inside_the_tolerance(start, step
     assert (len(left), left[0]) == (steps, pytest.approx(0.7, rel=1e-3))
 
 
-def step_off_a_ridge(seed):
+def step_along_negative_curvature(seed):
     """Its length along a mode of negative curvature and no slope. An exact solve would give zero."""
     random = np.random.default_rng(seed)
     coupling = 0.003 * random.standard_normal((30, 30))
@@ -184,7 +184,7 @@ def step_off_a_ridge(seed):
     return abs(newton.minimize(start, 1e-9, 1, lambda *_: None).position @ modes[:, 0])
 
 
-def test_errors_of_the_solve_push_fewer_steps_off_a_ridge_if_its_slope_is_resolved(monkeypatch):
-    careful = sum(step_off_a_ridge(seed) > 0.1 for seed in range(100))
-    monkeypatch.setattr(newton, "_OFF_THE_RIDGE", np.inf)
-    assert careful < 0.7 * sum(step_off_a_ridge(seed) > 0.1 for seed in range(100))
+def test_errors_of_the_solve_push_fewer_steps_along_negative_curvature_if_its_slope_is_resolved(monkeypatch):
+    careful = sum(step_along_negative_curvature(seed) > 0.1 for seed in range(100))
+    monkeypatch.setattr(newton, "_LONG_DESCENT", np.inf)
+    assert careful < 0.7 * sum(step_along_negative_curvature(seed) > 0.1 for seed in range(100))

@@ -1,4 +1,7 @@
-"""Distant charges see a molecule as multipoles on its atoms, and it sees them as a Taylor series about each atom."""
+"""The multipole expansion for distant charges.
+
+The charges feel multipoles on the atoms, and the electrons feel a Taylor series of their potential about each atom.
+"""
 
 from __future__ import annotations
 
@@ -20,19 +23,19 @@ _TAIL = 30  # exp(−_TAIL) of a Gaussian counts as nothing
 
 @dataclass(frozen=True)
 class Shift:
-    """Of P Hermite Gaussians, each to its nearest atom."""
+    """The translation of P Hermite Gaussians, each to its nearest atom."""
 
     gaussians: Centres
     nuclei: Array  # (atoms, 3)
 
     @property
     def reach(self) -> float:
-        """How far from every atom a charge must be."""
+        """The distance from every atom beyond which the expansion is accurate."""
         lengths = np.linalg.norm(self._vectors, axis=0)
         return float(np.maximum(_SEPARATION * lengths, lengths + np.sqrt(_TAIL / self.gaussians.exponent)).max())
 
     def multipoles(self, densities: Array) -> Array:
-        """(d, P, t) → (d, atoms, orders)."""
+        """Convert d Hermite densities (d, P, t) into atomic multipoles (d, atoms, orders)."""
         shifted, result = (np.zeros((len(densities), len(at), len(self._powers))) for at in (self._atoms, self.nuclei))
         for t, places in enumerate(_places(densities.shape[2])):
             shifted[:, :, places] += densities[:, :, t, None] * self._powers[: len(places)].T
@@ -40,7 +43,9 @@ class Shift:
         return result
 
     def potential(self, series: Array, count: int) -> Array:
-        """The derivatives of a potential at the atoms, (atoms, orders) → the first `count` at the Gaussians, (P, t)."""
+        """Convert a potential's derivatives at the atoms (atoms, orders) into the first `count` at the Gaussians, (P,
+        t).
+        """
         result, own = np.zeros((len(self._atoms), count)), series.T[:, self._atoms]
         for t, places in enumerate(_places(count)):
             result[:, t] = np.einsum("sp,sp->p", own[places], self._powers[: len(places)])
@@ -56,7 +61,7 @@ class Shift:
 
     @lazy
     def _powers(self) -> Array:
-        """(orders, P): xˢ/s!."""
+        """The Taylor factors xˢ/s! of each translation, with shape (orders, P)."""
         exponents = np.arange(ORDER + 1)[:, None]
         x, y, z = self._vectors[:, None] ** exponents / factorial(exponents)
         s_x, s_y, s_z = hermite_orders(ORDER).T
@@ -64,6 +69,6 @@ class Shift:
 
 
 def _places(count: int) -> list[Array]:
-    """For each of the first orders t: where t + s stands, for every s that keeps the sum within the series."""
+    """For each of the first `count` orders t, list the index of t + s for every s that keeps it within the series."""
     totals = hermite_orders(ORDER).sum(axis=1)[:count].tolist()
     return [summed_orders(total, ORDER - total)[t] for t, total in enumerate(totals)]

@@ -32,9 +32,9 @@ class _Sites:
     workers: Workers
 
     def interact(self, others: Centres, degree: int, charges: Array, densities: Array, at_sites: Array) -> Array:
-        """Returns the charges' potential at `others`, and adds the densities' to `at_sites`.
+        """Return the charges' potential at `others`, and add the potential of d `densities` to `at_sites`.
 
-        That is (d, 1, K) for the potential, or (d, 3, K) for its slope, which takes one order more.
+        `at_sites` has shape (d, 1, K) for the potential, or (d, 3, K) for its gradient.
         """
         order = at_sites.shape[1] // 3
         sums, tables = summed_orders(order, degree)[order:], recursion(degree + order)
@@ -49,6 +49,8 @@ class _Sites:
 
 @dataclass(frozen=True)
 class ChargeIntegrals:
+    """The interaction of a molecule with K point or Gaussian charges, computed as it is needed."""
+
     mol: gto.Mole
     positions: Array  # (K, 3)
     exponents: Array  # (K,)
@@ -56,15 +58,15 @@ class ChargeIntegrals:
 
     @lazy
     def nuclear_potential(self) -> Array:
-        """(K,)."""
+        """The potential of the nuclei at the charges, with shape (K,)."""
         return sum((z * self._from_nucleus(atom)[0] for atom, z in self._nuclei), np.zeros(len(self.positions)))
 
     def electronic_potential(self, density: Array) -> Array:
-        """(K,): Σ D_μν (μν|k)."""
+        """Return Σ D_μν (μν|k), with shape (K,), for a density (N, N)."""
         return self._interact(np.zeros(len(self.positions)), self._pairs.folded(density)[None], 1)[1][0, 0]
 
     def matrix(self, charges: Array) -> Array:
-        """(N, N): Σ q_k (μν|k)."""
+        """Return Σ q_k (μν|k), with shape (N, N), for charges (K,)."""
         packed = np.zeros(self._pairs.count)
         potentials = self._interact(charges, np.zeros((0, len(packed))), 1)[0]
         for shape, rows, potential in zip(self._pairs.shapes, self._rows, potentials):
@@ -72,7 +74,7 @@ class ChargeIntegrals:
         return self._pairs.unfolded(packed)
 
     def gradients(self, charges: Array, densities: Array, overlaps: Array) -> Array:
-        """(d, atoms + K, 3): the derivative of E for d densities, with the nuclei weighted by `overlaps`."""
+        """Return the gradient (d, atoms + K, 3) of E for d densities. `overlaps` (d,) weight the nuclear terms."""
         result = np.zeros((len(densities), self.mol.natm + len(charges), 3))
         atoms, sites = result[:, : self.mol.natm], result[:, self.mol.natm :]
         packed = np.array([self._pairs.folded(density) for density in densities])
@@ -90,6 +92,8 @@ class ChargeIntegrals:
         return result
 
     def stored(self) -> StoredIntegrals:
+        """Compute all integrals (μν|k) and keep them in memory."""
+
         def block(run: tuple[Array, Centres]) -> tuple[Array, Array]:
             integrals = np.zeros((pairs.count, len(run[0])))
             for shape, own, shift in zip(pairs.shapes, rows, shifts):
@@ -102,7 +106,9 @@ class ChargeIntegrals:
         return StoredIntegrals(pairs, list(self.workers.local_map(block, runs)), self.workers)
 
     def _interact(self, charges: Array, packed: Array, components: int) -> tuple[list[Array], Array]:
-        """The charges' potential at each shape's products, (P, t); and that of densities (d, rows) at the sites."""
+        """Return the charges' potential (P, t) at each shape's products, and that of densities (d, rows) at the
+        charges.
+        """
         (near, far), at_sites = self._near_and_far, np.zeros((len(packed), components, len(charges)))
         hermite, potentials = [], []
         for shape, rows, shift in zip(self._pairs.shapes, self._rows, self._shifts):
@@ -117,7 +123,7 @@ class ChargeIntegrals:
         return potentials, at_sites
 
     def _from_nucleus(self, atom: int) -> tuple[Array, Array]:
-        """(A|k), (K,), and its derivative by the site, (K, 3)."""
+        """Return a unit nucleus's potential (A|k), (K,), and its derivative by the charge's position, (K, 3)."""
         separations = self.positions - self.mol.atom_coord(atom)
         distances = np.linalg.norm(separations, axis=1) + 1e-100
         potential, slope = smeared_coulomb(distances, np.sqrt(self.exponents))
@@ -145,7 +151,7 @@ class ChargeIntegrals:
 
     @lazy
     def _rows(self) -> list[Array]:
-        """By shape, (P, F): the packed rows that each product adds to."""
+        """For each shape, the packed rows (P, F) that each product adds to."""
         found = []
         for shape, first in zip(self._pairs.shapes, self._pairs.first_rows):
             counts, width = np.diff(shape.products.starts), shape.products.expansion.shape[2]
@@ -160,7 +166,7 @@ class ChargeIntegrals:
 
 @dataclass(frozen=True)
 class StoredIntegrals:
-    """The same potential and matrix, several times faster."""
+    """Stored integrals (μν|k). They give the potential and matrix of `ChargeIntegrals` several times faster."""
 
     pairs: ShellPairs
     blocks: list[tuple[Array, Array]]  # the numbers k of a run, and (μν|k) as (rows, run)
@@ -175,7 +181,7 @@ class StoredIntegrals:
 
 
 def smeared_coulomb(distances: Array, steepness: Array) -> tuple[Array, Array]:
-    """erf(ξ r) / r, and its derivative divided by r."""
+    """Return erf(ξ r) / r, and its derivative by r divided by r."""
     scaled = steepness * distances
     potential, bump = erf(scaled) / distances, 2 / np.sqrt(np.pi) * steepness * np.exp(-(scaled**2))
     return potential, (bump - potential) / distances**2

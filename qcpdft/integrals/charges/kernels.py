@@ -1,4 +1,4 @@
-"""Hermite Gaussians and spherical charges: the inner loops of `charges.py`."""
+"""The inner loops of the Coulomb interaction between Hermite Gaussians and spherical charges."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ RUN = 256  # charges in one call, at most, so that their integrals stay in the c
 
 
 class Centres(NamedTuple):
-    """Of Gaussians."""
+    """The exponents and positions of some Gaussians."""
 
     exponent: Array  # (count,)
     centre: Array  # (3, count)
@@ -25,9 +25,9 @@ class Centres(NamedTuple):
 def interact(
     products: Centres, sites: Centres, charges: Array, densities: Array, sums: Array, recursion: Recursion
 ) -> tuple[Array, Array]:
-    """Both ways at once: Σ_k (Pt|k) charges[k] as [P, t], and Σ_Pt densities[d, P, t] (P, t + x|k) as [d, x, k].
+    """Return Σ_k (Pt|k) charges[k] as [P, t], and Σ_Pt densities[d, P, t] (P, t + x|k) as [d, x, k].
 
-    `sums` (x, t) places t + x.
+    Both come from one evaluation of the integrals. `sums[x, t]` is the index of the order t + x.
     """
     count = len(sites.exponent)
     coulomb, work = np.empty((len(recursion.axis), RUN)), np.empty((len(recursion.counts) + 5, RUN))
@@ -55,7 +55,7 @@ def interact(
 def add_integrals(
     integrals: Array, rows: Array, expansion: Array, products: Centres, sites: Centres, recursion: Recursion
 ) -> None:
-    """integrals[rows[P, f], k] += Σ_t expansion[P, t, f] (Pt|k)."""
+    """Add Σ_t expansion[P, t, f] (Pt|k) to integrals[rows[P, f], k]."""
     coulomb, work = np.empty((len(recursion.axis), RUN)), np.empty((len(recursion.counts) + 5, RUN))
     for p in range(len(rows)):
         hermite_coulomb(coulomb, products, p, sites, 0, len(sites.exponent), recursion, work)

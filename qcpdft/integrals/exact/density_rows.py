@@ -15,13 +15,13 @@ from qcpdft.runtime.lazy import lazy
 
 @dataclass(frozen=True)
 class Factors:
-    """Γ of one density. The large arrays are built where they are used, not sent."""
+    """The factors of one AO two-body density Γ. They are large, so each process builds them for itself."""
 
     density: TwoBodyDensity
 
     @lazy
     def coulomb(self) -> tuple[Array, Array]:
-        """A and B, (r, function pairs), such that the Coulomb-like part of Γ is Aᵀ B."""
+        """Two matrices A and B, (r, function pairs), such that the Coulomb-like part of Γ is Aᵀ B."""
         density = self.density
         left, right = _ao_pairs(density, density.coulomb + density.mean_field)
         extended = density.orbitals[:, density.active_columns]
@@ -34,13 +34,16 @@ class Factors:
 
     @lazy
     def exchange(self) -> tuple[Array, Array]:
-        """A and B, (N, r, N), such that the exchange-like part of Γ is Σ_r (A_μrλ B_νrσ + A_μrσ B_νrλ)."""
+        """Two arrays A and B, (N, r, N), such that the exchange-like part of Γ is Σ_r (A_μrλ B_νrσ + A_μrσ B_νrλ)."""
         left, right = (factor.transpose(1, 0, 2) for factor in _ao_pairs(self.density, self.density.mean_field))
         return np.ascontiguousarray(-0.125 * np.hstack([left, right])), np.ascontiguousarray(np.hstack([right, left]))
 
 
 def density_rows(densities: list[Factors], mu: Array, nu: Array) -> tuple[Array, Array]:
-    """Γ with the symmetry of the integrals, [shell pair, k and μν, all function pairs], and each pair's largest."""
+    """Build the rows μν of Γ, with the permutational symmetry of the integrals.
+
+    Returns them as [shell pair, density and μν, all function pairs], with the largest element of each shell pair.
+    """
     nao = len(densities[0].density.orbitals)
     gamma, columns = np.empty((len(mu), len(densities), mu.shape[1], pair_count(nao))), pair_index(nao)[mu, nu]
     for k, factors in enumerate(densities):
@@ -53,7 +56,7 @@ def density_rows(densities: list[Factors], mu: Array, nu: Array) -> tuple[Array,
 
 @kernel
 def _add_exchange(gamma: Array, k: int, left: Array, right: Array, mu: Array, nu: Array) -> None:
-    """Two r at a time share each store; their number is even."""
+    """Add the exchange-like part of density k. The number of r is even, and two at a time share each store."""
     for pair in range(mu.shape[0]):
         for f in range(mu.shape[1]):
             a, b, start = left[mu[pair, f]], right[nu[pair, f]], 0
@@ -67,6 +70,7 @@ def _add_exchange(gamma: Array, k: int, left: Array, right: Array, mu: Array, nu
 
 
 def _ao_pairs(density: TwoBodyDensity, terms: tuple[tuple[Array, Array], ...]) -> tuple[Array, Array]:
+    """Return the two AO densities of each term, as two arrays (terms, N, N)."""
     left, right = map(np.array, zip(*terms))
     occupied = density.occupied
     return symmetrized(density.orbitals @ left @ occupied.T), occupied @ right @ occupied.T

@@ -32,7 +32,7 @@ _AT_ONCE = 3  # densities: more would not stay in the cache
 
 @dataclass(frozen=True)
 class _Pass:
-    """What every task shares."""
+    """The data that all tasks of one pass over the integrals share."""
 
     densities: list[Factors]
     products: list[PrimitivePairs]  # by shape, the largest of each first
@@ -41,9 +41,9 @@ class _Pass:
 
     @lazy
     def homes(self) -> list[Array]:
-        """By shape, (P,): the atom of a product that lies wholly on a dominant one, else −1.
+        """For each shape, the atom (P,) of each one-centre product on an atom that dominates the work, and else −1.
 
-        Integrals within one atom have no gradient, and around a heavy atom they would be most of the work.
+        One-centre integrals have no gradient and are skipped. Around a heavy atom they would be most of the work.
         """
         homes = [np.where(shape.atoms[:, 0] == shape.atoms[:, 1], shape.atoms[:, 0], -1) for shape in self.products]
         costs = [len(hermite_orders(shape.degree)) * shape.functions()[0].shape[1] for shape in self.products]
@@ -52,7 +52,7 @@ class _Pass:
 
     @lazy
     def kets(self) -> dict[int, list[tuple[int, Kets, Array]]]:
-        """For the bras of each home, by shape: the degree, the kets that they meet, and the sizes of those."""
+        """For the bras of each value of `homes`, the kets that they meet: each shape's degree, products and sizes."""
         nao, found = len(self.densities[0].density.orbitals), defaultdict(list)
         for home in np.union1d(np.concatenate(self.homes), -1).tolist():
             for shape, sizes, homes in zip(self.products, self.sizes, self.homes):
@@ -62,7 +62,7 @@ class _Pass:
 
 
 def exact_gradients(mol: gto.Mole, densities: Sequence[TwoBodyDensity], images: Array, workers: Workers) -> Array:
-    """(k, atoms, 3). The densities share the Hermite integrals, as further function pairs of the bra would."""
+    """Return the gradients (k, atoms, 3) of k densities, which share each evaluation of the Hermite integrals."""
     products, sizes = [], []
     for shape in primitive_pairs(mol):
         size = _sizes(shape)
@@ -76,7 +76,7 @@ def exact_gradients(mol: gto.Mole, densities: Sequence[TwoBodyDensity], images: 
 
 
 def derivative_integral_block(shared: _Pass, batch: tuple[int, Array]) -> Array:
-    """(k, atoms, 3): the share of some bra shell pairs of one shape, named by the rows of their products."""
+    """Return the contribution (k, atoms, 3) of one batch of bras: a shape's index and the rows of its products."""
     shape, rows = batch
     bra = shared.products[shape][rows]
     potential = _potential(shared, bra, shared.sizes[shape][rows], shared.homes[shape][rows[0]])
@@ -88,7 +88,7 @@ def derivative_integral_block(shared: _Pass, batch: tuple[int, Array]) -> Array:
 
 
 def _potential(shared: _Pass, bra: PrimitivePairs, sizes: Array, home: int) -> Array:
-    """[P, k, μν, t] = Σ_λσ (Pt|λσ) Γ_μνλσ, up to one order above the bra's own."""
+    """Return Σ_λσ (Pt|λσ) Γ_μνλσ as [P, k, μν, t], up to one Hermite order above the bra's own."""
     starts = np.flatnonzero(np.diff(bra.shell_pair, prepend=-1, append=-1))
     mu, nu = bra[starts[:-1]].functions()
     gamma, largest = density_rows(shared.densities, mu, nu)
@@ -104,7 +104,7 @@ def _potential(shared: _Pass, bra: PrimitivePairs, sizes: Array, home: int) -> A
 
 
 def _sizes(products: PrimitivePairs) -> Array:
-    """(P,): about the root of a product's Coulomb energy with itself, which bounds all its integrals."""
+    """Estimate each product's Schwarz bound (P,), which is the root of its Coulomb energy with itself."""
     powers = 0.25 + 0.5 * hermite_orders(products.degree).sum(axis=1)
     return (products.exponent ** powers[:, None] * np.abs(products.expansion()).max(axis=2)).sum(axis=0)
 
@@ -122,7 +122,7 @@ def _kets(products: PrimitivePairs, nao: int) -> Kets:
 
 
 def _batches(shared: _Pass) -> list[tuple[int, Array]]:
-    """Each of one shape and one home."""
+    """Divide the symmetry-unique bras into tasks, each with one shape and one value of `homes`."""
     batches = []
     for k, (shape, homes) in enumerate(zip(shared.products, shared.homes)):
         for home in np.unique(homes):

@@ -14,13 +14,15 @@ _RUN = 128  # kets at a time, so that their integrals stay in the cache
 
 
 class Gaussians(Protocol):
+    """Any set of P Gaussians."""
+
     @property
     def exponent(self) -> Array:
-        """(P,)."""
+        """The exponents, with shape (P,)."""
 
     @property
     def centre(self) -> Array:
-        """(3, P)."""
+        """The centres, with shape (3, P)."""
 
 
 class Bras(NamedTuple):
@@ -44,7 +46,7 @@ class Kets(NamedTuple):
 def add_potential(
     potential: Array, bras: Bras, kets: Kets, needed: Array, gamma: Array, sums: Array, recursion: Recursion
 ) -> None:
-    """potential[P, f, t] += Σ (Pt|λσ) Γ[B, f, λσ] over the first needed[P] kets. `sums` (U, T) places t + u."""
+    """Add Σ (Pt|λσ) Γ[B, f, λσ] over the first needed[P] kets to potential[P, f, t]. `sums[u, t]` indexes t + u."""
     charges = np.empty((gamma.shape[1], len(sums), _RUN))
     picked = np.zeros((3, _RUN))
     coulomb, work = np.empty((len(recursion.axis), _RUN)), np.empty((len(recursion.counts) + 5, _RUN))
@@ -62,7 +64,7 @@ def add_potential(
 
 @kernel
 def _hermite_charges(charges: Array, kets: Kets, gamma: Array, start: int, count: int, picked: Array) -> None:
-    """charges[f, u, q]: the density of the bra's function pair f, in the kets' Hermite Gaussians."""
+    """Set charges[f, u, q] to the density of the bra's function pair f, expanded in the kets' Hermite Gaussians."""
     total = len(kets.function_pairs)
     for f in range(len(gamma)):
         for g in range(0, total, 3):  # three function pairs share each store
@@ -82,7 +84,7 @@ def _hermite_charges(charges: Array, kets: Kets, gamma: Array, start: int, count
 def hermite_coulomb(
     coulomb: Array, bras: Gaussians, p: int, kets: Gaussians, start: int, count: int, recursion: Recursion, work: Array
 ) -> None:
-    """coulomb[t, q]: the derivatives of erf(√α r)/r between one bra and a run of kets."""
+    """Set coulomb[t, q] to the derivatives of erf(√α r)/r between the bra p and `count` kets from `start` on."""
     highest, table, step = len(recursion.counts) - 1, recursion.boys, recursion.boys_step
     r, alpha, scale, boys = work[:3], work[3], work[4], work[5:]
     for axis in range(3):
@@ -115,7 +117,7 @@ def hermite_coulomb(
 
 @kernel
 def _contract(potential: Array, coulomb: Array, charges: Array, sums: Array, count: int) -> None:
-    """Four orders t at a time share each load of a charge; T is padded to a multiple of four."""
+    """Contract integrals with charges. Four orders t share each load of a charge, so T is padded to a multiple of four."""
     whole = len(charges) - len(charges) % 3
     for t in range(0, sums.shape[1], 4):
         for f in range(0, whole, 3):
@@ -136,7 +138,7 @@ def _contract(potential: Array, coulomb: Array, charges: Array, sums: Array, cou
 
 @kernel
 def _contract_three(potential: Array, coulomb: Array, charges: Array, sums: Array, count: int, f: int, t: int) -> None:
-    """The same for three charges, which also share each load of an integral."""
+    """Contract four orders with three charges at once, with all twelve sums in registers."""
     a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = c0 = c1 = c2 = c3 = 0.0
     for u in range(len(sums)):
         t0, t1, t2, t3 = sums[u, t], sums[u, t + 1], sums[u, t + 2], sums[u, t + 3]

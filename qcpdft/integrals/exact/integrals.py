@@ -1,8 +1,8 @@
-"""Exact two-electron integrals, kept as slabs of a symmetric supermatrix.
+"""Exact two-electron integrals, stored as panels of a symmetric supermatrix.
 
-A supermatrix over packed pairs is L + Lᵀ. Slab m of L holds the rows (m, ν ≤ m) and every column whose
-indices are at most m; its square end, where the column also holds m, is halved. Two supermatrices are kept:
-(μν|λσ), and Raffenetti's (μν|λσ) − ¼ (μλ|νσ) − ¼ (μσ|νλ), which makes a mean field one matrix product.
+A supermatrix over packed pairs is L + Lᵀ. Panel m of L holds the rows (m, ν ≤ m) and every column whose indices are
+at most m; its diagonal block is halved. Two supermatrices are kept: (μν|λσ), and Raffenetti's (μν|λσ) − ¼ (μλ|νσ) −
+¼ (μσ|νλ), which makes a Fock build one matrix product.
 """
 
 from __future__ import annotations
@@ -24,20 +24,23 @@ from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.compiled import kernel
 
 _TASK_ELEMENTS = 2**21
-_PANEL = 16  # rows of a slab that are transposed at a time
+_TRANSPOSED_ROWS = 16  # rows of a panel that are transposed at a time
 
 
-def slab_sizes(nao: int) -> list[int]:
+def panel_sizes(nao: int) -> list[int]:
+    """Return the number of elements in each panel of one supermatrix."""
     return [(m + 1) * pair_count(m + 1) for m in range(nao)]
 
 
 class ExactIntegrals:
+    """The `Integrals` interface over stored four-index integrals."""
+
     def __init__(self, mol: gto.Mole, store: Store, workers: Workers) -> None:
         self._mol, self._workers, self._nao = mol, workers, mol.nao_nr()
-        self._tasks = grouped(slab_sizes(self._nao), _TASK_ELEMENTS)
-        # The mean-field slabs are read far more often, so they have the first claim on memory.
-        reserve = 0 if store.budget >= 16 * sum(slab_sizes(self._nao)) else store.budget
-        build = partial(_shell_slabs, ShellIntegrals(mol, "int2e"), mol.ao_loc_nr(), store, reserve)
+        self._tasks = grouped(panel_sizes(self._nao), _TASK_ELEMENTS)
+        # The mean-field panels are read far more often, so they are the first to stay in memory.
+        reserve = 0 if store.budget >= 16 * sum(panel_sizes(self._nao)) else store.budget
+        build = partial(_shell_panels, ShellIntegrals(mol, "int2e"), mol.ao_loc_nr(), store, reserve)
         by_shell = list(workers.local_map(build, range(mol.nbas)[::-1]))  # the largest first
         self._coulomb, self._mean_field = zip(*(panels for shell in by_shell[::-1] for panels in shell))
 
@@ -56,13 +59,14 @@ class ExactIntegrals:
         return self._apply(self._coulomb, density[None])[0]
 
     def _field_of(self, factor: Array) -> Array:
+        """Return the mean field G[C Cᵀ] of a factor C (N, k)."""
         density = factor @ factor.T
         return self._apply(self._mean_field, density[None])[0] if factor.size else density
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
         nao, n = active.shape
         half_tmlu, g_pair_tu = np.zeros((n, nao, nao, n)), np.zeros((pair_count(nao), n, n))
-        both = partial(_slab_coulomb_and_exchange, self._coulomb, np.ascontiguousarray(active))
+        both = partial(_panel_coulomb_and_exchange, self._coulomb, np.ascontiguousarray(active))
         for coulomb, exchange in self._workers.local_map(both, self._tasks):
             g_pair_tu[: len(coulomb)] += coulomb
             half_tmlu[:, : exchange.shape[1], : exchange.shape[1]] += exchange
@@ -106,15 +110,15 @@ class ExactIntegrals:
         return np.hstack([fields[0] @ core, fields[1] @ active])
 
     def _apply(self, panels: tuple[Stored, ...], densities: Array) -> Array:
-        """A supermatrix times symmetric densities, (k, N, N) → (k, N, N)."""
+        """Multiply symmetric densities (k, N, N) by a supermatrix, to give (k, N, N)."""
         packed = lib.pack_tril(densities) * pair_multiplicity(self._nao)
         return lib.unpack_tril(symmetric_product(self._workers, panels, packed))
 
 
-def _shell_slabs(
+def _shell_panels(
     integrals: ShellIntegrals, offsets: Array, store: Store, reserve: int, shell: int
 ) -> list[tuple[Stored, Stored]]:
-    """The slabs of both supermatrices for each function of one shell."""
+    """Compute and store the panels of both supermatrices for each function of one shell."""
     stop = shell + 1
     block = integrals((shell, stop, 0, stop, 0, stop, 0, stop), "s2kl")
     panels = []
@@ -130,8 +134,8 @@ def _shell_slabs(
     return panels
 
 
-def _slab_coulomb_and_exchange(panels: tuple[Stored, ...], c_mt: Array, functions: range) -> tuple[Array, Array]:
-    """Some slabs' share of (μν|tu) over packed μν, not yet symmetric in tu, and their `_exchange`."""
+def _panel_coulomb_and_exchange(panels: tuple[Stored, ...], c_mt: Array, functions: range) -> tuple[Array, Array]:
+    """Return some panels' part of (μν|tu) over packed μν, not yet symmetric in tu, and their `_exchange`."""
     half_mnlu = _half_transformed(panels, c_mt, functions)
     kets = np.zeros((len(functions), c_mt.shape[1], pair_count(functions.stop)))
     for ket, m in zip(kets, functions):  # Lᵀ: transform the bra
@@ -144,7 +148,7 @@ def _slab_coulomb_and_exchange(panels: tuple[Stored, ...], c_mt: Array, function
 
 
 def _half_transformed(panels: tuple[Stored, ...], c_mt: Array, functions: range) -> Array:
-    """Some slabs with their last index transformed: [m, ν, λ, u], up to the last of `functions`."""
+    """Transform the last index of some panels, to give [m, ν, λ, u] up to the last of `functions`."""
     half_mnlu = np.zeros((len(functions), functions.stop, functions.stop, c_mt.shape[1]))
     for half, m in zip(half_mnlu, functions):
         _half_transform(half, panels[m][:], c_mt, pair_index(len(c_mt)))
@@ -153,12 +157,12 @@ def _half_transformed(panels: tuple[Stored, ...], c_mt: Array, functions: range)
 
 @kernel
 def _half_transform(half_nlu: Array, panel: Array, c_su: Array, packed: Array) -> None:
-    """In a transposed panel, the pairs λσ are rows, which a product can pick without unpacking them."""
+    """Transform one panel. It is transposed first, so that a product can select the pairs λσ without unpacking."""
     count, n = len(panel), c_su.shape[1]
-    transposed = np.zeros((panel.shape[1], _PANEL))
-    half_un = np.empty((n, _PANEL))
-    for first in range(0, count, _PANEL):
-        rows = panel[first : first + _PANEL]
+    transposed = np.zeros((panel.shape[1], _TRANSPOSED_ROWS))
+    half_un = np.empty((n, _TRANSPOSED_ROWS))
+    for first in range(0, count, _TRANSPOSED_ROWS):
+        rows = panel[first : first + _TRANSPOSED_ROWS]
         for pair in range(len(transposed)):
             for k in range(len(rows)):
                 transposed[pair, k] = rows[k, pair]
@@ -170,7 +174,7 @@ def _half_transform(half_nlu: Array, panel: Array, c_su: Array, packed: Array) -
 
 
 def _exchange(half_mnlu: Array, c_mt: Array, functions: range) -> Array:
-    """Their share of L transformed to (μt|λu), as [t, μ, λ, u]."""
+    """Return the half-transformed panels' part of L, transformed to (μt|λu) and indexed [t, μ, λ, u]."""
     count, size, _, n = half_mnlu.shape
     result = np.tensordot(c_mt[functions].T, half_mnlu, 1)
     others = c_mt[:size].T * (np.arange(size) != np.array(functions)[:, None, None])  # the row (m, m) is in already

@@ -1,8 +1,8 @@
-"""One block of the fitted integrals B, as (rows of function pairs, fitting functions).
+"""One block of the fitted integrals B, with shape (rows of function pairs, fitting functions).
 
-B is the sum of two arrays in single precision. The first alone serves where few digits are needed, at half the
-traffic; together they hold 14 digits. A fitting function that is orthogonal to those before it has a short reach, so
-in each block most rows of a large molecule are small. The fewer digits are needed, the more of them are passed over.
+B is stored as the sum of two single-precision arrays, which together hold 14 digits. Where few digits are needed,
+only the first is read. An orthogonalized fitting function has a short range, so in a large molecule most rows of a
+block are small. Passes in single precision screen them out.
 """
 
 from __future__ import annotations
@@ -27,6 +27,8 @@ _ROWS_AT_ONCE = 2 * HEIGHT
 
 @dataclass(frozen=True)
 class FittedBlock(Sized):
+    """The fitted integrals of some fitting functions P, as B = high + low."""
+
     high: Stored
     low: Stored
     sizes: Array  # (rows,): the norm of each
@@ -36,26 +38,28 @@ class FittedBlock(Sized):
         return self.high.shape[1]
 
     def fill(self, rows: slice, values: Array) -> None:
+        """Store some rows of B, given in double precision."""
         self.high[rows], self.low[rows], self.sizes[rows] = _split(values)
 
     def half_transformed(self, neighbours: Neighbours, c_mi: Array, negligible: float = _ROUNDED_AWAY) -> Array:
-        """B_μiP, in the precision of the orbitals. If that is single, `negligible` rows are left out."""
+        """Return B_μiP in the precision of the orbitals (N, o). Single precision screens rows below `negligible`."""
         high, c_mi = self.high[:], np.ascontiguousarray(c_mi)
         if c_mi.dtype == np.float32:
             return _half_transformed(high, None, neighbours, self.sizes, negligible, c_mi)
         return _half_transformed(high, self.low[:], neighbours, self.sizes, 0.0, c_mi)
 
     def coulomb(self, density: Array) -> Array:
-        """B Bᵀ d, for a `density` over the rows."""
+        """Return the packed Coulomb matrix B Bᵀ d for a packed density d, both (rows,)."""
         return _coulomb(self.high[:], self.low[:], density)
 
     def add_potentials(self, v_rk: Array, rows: slice, d_pk: Array) -> None:
-        """v += B[rows] d, for k densities in the block's fitting functions."""
+        """Add B[rows] d to v, for k densities d given in the block's fitting functions."""
         _add_potentials(v_rk, self.high[rows], self.low[rows], d_pk)
 
 
 @kernel
 def _split(values: Array) -> tuple[Array, Array, Array]:
+    """Return the high and low parts of the rows, and each row's norm."""
     high, low = np.zeros(values.shape, np.float32), np.zeros(values.shape, np.float32)
     sizes = np.zeros(len(values), np.float32)
     for row in range(len(values)):
@@ -72,7 +76,7 @@ def _split(values: Array) -> tuple[Array, Array, Array]:
 
 @kernel
 def _screened(neighbours: Neighbours, sizes: Array, least: float) -> Neighbours:
-    """Those whose rows have a size above `least` and up to `most`."""
+    """Keep the neighbours whose rows have a norm above `least`."""
     starts = np.zeros_like(neighbours.starts)
     partner, row = np.empty_like(neighbours.partner), np.empty_like(neighbours.row)
     is_kept, count = (sizes > least).view(np.uint8), np.uint64(0)
@@ -89,7 +93,7 @@ def _screened(neighbours: Neighbours, sizes: Array, least: float) -> Neighbours:
 def _half_transformed(
     high: Array, low: Array | None, neighbours: Neighbours, sizes: Array, least: float, orbitals: Array
 ) -> Array:
-    """Matrix products for each μ, over just the functions that it meets in a row of a size `_screened`."""
+    """Compute B_μiP by one matrix product for each μ, over just the ν whose rows have a norm above `least`."""
     (nao, o), width = orbitals.shape, high.shape[1]
     (starts, partner, row), c_mi = _screened(neighbours, sizes, least), in_whole_lines(orbitals)
     b_mip = aligned_like(c_mi, nao * o * width).reshape(nao, o, width)

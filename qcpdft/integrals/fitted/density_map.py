@@ -9,7 +9,7 @@ from qcpdft.integrals.interface import TwoBodyDensity
 
 
 def forward(density: TwoBodyDensity, c_pij: Array) -> Array:
-    """L[c], (P, 2o, o)."""
+    """Apply L to coefficients (P, o, o), to give (P, 2o, o)."""
     o, n = c_pij.shape[2], density.active.shape[1]
     lefts, rights = map(np.array, zip(*density.coulomb, *density.mean_field))
     t_pai = np.tensordot(np.tensordot(c_pij, rights, ((1, 2), (1, 2))), lefts, 1)
@@ -22,7 +22,7 @@ def forward(density: TwoBodyDensity, c_pij: Array) -> Array:
 
 
 def backward(density: TwoBodyDensity, c_pai: Array) -> Array:
-    """Lᵀ[c], (P, o, o)."""
+    """Apply the adjoint Lᵀ to coefficients (P, 2o, o), to give (P, o, o)."""
     o, n = c_pai.shape[2], density.active.shape[1]
     lefts, rights = map(np.array, zip(*density.coulomb, *density.mean_field))
     t_pij = np.tensordot(np.tensordot(c_pai, lefts, ((1, 2), (1, 2))), rights, 1)
@@ -35,5 +35,5 @@ def backward(density: TwoBodyDensity, c_pai: Array) -> Array:
 
 
 def used_rows(left: Array) -> slice:
-    """From the first that is not zero. Often a factor has no part in C."""
+    """Return the slice from the first nonzero row on. Often the rows that belong to C are all zero."""
     return slice(int(left.any(axis=1).argmax()), None)

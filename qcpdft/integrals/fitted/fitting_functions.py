@@ -35,6 +35,8 @@ class Primitives(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
+    """Consecutive fitting shells with one angular momentum, which the kernels treat together."""
+
     momentum: int
     shells: slice
     columns: slice  # its fitting functions
@@ -44,7 +46,7 @@ class Run:
 
 
 def in_order(auxiliary: gto.Mole) -> tuple[gto.Mole, int]:
-    """The same functions by angular momentum instead of by atom, but with a coarse set first; and its size.
+    """Sort the fitting shells: a coarse subset first, and each part by angular momentum. Also return the subset's size.
 
     The root of the metric is triangular, so the first columns of B are the fit with the coarse set alone.
     """
@@ -54,7 +56,7 @@ def in_order(auxiliary: gto.Mole) -> tuple[gto.Mole, int]:
 
 
 def _coarse_shells(auxiliary: gto.Mole) -> Array:
-    """About a quarter of the functions: every other exponent, for the momenta of products of occupied orbitals."""
+    """Mark about a quarter of the functions: every other exponent, for the momenta of products of occupied orbitals."""
     atoms, momenta, first_exponents = auxiliary._bas[:, [gto.ATOM_OF, gto.ANG_OF, gto.PTR_EXP]].T
     coarse = np.zeros(auxiliary.nbas, bool)
     for atom, symbol in enumerate(element_symbols(auxiliary)):
@@ -68,7 +70,7 @@ def _coarse_shells(auxiliary: gto.Mole) -> Array:
 
 
 def runs(auxiliary: gto.Mole, functions: int, wanted: Array | None = None) -> list[Run]:
-    """Of about that many `functions` at most, for a basis `in_order`; only on the `wanted` atoms, if given."""
+    """Divide a basis from `in_order` into runs of about `functions` at most, on the `wanted` atoms if these are given."""
     atoms, momenta = auxiliary._bas[:, [gto.ATOM_OF, gto.ANG_OF]].T
     kinds = momenta if wanted is None else np.where(wanted[atoms], momenta, -1)
     edges, sizes = np.flatnonzero(np.diff(kinds, prepend=-2, append=-2)).tolist(), np.diff(auxiliary.ao_loc_nr())
@@ -81,7 +83,7 @@ def runs(auxiliary: gto.Mole, functions: int, wanted: Array | None = None) -> li
 
 
 def inverse_metric_root(pool: Pool, auxiliary: gto.Mole) -> Array:
-    """R with RᵀR = (P|Q)⁻¹: lower triangular, unless near linear dependence forces a pseudo-inverse."""
+    """Return R with RᵀR = (P|Q)⁻¹. It is lower triangular, unless near linear dependence forces a pseudo-inverse."""
     metric = partial(auxiliary.intor, "int2c2e", hermi=1)
     # LAPACK works in place on the upper triangle in Fortran order, which is the transpose of our lower one.
     factor, failed = lapack.dpotrf(metric(), overwrite_a=True)
@@ -116,7 +118,9 @@ def _run(auxiliary: gto.Mole, shells: slice) -> Run:
 
 @cache
 def _hermite_coefficients(l: int, cartesian: bool) -> Array:
-    """(orders, functions) of a shell with the exponent ½. A solid harmonic has only orders that add up to l."""
+    """Expand a shell of exponent ½ in Hermite Gaussians, (orders, functions). Solid harmonics need only orders of total
+    l.
+    """
     line = np.zeros((l + 1, l + 1))  # [t, i], for xⁱ
     for i in range(l + 1):
         for k in range(i // 2 + 1):

@@ -35,12 +35,16 @@ RUN_FUNCTIONS = 128
 
 @dataclass(frozen=True)
 class InOccupied(Sized):
+    """One shard of B in the MO basis of the occupied orbitals, with what the gradient needs of each density."""
+
     root: Array  # as the shard's
     b_pkx: Array  # over the pairs x, which are i ≥ j: B_Pij, and then the symmetric part of each density's Lᵀ[B]
 
 
 @dataclass(frozen=True)
 class _Pass(Sized):
+    """The data that all tasks of one pass over the derivative integrals share."""
+
     pairs: ShellPairs
     derivatives: list[Array]  # of each shape's expansion
     auxiliary: gto.Mole
@@ -49,7 +53,7 @@ class _Pass(Sized):
 
 
 def in_occupied(pool: Pool, shard: Shard, densities: Sequence[TwoBodyDensity]) -> InOccupied:
-    """Lᵀ is applied before the root, for it leaves half as much to multiply and to send."""
+    """Transform a shard to the occupied orbitals, and apply Lᵀ. Doing so before R halves what is multiplied and sent."""
     occupied = densities[0].occupied
     o = occupied.shape[1]
     columns = shard.columns
@@ -77,7 +81,7 @@ def fitted_gradients(
     images: Array,
     workers: Workers,
 ) -> Array:
-    """(densities, atoms, 3). The shell `pairs` and the `shards` are kept by `workers`, the latter as `InOccupied`."""
+    """Return the gradients (densities, atoms, 3). `pairs` is a kept `ShellPairs`, and each shard a kept `InOccupied`."""
     copies = stands_for(images)
     shared = workers.hosts.keep(_prepared, pairs, auxiliary, densities, copies)
     blocks = sorted(runs(auxiliary, RUN_FUNCTIONS, copies > 0), key=_cost)
@@ -85,6 +89,7 @@ def fitted_gradients(
 
 
 def derivative_integral_block(shared: _Pass, run: Run, *shards: InOccupied) -> Array:
+    """Return the contribution (densities, atoms, 3) of one run of fitting functions."""
     o = shared.densities[0].occupied.shape[1]
     c_pkx = reduce(iadd, (_coefficients(shard, run.columns, shared.copies) for shard in shards))
     c_pij = c_pkx[:, 0].take(pair_index(o), axis=1)
@@ -101,7 +106,7 @@ def derivative_integral_block(shared: _Pass, run: Run, *shards: InOccupied) -> A
 
 
 def _cost(run: Run) -> int:
-    """The algebra goes with the functions, and the integrals with the primitives."""
+    """Estimate a run's cost. The algebra grows with its functions, and the integrals with its primitives."""
     return run.columns.stop - run.columns.start + len(run.atoms)
 
 
@@ -114,13 +119,14 @@ def _prepared(
 
 
 def _coefficients(shard: InOccupied, functions: slice, copies: Array) -> Array:
-    """A shard's part of c = Rᵀ B, for some fitting `functions` and their copies."""
+    """Return a shard's part of c = Rᵀ B for some fitting `functions`, weighted by their symmetry-equivalent copies."""
     root = shard.root[:, functions] * copies[functions]
     used = used_rows(root)  # R is triangular as a rule
     return np.tensordot(root[used].T, shard.b_pkx[used], 1)
 
 
 def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: Array) -> Array:
+    """Back-transform T_Pai to the AO pairs, and contract it with d(μν|P), to give (atoms, 3)."""
     pairs, t_aip = shared.pairs, np.ascontiguousarray(t_pai.transpose(1, 2, 0))
     packed, occupied = np.zeros((pairs.count, len(t_pai))), np.ascontiguousarray(density.occupied)
     for functions in slices(len(occupied), 64):
@@ -132,7 +138,7 @@ def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: 
 
 
 def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOccupied], run: Run, t_px: Array, integrals: Array) -> Array:
-    """`integrals` (3, P, Q) are (∇P|Q)."""
+    """Return the term (atoms, 3) from the derivative of the metric. `integrals` (3, P, Q) are (∇P|Q)."""
     weights = sum(t_px @ each.b_pkx[:, 0].T @ each.root for each in shards)
     by_function = -np.einsum("xpq,pq->xq", integrals, weights)
     by_function[:, run.columns] += np.einsum("xpq,pq->xp", integrals, weights)
@@ -141,7 +147,7 @@ def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOccupied], run: Run, t_
 
 @kernel
 def _add_back_transformed(packed: Array, t_mip: Array, first: int, neighbours: Neighbours, c_mi: Array) -> None:
-    """packed[μν, P] += Σ T_μiP C_νi, for μ from `first` on: the adjoint of the half transformation."""
+    """Add Σ_i T_μiP C_νi to packed[μν, P], for μ from `first` on. This is the adjoint of the half transformation."""
     t_np, c_ni = np.empty((len(c_mi), packed.shape[1])), np.empty_like(c_mi)
     for m in range(len(t_mip)):
         start, stop = neighbours.starts[first + m], neighbours.starts[first + m + 1]

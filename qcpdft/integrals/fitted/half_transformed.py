@@ -1,4 +1,4 @@
-"""One block of the fitted integrals with an index in the occupied orbitals, and its part in a Hessian product."""
+"""One block of the half-transformed fitted integrals, and its part of the J/K build in a Hessian product."""
 
 from __future__ import annotations
 
@@ -19,23 +19,30 @@ from qcpdft.runtime.compiled import kernel
 
 @dataclass(frozen=True)
 class HalfTransformed(Sized):
+    """A block of B with one index, and with both, in the occupied orbitals: (N, o, P) and (o, o, P)."""
+
     b_mip: Array
     b_ijp: Array
 
-    def answer(self, core_count: int, x_mi: Array, y_mip: Array) -> Array:
-        """−2 times its share of `field_response`. Y is the block, half transformed with X; all have one precision."""
-        return _answer(self.b_mip, self.b_ijp, y_mip, np.ascontiguousarray(x_mi), core_count)
+    def response(self, core_count: int, x_mi: Array, y_mip: Array) -> Array:
+        """Return −2 times the block's part of `field_response`, with shape (N, o).
+
+        Y is the block half-transformed with X. All arrays must have the same precision.
+        """
+        return _response(self.b_mip, self.b_ijp, y_mip, np.ascontiguousarray(x_mi), core_count)
 
 
 def completed(b_mip: Array, occupied: Array) -> HalfTransformed:
+    """Transform the second index of B_μiP (N, o, P), and return both forms."""
     return HalfTransformed(b_mip, matrix_product(occupied.T.astype(b_mip.dtype), b_mip))
 
 
 @kernel
-def _answer(b_mkp: Array, b_jkp: Array, y_mkp: Array, x_mk: Array, c: int) -> Array:
-    """K[X Cᵀ + C Xᵀ] C is Y_μkP B_jkP + B_μkP Y_jkP, where Y is B with X for one of its indices.
+def _response(b_mkp: Array, b_jkp: Array, y_mkp: Array, x_mk: Array, c: int) -> Array:
+    """Compute K[X Cᵀ + C Xᵀ] C = Y_μkP B_jkP + B_μkP Y_jkP, with the Coulomb part folded into Y_jkP.
 
-    In one kernel, threads do not wait for each other between the steps.
+    Y is B with X for one of its indices. All steps are in one kernel, so that threads do not wait for the
+    interpreter between them.
     """
     nao, o, width = y_mkp.shape
     y_jkp = aligned_like(y_mkp, b_jkp.size).reshape(o, o, width)

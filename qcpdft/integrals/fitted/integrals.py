@@ -31,6 +31,8 @@ _UNFOLDED_AT_ONCE = 2**17  # numbers
 
 
 class FittedIntegrals:
+    """The `Integrals` interface over density-fitted integrals, which are stored in shards."""
+
     def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers, _: float = 0.0) -> None:
         self._workers, self._nao, self._naux = workers, mol.nao_nr(), auxiliary.nao_nr()
         self._auxiliary, self._coarse = in_order(auxiliary)
@@ -43,8 +45,8 @@ class FittedIntegrals:
         own = store if workers.client is None else None
         self._shards = [build(share, own, place=place) for share, place in zip(shares, places)]
         (self._row_of,) = hosts.fetch([hosts.keep(_rows_of_pairs, self._pairs)])
-        self._rough: type = np.float32 if self._nao >= _WORTH_ROUNDING else np.float64
-        self._latest: tuple[Array, list[Kept]] | None = None  # halves are large, so one set of orbitals has them
+        self._low_precision: type = np.float32 if self._nao >= _WORTH_ROUNDING else np.float64
+        self._latest: tuple[Array, list[Kept]] | None = None  # the half-transformed shards of one set of orbitals
         hosts.wait(self._shards)
 
     def close(self) -> None:
@@ -54,8 +56,8 @@ class FittedIntegrals:
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         return (self._coarse if coarse else self._naux) * self._nao * occupied * (self._nao + 3 * occupied)
 
-    def spin_fields(self, closed: Array, open_: Array, rough: bool = False) -> tuple[Array, Array]:
-        precision = self._rough if rough else float
+    def spin_fields(self, closed: Array, open_: Array, single_precision: bool = False) -> tuple[Array, Array]:
+        precision = self._low_precision if single_precision else float
         return self._workers.hosts.total(self._on_shards(fitted_shard.spin_fields, closed, open_, precision))
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
@@ -70,7 +72,7 @@ class FittedIntegrals:
 
     def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
         self._latest = None  # the memory plan has no room for both
-        precision: type = self._rough if allows_single_precision(particles) else np.float64
+        precision: type = self._low_precision if allows_single_precision(particles) else np.float64
         orbitals: tuple[Array, Array] = particles.astype(precision), holes.astype(precision)
         shards = self._workers.hosts.fetch(self._on_shards(fitted_shard.in_orbitals, *orbitals))
         runs = [b_pai[run] for b_pai in shards for run in slices(len(b_pai), _COPIED_AT_ONCE)]
@@ -87,17 +89,18 @@ class FittedIntegrals:
         return fitted_gradients(self._pairs, self._auxiliary, shards, densities, images, self._workers)
 
     def _transform(self, occupied: Array, c: int) -> list[Kept]:
+        """Half-transform each shard and keep the result. Returns each shard's part of the J and K operators."""
         self._latest = None
         both = self._on_shards(fitted_shard.transform, occupied, c)
         self._latest = occupied, self._workers.hosts.keep_beside(_item, [(each, 0) for each in both])
         return self._workers.hosts.keep_beside(_item, [(each, 1) for each in both])
 
     def _field_response(self, occupied: Array, c: int, x_mi: Array, coarse: bool) -> Array:
-        calls = [(*kept, x_mi, c, coarse) for kept in zip(self._shards, self._halves(occupied, c))]
+        calls = [(*kept, x_mi, c, coarse) for kept in zip(self._shards, self._half_transformed(occupied, c))]
         return self._workers.hosts.total(self._workers.hosts.keep_beside(fitted_shard.field_response, calls))
 
-    def _halves(self, occupied: Array, c: int) -> list[Kept]:
-        """Of each shard. The first `c` of the orbitals are the core."""
+    def _half_transformed(self, occupied: Array, c: int) -> list[Kept]:
+        """Return each shard half-transformed with `occupied` (N, o), whose first c orbitals are the core."""
         if self._latest is None or not np.array_equal(self._latest[0], occupied):
             self._transform(occupied, c)  # as after a rejected step
         assert self._latest is not None
@@ -116,7 +119,7 @@ def _rows_of_pairs(pool: Pool, pairs: ShellPairs) -> Array:
 
 
 def _lower_pairs(b_iap: Array, i: int) -> Array:
-    """(ia|jb) for j ≤ i, as [j, b, a]."""
+    """Return (ia|jb) for j ≤ i, indexed [j, b, a]."""
     _, size, functions = b_iap.shape
     g_ka = matrix_product(b_iap[: i + 1].reshape(-1, functions), in_whole_lines(b_iap[i].T))
     return g_ka[:, :size].reshape(i + 1, size, size)

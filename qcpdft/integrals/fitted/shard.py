@@ -35,6 +35,8 @@ _IN_RESPONSE, _IN_COARSE = 1e-6, 1e-5  # negligible rows; the next exact gradien
 
 @dataclass(frozen=True)
 class Shard(Sized):
+    """The blocks of B that one process holds."""
+
     pairs: ShellPairs
     root: Array  # (its own P, all Q): its rows of R
     blocks: list[FittedBlock]
@@ -42,7 +44,7 @@ class Shard(Sized):
 
     @property
     def columns(self) -> list[slice]:
-        """Each block's among the shard's own P."""
+        """The range of each block among the shard's own fitting functions."""
         return [slice(*ends) for ends in pairwise(accumulate((each.width for each in self.blocks), initial=0))]
 
 
@@ -55,7 +57,7 @@ class HalfTransformedShard(Sized):
 
 
 class Share(NamedTuple):
-    """Every `step`-th block from the `first` on, so that all shares cost the same."""
+    """The blocks that belong to one shard: every `step`-th from the `first` on, so that all shards cost the same."""
 
     first: int
     step: int
@@ -70,11 +72,11 @@ def build_shard(
     share: Share,
     store: Store | None,
 ) -> Shard:
-    """B = (μν|Q) Rᵀ."""
+    """Compute one shard of B = (μν|Q) Rᵀ. Without a `store`, all of it stays in memory."""
     store = store or Store(2**62)
     coarse, fine = _block_columns(len(root), share)
     roots = [_without_zeros(root[each].T) for each in coarse + fine]
-    # The high parts are read far more often, so they have the first claim on memory.
+    # The high parts are read far more often, so they are the first to stay in memory.
     high, low = ([store.empty((pairs.count, each.shape[1]), np.float32) for each in roots] for _ in range(2))
     blocks = [FittedBlock(*parts, np.empty(pairs.count, np.float32)) for parts in zip(high, low)]
     kets = runs(auxiliary, _RUN_FUNCTIONS)
@@ -92,11 +94,15 @@ def build_shard(
 
 
 def most_shards(functions: int) -> int:
+    """Return the most shards that this many fitting functions are divided into."""
     return max(1, functions // (2 * _LANES))
 
 
 def spin_fields(pool: Pool, shard: Shard, closed: Array, open_: Array, precision: type) -> tuple[Array, Array]:
-    """Only the exchange parts are in that `precision`: the Coulomb part is far larger, and cheap."""
+    """Return the shard's part of `Integrals.spin_fields`.
+
+    Only exchange is computed in `precision`. The Coulomb part is far larger, and cheap in double precision.
+    """
     folded, c = shard.pairs.folded(2 * closed @ closed.T + open_ @ open_.T), closed.shape[1]
     occupied: Array = np.hstack([closed, open_]).astype(precision)
     kinds = [slice(0, c), slice(c, None)] if open_.size else [slice(0, c)]
@@ -113,7 +119,11 @@ def spin_fields(pool: Pool, shard: Shard, closed: Array, open_: Array, precision
 def transform(
     pool: Pool, shard: Shard, occupied: Array, c: int
 ) -> tuple[HalfTransformedShard, tuple[Array, Array, Array]]:
-    """The halves; and the shares of Σ (μi|νi), of Σ (rows|ii) and then (rows|tu), and of (μt|νu), for t ≥ u."""
+    """Half-transform the shard with `occupied` (N, o), whose first c orbitals are the core.
+
+    Also returns its parts of three sums: the core exchange Σ (μi|νi), (N, N); the packed Coulomb operators of the
+    core and of each active pair t ≥ u, (1 + pairs, rows); and (μt|νu), (pairs, N, N).
+    """
     nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
     b_tmp = np.empty((n, nao, width))
     half_transformed = {}
@@ -148,20 +158,22 @@ def transform(
 def field_response(
     pool: Pool, shard: Shard, half_transformed: HalfTransformedShard, x_mi: Array, c: int, coarse: bool
 ) -> Array:
+    """Return the shard's part (N, o) of `OrbitalIntegrals.field_response`, in the precision of X."""
+
     def share(k: int) -> Array:
         transformed = partial(shard.blocks[k].half_transformed, shard.pairs.neighbours)
         y_mip = transformed(x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
         half = half_transformed.blocks[k]
         if x_mi.dtype != np.float32:  # only single precision is stored
             half = completed(transformed(half_transformed.occupied), half_transformed.occupied)
-        return half.answer(c, x_mi, y_mip)
+        return half.response(c, x_mi, y_mip)
 
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))
     return -0.5 * pool.local_sum(share, blocks) if blocks else np.zeros(x_mi.shape)
 
 
 def in_orbitals(pool: Pool, shard: Shard, left: Array, right: Array) -> Array:
-    """B_Pai, with a over `left` and i over `right`, in their precision."""
+    """Return B_Pai, with a over the orbitals `left` and i over `right`, in their precision."""
     b_pai, columns = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype), shard.columns
 
     def fill(k: int) -> None:
@@ -173,13 +185,13 @@ def in_orbitals(pool: Pool, shard: Shard, left: Array, right: Array) -> Array:
 
 
 def _without_zeros(r_qp: Array) -> Array:
-    """Without the rows at its end that the triangle leaves empty."""
+    """Drop the last rows, which are zero because R is triangular."""
     return aligned_copy(r_qp[: np.flatnonzero(r_qp.any(axis=1))[-1] + 1], float)
 
 
 @kernel
 def _fill_active(b_tmp: Array, d_pk: Array, first: int, b_mip: Array, c_mi: Array) -> None:
-    """One block's part of both, from the fitting function `first` on."""
+    """Copy one block's active columns into B_tμP, and its fitted densities into `d_pk`, from function `first` on."""
     (nao, o, width), n = b_mip.shape, len(b_tmp)
     c, d_kp = o - n, np.zeros((1 + n * (n + 1) // 2, width))
     for m in range(nao):
@@ -204,7 +216,9 @@ def _exchange(b_mip: Array) -> Array:
 
 
 def _block_columns(functions: int, share: Share) -> tuple[list[slice], list[slice]]:
-    """Of the coarse set and of the rest. Each shard, or each of two threads, gets as many blocks of both."""
+    """Return a shard's blocks in the coarse set and in the rest. Each shard, or each of two threads, gets as many of
+    both.
+    """
     units = -(-functions // _LANES)
     coarse = min(units, 2 * max(1, round(share.coarse / (2 * _LANES))))
     widths = [_block_widths(count, max(2, share.step)) for count in (coarse, units - coarse)]
@@ -215,6 +229,6 @@ def _block_columns(functions: int, share: Share) -> tuple[list[slice], list[slic
 
 
 def _block_widths(units: int, multiple: int) -> list[int]:
-    """Descending, so that blocks which are dealt out in turn make equal shares."""
+    """Divide `units` into blocks of descending width, so that blocks dealt out in turn make equal shares."""
     count = multiple * -(-units // (multiple * BLOCK_WIDTH // _LANES))
     return [width for k in range(count) if (width := (units + count - 1 - k) // count)]

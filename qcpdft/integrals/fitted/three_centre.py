@@ -18,7 +18,7 @@ from qcpdft.runtime.compiled import kernel
 
 
 def three_centre_integrals(shape: Shape, pairs: slice, runs: list[Run]) -> Array:
-    """(rows, fitting functions), for some shell pairs of one shape."""
+    """Return (μν|Q), with shape (rows, fitting functions), for some shell pairs of one shape."""
     products, degree = shape.products, shape.primitives.degree
     products = products._replace(starts=products.starts[pairs.start : pairs.stop + 1])
     result = np.zeros((len(products.starts) - 1, products.expansion.shape[2], runs[-1].columns.stop))
@@ -28,7 +28,7 @@ def three_centre_integrals(shape: Shape, pairs: slice, runs: list[Run]) -> Array
 
 
 def three_centre_gradient(shape: Shape, derivative: Array, run: Run, density: Array, atoms: int) -> Array:
-    """(atoms, 3): Σ density d(μν|Q), for the `density` (rows, functions) of one shape and one run.
+    """Return Σ density d(μν|Q), with shape (atoms, 3), for the `density` (rows, functions) of one shape and one run.
 
     `derivative` (3, P, orders, F) is the expansion of the products' derivative by their first centre.
     """
@@ -64,7 +64,7 @@ def _add_integrals(result: Array, first: int, bras: Products, kets: Primitives, 
 def _slopes(
     bras: Products, derivative: Array, kets: Primitives, density: Array, raised: Array, sums: Array, rules: Recursion
 ) -> tuple[Array, Array, Array]:
-    """The derivatives by the first centre and by both centres of each shell pair (B, 3), and by each ket (3, Q)."""
+    """Return the derivatives by the first centre and by both centres of each shell pair (B, 3), and by each ket (3, Q)."""
     count, functions, room = len(kets.exponent), density.shape[1], _room(bras, kets, sums, rules)
     first, both, by_ket = np.zeros((len(density), 3)), np.zeros((len(density), 3)), np.zeros((3, count))
     d_fuq, orders = np.empty((functions, sums.shape[1] * count)), raised.shape[1]
@@ -96,6 +96,7 @@ def _slopes(
 
 @kernel
 def _hermite_density(d_fuq: Array, density: Array, kets: Primitives) -> None:
+    """Expand one shell pair's density (F, functions) in the Hermite Gaussians of the kets."""
     count = len(kets.exponent)
     d_fuq[:] = 0.0
     for f in range(len(density)):
@@ -107,7 +108,7 @@ def _hermite_density(d_fuq: Array, density: Array, kets: Primitives) -> None:
 
 @kernel
 def _room(bras: Products, kets: Primitives, sums: Array, rules: Recursion) -> tuple[Array, Array, Array]:
-    """The work arrays of `_hermite_integrals`."""
+    """Allocate the work arrays of `_hermite_integrals`."""
     count, most = len(kets.exponent), np.diff(bras.starts).max()
     integrals = np.empty((most * len(sums), sums.shape[1] * count))
     return integrals, np.empty((len(rules.axis), count)), np.empty((len(rules.counts) + 5, count))
@@ -117,7 +118,7 @@ def _room(bras: Products, kets: Primitives, sums: Array, rules: Recursion) -> tu
 def _hermite_integrals(
     bras: Products, pair: int, kets: Primitives, sums: Array, rules: Recursion, room: tuple[Array, Array, Array]
 ) -> Array:
-    """[p t, u q], between the products of one shell pair and the kets. `sums` (T, U) places t + u."""
+    """Return the integrals [p t, u q] between one shell pair's products and the kets. `sums[t, u]` indexes t + u."""
     integrals, coulomb, work = room
     count, row = len(kets.exponent), 0
     for p in range(bras.starts[pair], bras.starts[pair + 1]):
