@@ -27,7 +27,8 @@ from qcpdft.runtime.lazy import lazy
 _CALL, _STORED_NUMBER, _CI_CALL, _CI_LINK = 2 * 10**7, 12, 3 * 10**7, 12
 _WORTH_ROUNDING = 10**8
 _WORTHWHILE = 5  # times cheaper that the active block must be
-_STANDS_IN = 1.4  # times cheaper that the coarse fit must be
+_STANDS_IN = 1.4  # times cheaper that the coarse fit must be, to replace the Hessian far from convergence
+_PRECONDITIONS = 2.7  # times cheaper that it must be to precondition the Hessian too
 
 
 @dataclass(frozen=True)
@@ -122,20 +123,23 @@ class Models(NamedTuple):
 
     block: ActiveBlock | None
     coarse: Coarse | None  # it stands in for the Hessian where some per cent of error do no harm
+    coarse_preconditions: bool  # that takes several coarse products for each product of the Hessian
 
 
 def worthwhile_models(hessian: Hessian) -> Models:
     """Choose the models that are cheap enough compared with a product of the whole Hessian."""
     if not fast_path.ENABLED:
-        return Models(None, None)
+        return Models(None, None, False)
     psi, mo = hessian.wavefunction, hessian.wavefunction.mo
     orbital, ci, field = _costs(hessian)
     coarse = orbital + ci + mo.hamiltonian.integrals.response_cost(mo.occupied_count, coarse=True)
-    whole = orbital + ci + field
-    block = ActiveBlock(psi, hessian, with_ci=whole > _WORTHWHILE * (orbital + ci))
+    saving = (orbital + ci + field) / coarse
+    outer = coarse if saving > _PRECONDITIONS else orbital + ci + field  # the product that the block preconditions
+    block = ActiveBlock(psi, hessian, with_ci=outer > _WORTHWHILE * (orbital + ci))
     return Models(
-        block if whole > _WORTHWHILE * orbital else None,
-        Coarse(psi, hessian, block) if whole > _STANDS_IN * coarse else None,
+        block if outer > _WORTHWHILE * orbital else None,
+        Coarse(psi, hessian, block) if saving > _STANDS_IN else None,
+        saving > _PRECONDITIONS,
     )
 
 

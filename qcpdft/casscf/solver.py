@@ -62,7 +62,7 @@ class CASSCFPoint:
 
     @lazy
     def _curvatures(self) -> tuple[newton.Curvature, newton.Curvature | None]:
-        """The Hessian for the iterations, and its coarse model if there is one. They share one preconditioner."""
+        """The Hessian for the iterations, and its coarse model if there is one. Cheaper models precondition each."""
         models, size, precision = worthwhile_models(self.operator), len(self.gradient), product_precision(self.operator)
         inner: Callable[[Array, float], Array] = Preconditioner(self.operator)
         if models.block:
@@ -72,6 +72,8 @@ class CASSCFPoint:
             if models.coarse
             else None
         )
+        if coarse and models.coarse_preconditions:
+            inner = Nested(*coarse, np.arange(size), size)
         # A Newton step needs few digits: its error is removed by the next, exact gradient.
         for_steps: Operator = partial(self.operator.level_shifted, precision=precision)
         if is_mostly_ci(self.operator):

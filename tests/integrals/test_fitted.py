@@ -146,7 +146,8 @@ def test_the_shortcuts_of_large_jobs_change_no_result(mol, keywords, shortcut, m
     monkeypatch.setattr(fitted, "_WORTH_ROUNDING", 0)
     monkeypatch.setattr(models, "_WORTH_ROUNDING", 0)
     monkeypatch.setattr(models, "_WORTHWHILE", 0 if shortcut != "split" else 10**6)
-    monkeypatch.setattr(models, "_STANDS_IN", 0 if shortcut == "coarse" else 10**6)
+    for use in ("_STANDS_IN", "_PRECONDITIONS"):
+        monkeypatch.setattr(models, use, 0 if shortcut == "coarse" else 10**6)
     monkeypatch.setattr(solver, "is_mostly_ci", lambda _: shortcut == "split")
     quick = compute(*job)
     assert quick.properties.return_energy == pytest.approx(plain.properties.return_energy, abs=1e-9)
