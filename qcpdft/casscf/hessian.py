@@ -55,7 +55,8 @@ class Hessian:
     def product(self, change: Change, level_shifted: bool = False) -> Array:
         """Assemble the Hessian product from the first-order changes along a step."""
         psi = self.wavefunction
-        o, k = psi.mo.occupied_count, change.generator
+        o = psi.mo.occupied_count
+        k = change.generator
         # Of F Kᵀ only the occupied rows and columns are read. Its rows count as columns with the other sign.
         second_order = change.fock + 0.5 * psi.fock @ k[:o].T
         second_order[:o] += 0.5 * k.T @ psi.fock
@@ -95,7 +96,8 @@ class Hessian:
         if self.has_reaction:
             dot_d = density_change(mo, psi.rdms.rdm1, dot_c, dot_rdms.rdm1)
             fock, moved = reaction(mo, psi.rdms.rdm1, psi.ci.astype(precision), dot_d)
-            dot_fock, products = dot_fock + fock, products + moved
+            dot_fock = dot_fock + fock
+            products = products + moved
         return Change(k, dot_c, dot_rdms, dot_fock, products - psi.active_energies[:, None] * x)
 
     @property
@@ -114,13 +116,15 @@ class Hessian:
         The core columns hold the change of the mean field of the whole density, and the active columns that of the
         core density.
         """
-        psi, mo = self.wavefunction, self.wavefunction.mo
+        psi = self.wavefunction
+        mo = self.wavefunction.mo
         x_mi = np.hstack([2 * dot_c[:, mo.core], dot_c[:, mo.active] @ psi.rdms.rdm1])
         return mo.integrals.field_response(x_mi.astype(precision), False)
 
     def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[RDMs, Array]:
         """Return the change of the averaged RDMs, and the sigma vectors H x + Ḣ c with shape (states, CSFs)."""
-        psi, mo = self.wavefunction, self.wavefunction.mo
+        psi = self.wavefunction
+        mo = self.wavefunction.mo
         terms = [(mo.operator, x)] if x.any() else []
         if k.any() or not terms:  # a step may be in the CI vectors alone
             of_core = 4 * np.tensordot(self.f_tupi[:, self.reach], k[self.reach, mo.core], 2)

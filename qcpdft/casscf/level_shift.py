@@ -31,7 +31,8 @@ class LevelShift:
 
     def without_idle(self, k: Array) -> Array:
         """Remove the redundant rotations of idle orbitals from K (M, o). Only the independent elements are right."""
-        (c, o), result = (len(self.depths), k.shape[1]), k.copy()
+        c, o = (len(self.depths), k.shape[1])
+        result = k.copy()
         result[c:o, :c] -= self.full @ k[c:o, :c] / _IDLE_CURVATURE
         result[o:, c:] -= k[o:, c:] @ self.empty / _IDLE_CURVATURE
         return result
@@ -46,7 +47,8 @@ def level_shift(psi: Wavefunction) -> LevelShift:
     """
     energies, canonical = psi.canonical_core
     depths = _DAMPING * norm(psi.gradient) * (canonical * (energies[-1:] - energies)) @ canonical.T
-    natural, (first, *others) = psi.natural[1], psi.groups
+    natural = psi.natural[1]
+    first, *others = psi.groups
     full, empty = (0, 0) if others else idle_counts(len(natural), *first.space.electrons, first.count)
     return LevelShift(depths, *(_IDLE_CURVATURE * x @ x.T for x in (natural[:, ::-1][:, :full], natural[:, :empty])))
 

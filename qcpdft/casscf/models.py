@@ -24,7 +24,10 @@ from qcpdft.runtime import fast_path
 from qcpdft.runtime.lazy import lazy
 
 # Costs, as multiplications in a large matrix product.
-_CALL, _STORED_NUMBER, _CI_CALL, _CI_LINK = 2 * 10**7, 12, 3 * 10**7, 12
+_CALL = 2 * 10**7  # the interpreter's overhead in the orbital part of a product
+_CI_CALL = 3 * 10**7  # and in the CI part
+_STORED_NUMBER = 12  # reading one number from memory
+_CI_LINK = 12  # one term of a sigma vector
 _WORTH_ROUNDING = 10**8
 _WORTHWHILE = 5  # times cheaper that the active block must be
 _STANDS_IN = 1.4  # times cheaper that the coarse fit must be, to replace the Hessian far from convergence
@@ -61,7 +64,8 @@ class ActiveBlock(_Model):
     @lazy
     def members(self) -> Array:
         """The indices of the block's parameters in a whole step."""
-        psi, mo = self.wavefunction, self.wavefunction.mo
+        psi = self.wavefunction
+        mo = self.wavefunction.mo
         rows, columns = np.nonzero(mo.rotations)
         active = (rows < mo.occupied_count) | (columns >= mo.core_count)
         return np.flatnonzero(np.r_[active, np.full(psi.ci.size, self.with_ci)])
@@ -75,8 +79,10 @@ class ActiveBlock(_Model):
 
         Within the block, both densities change as X Cᵀ + C Xᵀ with the active orbitals C.
         """
-        psi, mo = self.wavefunction, self.wavefunction.mo
-        of_core, n = 2 * k[mo.active, mo.core], len(psi.rdms.rdm1)
+        psi = self.wavefunction
+        mo = self.wavefunction.mo
+        of_core = 2 * k[mo.active, mo.core]
+        n = len(psi.rdms.rdm1)
         of_all = of_core @ mo.c_core.T + psi.rdms.rdm1 @ dot_c[:, mo.active].T
         whole_field = (self._g_tiun @ of_all.astype(np.float32).ravel()).reshape(of_core.shape)
         core_field = (of_core.astype(np.float32).ravel() @ self._g_tiun).reshape(n, -1)
@@ -107,7 +113,8 @@ class Coarse(_Model):
     block: ActiveBlock
 
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
-        psi, mo = self.wavefunction, self.wavefunction.mo
+        psi = self.wavefunction
+        mo = self.wavefunction.mo
         into_active = mo.c_active @ k[mo.active, mo.core]
         of_active = dot_c[:, mo.active] @ psi.rdms.rdm1 + 2 * mo.c_core @ k[mo.active, mo.core].T
         x_mi = np.hstack([2 * (dot_c[:, mo.core] - into_active), of_active])
@@ -130,7 +137,8 @@ def worthwhile_models(hessian: Hessian) -> Models:
     """Choose the models that are cheap enough compared with a product of the whole Hessian."""
     if not fast_path.ENABLED:
         return Models(None, None, False)
-    psi, mo = hessian.wavefunction, hessian.wavefunction.mo
+    psi = hessian.wavefunction
+    mo = hessian.wavefunction.mo
     orbital, ci, field = _costs(hessian)
     coarse = orbital + ci + mo.hamiltonian.integrals.response_cost(mo.occupied_count, coarse=True)
     saving = (orbital + ci + field) / coarse
@@ -158,7 +166,9 @@ def is_mostly_ci(hessian: Hessian) -> bool:
 
 def _costs(hessian: Hessian) -> tuple[int, int, int]:
     """Estimate the cost of the three parts of a product: the orbital algebra, the CI part and the J/K build."""
-    psi, mo = hessian.wavefunction, hessian.wavefunction.mo
-    (nao, n), o = mo.c_active.shape, mo.occupied_count
+    psi = hessian.wavefunction
+    mo = hessian.wavefunction.mo
+    nao, n = mo.c_active.shape
+    o = mo.occupied_count
     orbital = _CALL + 8 * nao**2 * o + 3 * _STORED_NUMBER * (nao * n) ** 2
     return orbital, _CI_CALL + _CI_LINK * psi.ci.size * n**4 // 4, mo.hamiltonian.integrals.response_cost(o)

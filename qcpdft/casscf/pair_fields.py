@@ -18,8 +18,10 @@ def two_body_panels(mo: MOBasis, d_tuvw: Array, precision: type) -> list[Array]:
     W is the derivative of the two-body part of the Fock matrix by the active orbitals. It is symmetric, and is
     stored as in `linalg/panels.py`, with one panel for each t.
     """
-    (nao, n), (t, u) = mo.c_active.shape, pairs(len(d_tuvw))
-    j, k, by_k = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn, d_tuvw[t, :, u]
+    nao, n = mo.c_active.shape
+    t, u = pairs(len(d_tuvw))
+    j, k = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn
+    by_k = d_tuvw[t, :, u]
     weights: Array = np.hstack([folded(d) for d in (d_tuvw[t, u], by_k, by_k.swapaxes(1, 2))], dtype=precision)
     weights *= 0.5 * pair_multiplicity(n)[:, None]
     panels: list[Array] = [np.empty((nao, count, nao), precision) for count in range(1, n + 1)]
@@ -39,8 +41,10 @@ def mean_field_on_core(mo: MOBasis) -> Array:
 
     It gives the core rows of G[X Cᵀ + C Xᵀ] C for the active orbitals C, without a J/K build.
     """
-    (nao, n), j, k = mo.c_active.shape, mo.integrals.j_pair_mn, mo.integrals.k_pair_mn
-    c_im, g_tiun = mo.c_core.T.astype(np.float32), np.empty((n, mo.core_count, n, nao), np.float32)
+    nao, n = mo.c_active.shape
+    j, k = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn
+    c_im = mo.c_core.T.astype(np.float32)
+    g_tiun = np.empty((n, mo.core_count, n, nao), np.float32)
 
     def fill(run: slice) -> None:
         for t, u, j_mn, k_mn in zip(*(each[run] for each in (*pairs(n), j, k))):
@@ -63,8 +67,9 @@ def _mean_field(j_mn: Array, k_mn: Array) -> Array:
 
 
 def fields_on_core(mo: MOBasis) -> Array:
-    """Build (pi|tu) − ¼ (pt|iu) − ¼ (pu|it), with shape (pairs, M, c): the mean field of each active pair on the core."""
-    j, k, c_all = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn, mo.orbitals.coefficients
+    """Build the mean field of each active pair on the core, (pi|tu) − ¼ (pt|iu) − ¼ (pu|it), as (pairs, M, c)."""
+    j, k = mo.integrals.j_pair_mn, mo.integrals.k_pair_mn
+    c_all = mo.orbitals.coefficients
     f_tupi = np.empty((len(j), c_all.shape[1], mo.core_count))
 
     def fill(run: slice) -> None:

@@ -38,7 +38,8 @@ class Preconditioner:
         virtual = slice(mo.occupied_count, None)
         c_virtual = mo.orbitals.coefficients[:, virtual]
         occupations, self._natural = psi.natural
-        level_shift, workers = hessian.level_shift, mo.hamiltonian.workers
+        level_shift = hessian.level_shift
+        workers = mo.hamiltonian.workers
         virtual_field, core_field = _fields(psi, level_shift.depths)
         own = np.diag(self._natural.T @ psi.fock[mo.active, mo.active] @ self._natural)
         energies = np.diag(self._natural.T @ psi.f_pq[mo.active, mo.active] @ self._natural)
@@ -75,8 +76,9 @@ class Preconditioner:
 
 @kernel
 def _divided(r_tp: Array, values: Array, vectors: Array, shift: float) -> Array:
-    """Solve (block + shift) x = r for each natural orbital. Memory limits the speed, so each eigenvector is read once."""
-    (n, size), x_tp = r_tp.shape, np.zeros(r_tp.shape)
+    """Solve (block + shift) x = r for each natural orbital, reading each eigenvector from memory only once."""
+    n, size = r_tp.shape
+    x_tp = np.zeros(r_tp.shape)
     for t in range(n):
         for k in range(size):
             component = 0.0
@@ -90,8 +92,11 @@ def _divided(r_tp: Array, values: Array, vectors: Array, shift: float) -> Array:
 
 def _fields(psi: Wavefunction, depths: Array) -> tuple[_Field, _Field]:
     """Return the AO operators that give each natural orbital's curvature towards the virtual and the core orbitals."""
-    (occupations, natural), two, mo = psi.natural, psi.rdms.rdm2, psi.mo
-    projectors, occupations = natural.T[:, :, None] * natural.T[:, None, :], occupations[:, None, None]
+    occupations, natural = psi.natural
+    two = psi.rdms.rdm2
+    mo = psi.mo
+    projectors = natural.T[:, :, None] * natural.T[:, None, :]
+    occupations = occupations[:, None, None]
     by_j, by_k = 2 * np.tensordot(projectors, two, 2), 4 * np.tensordot(projectors, two, ((1, 2), (0, 2)))
     as_hole = 4 * (1 - occupations) * projectors
     product = partial(product_in_strips, mo.hamiltonian.workers)
@@ -111,7 +116,8 @@ def _blocks(field: _Field, orbitals: Array, offsets: Array, differences: Array, 
 
     `differences` (n,) are those between the occupation of each natural orbital and that of the `orbitals`.
     """
-    floors, (n, k) = np.where(differences < 1e-9, _IDLE_FLOOR, _ORBITAL_FLOOR), (len(offsets), orbitals.shape[1])
+    floors = np.where(differences < 1e-9, _IDLE_FLOOR, _ORBITAL_FLOOR)
+    n, k = (len(offsets), orbitals.shape[1])
     values, vectors = np.empty((n, k)), np.empty((n, k, k))
 
     def fill(run: slice) -> None:

@@ -63,7 +63,9 @@ class CASSCFPoint:
     @lazy
     def _curvatures(self) -> tuple[newton.Curvature, newton.Curvature | None]:
         """The Hessian for the iterations, and its coarse model if there is one. Cheaper models precondition each."""
-        models, size, precision = worthwhile_models(self.operator), len(self.gradient), product_precision(self.operator)
+        models = worthwhile_models(self.operator)
+        size = len(self.gradient)
+        precision = product_precision(self.operator)
         inner: Callable[[Array, float], Array] = Preconditioner(self.operator)
         if models.block:
             inner = Nested(partial(models.block.level_shifted, precision=precision), inner, models.block.members, size)
@@ -137,7 +139,8 @@ class Convergence:
 
 def converge(point: CASSCFPoint, goal: Goal, convergence: Convergence, journal: Journal) -> CASSCFPoint:
     """Optimize towards the `goal`. Raises ConvergenceError unless the gradient norm ends below the tolerance."""
-    stage, start = convergence.stage, journal.iterations[convergence.stage]
+    stage = convergence.stage
+    start = journal.iterations[convergence.stage]
     report = partial(_report, stage, journal)
     if goal == "symmetric":
         point = newton.minimize(point, convergence.tolerance, convergence.max_iterations, report, enough=_STEEP)

@@ -29,7 +29,8 @@ def nuclear_derivatives(
 
     With symmetry, only the totally symmetric part is returned, because the Z-vector is solved for that part alone.
     """
-    symmetry, overlaps = hamiltonian.symmetry, np.array([target.overlap for target in targets])
+    symmetry = hamiltonian.symmetry
+    overlaps = np.array([target.overlap for target in targets])
     by_nuclei, by_charges = hamiltonian.gradients(np.array([each.one_body for each in densities]), overlaps)
     by_nuclei = by_nuclei + hamiltonian.integrals.gradients([each.two_body for each in densities], symmetry.images)
     by_nuclei -= overlap_gradient(hamiltonian.mol, np.array([each.energy_weighted for each in densities]))

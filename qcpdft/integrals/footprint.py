@@ -35,10 +35,14 @@ def fitted_footprint(
     mol: gto.Mole, auxiliary: gto.Mole, occupied: int, active: int, densities: int, threads: int, share: float = 1.0
 ) -> Footprint:
     """Estimate the memory of a process that holds a `share` of the fitted integrals and differentiates `densities`."""
-    nao, naux, rows, o, n = mol.nao_nr(), auxiliary.nao_nr(), estimated_rows(mol), occupied, active
+    nao = mol.nao_nr()
+    naux = auxiliary.nao_nr()
+    rows = estimated_rows(mol)
+    o, n = occupied, active
     own = int(share * naux)
     tables = naux**2 + (50 + 4 * threads + own // (2 * BLOCK_WIDTH)) * rows  # the last: each block's `sizes`
-    half_transformed, block = own * o * (nao + o) // 2, BLOCK_WIDTH * o * (nao + o)
+    half_transformed = own * o * (nao + o) // 2
+    block = BLOCK_WIDTH * o * (nao + o)
     operators = n * nao * own + pair_count(n) * (nao**2 + rows)
     in_orbitals = (1 + densities) * pair_count(o)
     run = RUN_FUNCTIONS * (rows + 2 * in_orbitals + 10 * o**2)

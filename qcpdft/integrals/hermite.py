@@ -51,7 +51,8 @@ def recursion(highest: int) -> Recursion:
 
 def _boys_table(highest: int) -> Array:
     """Tabulate the Boys functions F_n, up to where they equal their asymptotes in double precision."""
-    x, top = np.arange(0, 32 + 3 * highest, _BOYS_STEP), highest + 3
+    x = np.arange(0, 32 + 3 * highest, _BOYS_STEP)
+    top = highest + 3
     columns = [hyp1f1(top + 0.5, top + 1.5, -x) / (2 * top + 1)]
     for n in range(top, 0, -1):
         columns.append((2 * x * columns[-1] + np.exp(-x)) / (2 * n - 1))

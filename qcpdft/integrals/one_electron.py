@@ -42,7 +42,8 @@ def overlap_gradient(mol: gto.Mole, density: Array) -> Array:
 
 def nuclear_repulsion_gradient(mol: gto.Mole) -> Array:
     """Return the gradient of the nuclear repulsion, with shape (atoms, 3)."""
-    charges, positions = mol.atom_charges(), mol.atom_coords()
+    charges = mol.atom_charges()
+    positions = mol.atom_coords()
     separations = positions[:, None] - positions
     distances = np.linalg.norm(separations, axis=2) + np.eye(mol.natm)
     return -np.einsum("ab,abx->ax", np.outer(charges, charges) / distances**3, separations)

@@ -85,7 +85,8 @@ class PrimitivePairs:
 
     def _assembled(self, e: Array, highest: int) -> Array:
         """Multiply the coefficients of the three axes, and contract them to (orders, P, F)."""
-        a, b, t = (*map(cartesian_powers, self.momenta), hermite_orders(highest))
+        a, b = map(cartesian_powers, self.momenta)
+        t = hermite_orders(highest)
         x, y, z = (e[k][a[:, None, None, k], b[:, None, k], t[:, k]] for k in range(3))
         first, second = self._combinations
         angular = np.tensordot(np.tensordot(x * y * z, first, (0, 0)), second, (0, 0))  # (t, P, m, m')
@@ -115,7 +116,8 @@ def _products(mol: gto.Mole, a: Array, b: Array) -> tuple[Array, ...]:
     """Return the array fields of `PrimitivePairs` for shell pairs (a, b) that share exponents and coefficients."""
     pair, i, j = np.indices((len(a), mol.bas_nprim(a[0]), mol.bas_nprim(b[0]))).reshape(3, -1)
     distinct = (a != b)[pair] | (i >= j)  # within one shell, the products ij and ji are one Gaussian
-    shells, i, j = np.column_stack([a, b])[pair[distinct]], i[distinct], j[distinct]
+    shells = np.column_stack([a, b])[pair[distinct]]
+    i, j = i[distinct], j[distinct]
     atoms = mol._bas[shells, gto.ATOM_OF]
     exponents = np.column_stack([mol.bas_exp(a[0])[i], mol.bas_exp(b[0])[j]])
     coefficients = primitive_coefficients(mol, a[0])[i, :, None] * primitive_coefficients(mol, b[0])[j, None, :]

@@ -102,7 +102,8 @@ def shell_pairs(pool: Pool, mol: gto.Mole) -> ShellPairs:
 def estimated_rows(mol: gto.Mole) -> int:
     """Estimate `ShellPairs.count`, a little too high, from the most diffuse primitive of each shell."""
     exponents = np.array([mol.bas_exp(shell).min() for shell in range(mol.nbas)])
-    atoms, sizes = mol._bas[:, gto.ATOM_OF], np.diff(mol.ao_loc_nr()).astype(int)
+    atoms = mol._bas[:, gto.ATOM_OF]
+    sizes = np.diff(mol.ao_loc_nr()).astype(int)
     decay = gto.inter_distance(mol)[atoms][:, atoms] ** 2 / (1 / exponents[:, None] + 1 / exponents)
     return int(sizes @ np.tril(decay < 3 - np.log(_NEGLIGIBLE)) @ sizes)
 
@@ -116,11 +117,13 @@ def _shape(primitives: PrimitivePairs) -> Shape | None:
     primitives = _single_weight(
         primitives[np.flatnonzero(near)[np.argsort(primitives.shell_pair[near], kind="stable")]]
     )
-    expansion, powers = primitives.expansion(), 0.25 + 0.5 * hermite_orders(primitives.degree).sum(axis=1)
+    expansion = primitives.expansion()
+    powers = 0.25 + 0.5 * hermite_orders(primitives.degree).sum(axis=1)
     kept = (primitives.exponent ** powers[:, None] * np.abs(expansion).max(axis=2)).sum(axis=0) > _NEGLIGIBLE
     if not kept.any():
         return None
-    primitives, expansion = primitives[kept], np.ascontiguousarray(expansion.transpose(1, 0, 2)[kept])
+    primitives = primitives[kept]
+    expansion = np.ascontiguousarray(expansion.transpose(1, 0, 2)[kept])
     starts = np.flatnonzero(np.diff(primitives.shell_pair, prepend=-1, append=-1))
     return Shape(primitives, Products(starts, primitives.exponent, primitives.centre, expansion))
 

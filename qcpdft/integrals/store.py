@@ -28,13 +28,15 @@ class ScratchArray:
     def __getitem__(self, rows: slice) -> Array:
         start, stop, _ = rows.indices(self.shape[0])
         block = np.empty((stop - start, self.shape[1]), self.dtype)
-        view, done = block.data.cast("B"), 0
+        view = block.data.cast("B")
+        done = 0
         while done < len(view):  # one read returns at most 2 GiB
             done += os.preadv(self.file.fileno(), [view[done:]], self._position(start) + done)
         return block
 
     def __setitem__(self, rows: slice, block: Array) -> None:
-        view, done = np.ascontiguousarray(block, self.dtype).data.cast("B"), 0
+        view = np.ascontiguousarray(block, self.dtype).data.cast("B")
+        done = 0
         try:
             while done < len(view):
                 done += os.pwrite(self.file.fileno(), view[done:], self._position(rows.start or 0) + done)

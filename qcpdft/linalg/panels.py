@@ -19,7 +19,7 @@ _TASK_ELEMENTS = 2**19
 
 
 def symmetric_product(pool: Pool, panels: Sequence[Any], vectors: Array) -> Array:
-    """Multiply `vectors` (k, …) by the matrix, in their precision. A panel may be anything that can be sliced by rows."""
+    """Multiply `vectors` (k, …) by the matrix, in their precision. A panel is an array or a scratch array."""
     flat = np.ascontiguousarray(vectors).reshape(len(vectors), -1)
 
     def share(own: range) -> Array:
@@ -36,7 +36,9 @@ def symmetric_product(pool: Pool, panels: Sequence[Any], vectors: Array) -> Arra
 def _add_panel_product(results: Array, panel: Array, vectors: Array) -> None:
     """Add the products with a panel and its transpose in one pass through memory. Four rows share each store."""
     count, stop = panel.shape
-    start, sums, weights = stop - count, np.empty(4, panel.dtype), np.empty(4, panel.dtype)
+    start = stop - count
+    sums = np.empty(4, panel.dtype)
+    weights = np.empty(4, panel.dtype)
     for row in range(0, count, 4):
         last = count - 1
         a, b, c, d = panel[row], panel[min(row + 1, last)], panel[min(row + 2, last)], panel[min(row + 3, last)]

@@ -26,7 +26,8 @@ _RUN_REGISTERS = 64  # of each row at a time, so that a tile's rows stay in the 
 @kernel
 def small_product(out: Array, left: Array, right: Array, rows: Array | None) -> None:
     """Set out[:] = left @ right[rows]. Each row of `out` and of `right` must be contiguous."""
-    (count, width), (lanes, most) = out.shape, tile_shape(out)
+    count, width = out.shape
+    lanes, most = tile_shape(out)
     if width < lanes:
         for i in range(count):
             for j in range(width):
@@ -46,7 +47,9 @@ def small_product(out: Array, left: Array, right: Array, rows: Array | None) -> 
 @kernel
 def add_row_products(out: Array, left: Array, right: Array, rows: Array | None) -> None:
     """Add left[rows] @ right.T to `out`, which may be more precise. Rows of `left` and `right` must be contiguous."""
-    (count, width), depth, (lanes, columns) = out.shape, left.shape[1], tile_shape(left)
+    count, width = out.shape
+    depth = left.shape[1]
+    lanes, columns = tile_shape(left)
     if depth < lanes:
         for i in range(count):
             for j in range(width):
@@ -84,7 +87,8 @@ def aligned_like(model: Array, count: int) -> Array:
 @kernel
 def in_whole_lines(matrix: Array) -> Array:
     """Copy a matrix, and pad it with columns of zeros so that every row starts on a cache line."""
-    (rows, width), padded = matrix.shape, matrix.shape[1] + -matrix.shape[1] % NUMBERS
+    rows, width = matrix.shape
+    padded = matrix.shape[1] + -matrix.shape[1] % NUMBERS
     copy = aligned_like(matrix, rows * padded).reshape(rows, padded)
     for i in range(rows):
         for j in range(padded):
@@ -96,7 +100,8 @@ def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array
     """Return left @ right, by BLAS or by tiles, whichever suits the shapes. Further axes of `right` are kept."""
     dtype = np.result_type(left, right)
     result = aligned((len(left), *right.shape[1:]), dtype) if out is None else out
-    out, right = _as_matrix(result), _as_matrix(right)
+    out = _as_matrix(result)
+    right = _as_matrix(right)
     if len(out) < HEIGHT // 2 or out.shape[1] * dtype.itemsize < LINE or _repacking_pays(left, right):
         np.matmul(left, right, out=out)
     else:
@@ -106,7 +111,8 @@ def matrix_product(left: Array, right: Array, out: Array | None = None) -> Array
 
 def row_products(left: Array, right: Array) -> Array:
     """Return left @ right.T in double precision. Further axes of both factors are summed over."""
-    dtype, out = np.result_type(left, right), np.zeros((len(left), len(right)))
+    dtype = np.result_type(left, right)
+    out = np.zeros((len(left), len(right)))
     product = _for_any_layout(_whole_row_products, out.dtype, dtype)
     product(out, _rows(_as_matrix(left), dtype), _rows(_as_matrix(right), dtype))
     return out

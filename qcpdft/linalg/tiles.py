@@ -37,7 +37,8 @@ def tile_shape(_: Any, array: Any) -> Any:
     """Return how many of the array's numbers a register holds, and the most registers in one row of a tile."""
     from numba import types
 
-    shape, kind = (_registers()[0] // array.dtype.bitwidth, _registers()[1]), types.UniTuple(types.intp, 2)
+    shape = (_registers()[0] // array.dtype.bitwidth, _registers()[1])
+    kind = types.UniTuple(types.intp, 2)
     return kind(array), lambda context, builder, *_: context.get_constant_generic(builder, kind, shape)
 
 
@@ -86,8 +87,10 @@ def _fill_tile(w: _Writer, b: Any, own: list[Any], columns: list[Any]) -> None:
 
 
 def _add_tile(w: _Writer, b: Any, i: Any, j: Any, start: Any, stop: Any) -> None:
-    own, columns = w.indices(i, HEIGHT, axis=0), w.indices(j, _registers()[1], axis=1)
-    sums, picked = [[w.zeros() for _ in columns] for _ in own], [w.picked(each) for each in own]
+    own = w.indices(i, HEIGHT, axis=0)
+    columns = w.indices(j, _registers()[1], axis=1)
+    sums = [[w.zeros() for _ in columns] for _ in own]
+    picked = [w.picked(each) for each in own]
 
     def add(k: Any, counted: Any = None) -> None:
         vectors = [b.load(w.vector_at("right", column, k), align=1) for column in columns]
@@ -95,7 +98,8 @@ def _add_tile(w: _Writer, b: Any, i: Any, j: Any, start: Any, stop: Any) -> None
         for row, totals in zip(picked, sums):
             w.add_products(totals, b.load(w.vector_at("left", row, k), align=1), vectors)
 
-    rest, last = b.srem(b.sub(stop, start), i.type(w.lanes)), b.sub(stop, i.type(w.lanes))
+    rest = b.srem(b.sub(stop, start), i.type(w.lanes))
+    last = b.sub(stop, i.type(w.lanes))
     add(last, w.last_lanes(rest))
     with w.loop(start, b.sub(stop, rest), w.lanes) as k:
         add(k)
@@ -113,7 +117,10 @@ class _Writer:
         from llvmlite import ir
         from numba.core import cgutils
 
-        self._ir, self._tools, self._context, self._b = ir, cgutils, context, builder
+        self._ir = ir
+        self._tools = cgutils
+        self._context = context
+        self._b = builder
         named = zip(("out", "left", "right", "rows"), kinds, values)
         self._arrays = {
             name: (kind, context.make_array(kind)(context, builder, value))
@@ -122,7 +129,8 @@ class _Writer:
         }
         self.out_shape = cgutils.unpack_tuple(builder, self._arrays["out"][1].shape)
         self.depth = cgutils.unpack_tuple(builder, self._arrays["left"][1].shape)[1]
-        self.zero, self.lanes = self.depth.type(0), _registers()[0] // kinds[1].dtype.bitwidth
+        self.zero = self.depth.type(0)
+        self.lanes = _registers()[0] // kinds[1].dtype.bitwidth
         self.vector = ir.VectorType(context.get_data_type(kinds[1].dtype), self.lanes)
 
     def at(self, name: str, *indices: Any) -> Any:
@@ -137,7 +145,8 @@ class _Writer:
 
     def indices(self, first: Any, count: int, axis: int) -> list[Any]:
         """Return `count` indices along an axis of `out`, from `first` on. Those beyond the end repeat the last one."""
-        b, last = self._b, self._b.sub(self.out_shape[axis], first.type(1))
+        b = self._b
+        last = self._b.sub(self.out_shape[axis], first.type(1))
         wanted = [b.add(first, first.type(k)) for k in range(count)]
         return [b.select(b.icmp_signed("<", each, last), each, last) for each in wanted]
 
@@ -146,7 +155,8 @@ class _Writer:
         """Emit a loop that is not unrolled. Two iterations at once would need more registers than are free."""
         with self._tools.for_range_slice(self._b, start, stop, start.type(step)) as (index, _):
             yield index
-            body, module = self._b.basic_block, self._b.module
+            body = self._b.basic_block
+            module = self._b.module
         hint = module.add_metadata(["llvm.loop.unroll.disable"])
         name = self._ir.MDValue(module, [], str(len(module.metadata)))
         name.operands = name, hint  # LLVM tells loops apart by nodes that refer to themselves
@@ -170,7 +180,8 @@ class _Writer:
             b.store(b.fadd(b.load(total), b.fmul(factor, vector, flags=["contract"]), flags=["contract"]), total)
 
     def plus_lanes(self, number: Any, total: Any) -> Any:
-        b, element = self._b, self.vector.element
+        b = self._b
+        element = self.vector.element
         kind = self._ir.FunctionType(element, [element, self.vector])
         name = f"llvm.vector.reduce.fadd.v{self.lanes}{element.intrinsic_name}"
         function = self._tools.get_or_insert_function(b.module, kind, name)

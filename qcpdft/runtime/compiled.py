@@ -23,11 +23,12 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {
 
 
 class kernel(Generic[Arguments, Result]):
-    """A decorator that compiles a function. Numba is imported at the first call, so a refused job never waits for it."""
+    """A decorator that compiles a function. Numba is imported at the first call, so refusals stay quick."""
 
     def __init__(self, function: Callable[Arguments, Result], *signatures: str) -> None:
         """If `signatures` are given, compile for these alone, and not again for each memory layout of the arrays."""
-        self._function, self._signatures = function, signatures
+        self._function = function
+        self._signatures = signatures
         self._digest = _source_digest(function)  # now, since the files may change while the process runs
         self.__doc__ = function.__doc__
 

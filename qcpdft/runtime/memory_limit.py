@@ -20,7 +20,8 @@ _USABLE = 0.9  # as QCEngine takes of a machine
 def within_memory_limit(config: TaskConfig, journal: Journal) -> Iterator[TaskConfig]:
     """Yield the configuration with its memory lowered to what a control group or Slurm allows."""
     limit, source = memory_limit()
-    allowed, usable = limit / 2**30, _USABLE * limit / 2**30
+    allowed = limit / 2**30
+    usable = _USABLE * limit / 2**30
     is_default = config.memory > usable and config.memory == get_config().memory
     if not (is_default or config.memory > allowed):
         yield config

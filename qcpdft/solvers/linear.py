@@ -32,7 +32,7 @@ class LinearSolution:
 def conjugate_gradients(
     operator: Operator, preconditioner: Preconditioner, b: Array, tolerance: float, max_iterations: int
 ) -> LinearSolution:
-    """Iterate until the residual norm is below `tolerance` or `max_iterations` is reached. The caller must check which."""
+    """Iterate to the residual norm `tolerance`, or for `max_iterations`. The caller must check the residual."""
     space = Subspace(operator, len(b))
     x, residual, null_part = _iterate(space, preconditioner, b, tolerance, max_iterations)
     return LinearSolution(x, norm(residual), norm(null_part), space.products)
@@ -53,11 +53,14 @@ def refined(
     `guess` is used if its residual is smaller than b. If refinement stalls, the solve starts again with the exact
     operator alone.
     """
-    x, residual, start = np.zeros_like(b), b, approximate.products
+    x = np.zeros_like(b)
+    residual = b
+    start = approximate.products
     if guess is not None and norm(rest := b - exact(guess)) < norm(b):
         x, residual = guess, rest
     while norm(residual) > tolerance and approximate.products < start + max_iterations:
-        before, target = norm(residual), max(0.9 * tolerance, _ONE_ROUND * norm(residual))
+        before = norm(residual)
+        target = max(0.9 * tolerance, _ONE_ROUND * norm(residual))
         x = x + _iterate(approximate, preconditioner, residual, target, start + max_iterations)[0]
         residual = b - exact(x)
         left = start + max_iterations - approximate.products

@@ -22,14 +22,17 @@ class Nested:
     """
 
     def __init__(self, operator: Operator, simple: Preconditioner, members: Array, size: int) -> None:
-        self._simple, self._members = simple, members
+        self._simple = simple
+        self._members = members
         self._embedded = embedded = partial(_embedded, members, size)
         self._space = Subspace(lambda x: operator(embedded(x))[members], len(members))
 
     def __call__(self, residual: Array, shift: float) -> Array:
         others = residual.copy()
         others[self._members] = 0.0
-        result, space, b = self._simple(others, shift) if others.any() else others, self._space, residual[self._members]
+        result = self._simple(others, shift) if others.any() else others
+        space = self._space
+        b = residual[self._members]
         for left in range(_MOST_PRODUCTS, -1, -1):
             values, vectors = space.eigen()
             # Negative curvature counts as positive, so that no rounding error can lead to a symmetry-broken solution.

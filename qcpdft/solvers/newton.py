@@ -24,7 +24,8 @@ _MAX_PRODUCTS, _MODEL_PRODUCTS = 120, 25  # for one step
 _CUBIC = 0.01  # hartree: the low end of third derivatives
 _NEGATIVE_CURVATURE = -2e-5
 _LONG_DESCENT = 0.05  # a longer step along negative curvature needs a slope that is known
-_SETTLED, _SETTLED_STEPS = 1e-7, 4  # a curvature that falls no more; rounding can keep the residual of a zero mode up
+_SETTLED = 1e-7  # a curvature that falls by less has converged; rounding can keep the residual of a zero mode up
+_SETTLED_STEPS = 4
 
 
 class Curvature(NamedTuple):
@@ -61,12 +62,15 @@ def minimize(point: P, tolerance: float, max_iterations: int, report: Report[P],
 
     The last point is returned even if it is not converged, so the caller must check its gradient.
     """
-    radius, before, trusts_model = _START_RADIUS, 0.0, True
+    radius = _START_RADIUS
+    before = 0.0
+    trusts_model = True
     for _ in range(max_iterations):
         aim = _aim(before, tolerance)
         if (before := norm(point.gradient)) <= max(aim, enough) or radius < _MIN_RADIUS:
             break
-        energy, earlier_radius = point.energy, radius
+        energy = point.energy
+        earlier_radius = radius
         point, radius, products = _downhill(
             point, point.model if trusts_model and before > _FAR else None, radius, tolerance
         )

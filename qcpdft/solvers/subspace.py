@@ -99,12 +99,14 @@ class Subspace:
         return sum(self._add(part, direction[part.span]) for part in self._parts) > 0
 
     def _add(self, part: _Part, piece: Array) -> bool:
-        length, piece = norm(piece), part.outside(piece)
+        length = norm(piece)
+        piece = part.outside(piece)
         if norm(piece) < 0.5 * length:  # a single pass loses orthogonality when most of the direction cancels
             piece = part.outside(piece)
         if norm(piece) <= 1e-9 * length:
             return False
-        last, direction = self._count, np.zeros(self._images.shape[1])
+        last = self._count
+        direction = np.zeros(self._images.shape[1])
         direction[part.span] = piece / norm(piece)
         self._images[last] = self._operator(direction)
         part.members.append(last)
@@ -120,14 +122,17 @@ class Subspace:
         return values, vectors
 
     def make_room(self, keep: Array, needed: int = 1) -> None:
-        """If the subspace is full, restart it with the combinations `keep` (directions, k) and the lowest Ritz vectors."""
+        """If the subspace is full, restart it with `keep` (directions, k) and the lowest Ritz vectors."""
         if self._count + needed < len(self._images):
             return
-        wanted, kept = np.column_stack([keep, self.eigen()[1][:, :_KEPT_AT_RESTART]]), np.zeros((0, self._count))
+        wanted = np.column_stack([keep, self.eigen()[1][:, :_KEPT_AT_RESTART]])
+        kept = np.zeros((0, self._count))
         for part in self._parts:
             basis = np.linalg.qr(wanted[part.members])[0].T
-            rows, over_all = basis @ part.rows, basis @ np.eye(self._count)[part.members]
-            part.members, kept = list(range(len(kept), len(kept) + len(rows))), np.vstack([kept, over_all])
+            rows = basis @ part.rows
+            over_all = basis @ np.eye(self._count)[part.members]
+            part.members = list(range(len(kept), len(kept) + len(rows)))
+            kept = np.vstack([kept, over_all])
             part.rows[:] = rows
         count = len(kept)
         self._images[:count] = self.image(kept)

@@ -46,7 +46,8 @@ class Shift:
         """Convert a potential's derivatives at the atoms (atoms, orders) into the first `count` at the Gaussians, (P,
         t).
         """
-        result, own = np.zeros((len(self._atoms), count)), series.T[:, self._atoms]
+        result = np.zeros((len(self._atoms), count))
+        own = series.T[:, self._atoms]
         for t, places in enumerate(_places(count)):
             result[:, t] = np.einsum("sp,sp->p", own[places], self._powers[: len(places)])
         return result

@@ -37,7 +37,8 @@ class _Sites:
         `at_sites` has shape (d, 1, K) for the potential, or (d, 3, K) for its gradient.
         """
         order = at_sites.shape[1] // 3
-        sums, tables = summed_orders(order, degree)[order:], recursion(degree + order)
+        sums = summed_orders(order, degree)[order:]
+        tables = recursion(degree + order)
 
         def block(run: tuple[Array, Centres]) -> Array:
             at_others, share = interact(others, run[1], charges[run[0]], densities, sums, tables)
@@ -82,7 +83,8 @@ class ChargeIntegrals:
         sites += charges[:, None] * field.transpose(0, 2, 1)
         for shape, rows, potential in zip(self._pairs.shapes, self._rows, potentials):
             raised = potential[:, summed_orders(1, shape.primitives.degree)[1:]]
-            first, both = np.einsum("xptf,pt->pxf", shape.derivative(), potential), raised @ shape.products.expansion
+            first = np.einsum("xptf,pt->pxf", shape.derivative(), potential)
+            both = raised @ shape.products.expansion
             shares = np.einsum("cpxf,dpf->pcdx", [first, both - first], packed[:, rows])
             np.subtract.at(atoms.swapaxes(0, 1), shape.primitives.atoms, shares)
         for atom, z in self._nuclei:
@@ -101,7 +103,7 @@ class ChargeIntegrals:
                 add_integrals(integrals, own, shape.products.expansion, shift.gaussians, run[1], tables)
             return run[0], integrals
 
-        pairs, rows, shifts = self._pairs, self._rows, self._shifts
+        pairs, rows, shifts = self._pairs, self._rows, self._shifts  # built here, and not on each thread
         runs = self._sites(np.arange(len(self.positions))).runs
         return StoredIntegrals(pairs, list(self.workers.local_map(block, runs)), self.workers)
 
@@ -109,8 +111,10 @@ class ChargeIntegrals:
         """Return the charges' potential (P, t) at each shape's products, and that of densities (d, rows) at the
         charges.
         """
-        (near, far), at_sites = self._near_and_far, np.zeros((len(packed), components, len(charges)))
-        hermite, potentials = [], []
+        near, far = self._near_and_far
+        at_sites = np.zeros((len(packed), components, len(charges)))
+        hermite = []
+        potentials = []
         for shape, rows, shift in zip(self._pairs.shapes, self._rows, self._shifts):
             hermite.append(np.einsum("ptf,dpf->dpt", shape.products.expansion, packed[:, rows], order="C"))
             potentials.append(near.interact(shift.gaussians, shape.primitives.degree, charges, hermite[-1], at_sites))
@@ -154,7 +158,8 @@ class ChargeIntegrals:
         """For each shape, the packed rows (P, F) that each product adds to."""
         found = []
         for shape, first in zip(self._pairs.shapes, self._pairs.first_rows):
-            counts, width = np.diff(shape.products.starts), shape.products.expansion.shape[2]
+            counts = np.diff(shape.products.starts)
+            width = shape.products.expansion.shape[2]
             found.append(first + np.arange(len(counts) * width).reshape(-1, width).repeat(counts, axis=0))
         return found
 
@@ -183,5 +188,6 @@ class StoredIntegrals:
 def smeared_coulomb(distances: Array, steepness: Array) -> tuple[Array, Array]:
     """Return erf(ξ r) / r, and its derivative by r divided by r."""
     scaled = steepness * distances
-    potential, bump = erf(scaled) / distances, 2 / np.sqrt(np.pi) * steepness * np.exp(-(scaled**2))
+    potential = erf(scaled) / distances
+    bump = 2 / np.sqrt(np.pi) * steepness * np.exp(-(scaled**2))
     return potential, (bump - potential) / distances**2

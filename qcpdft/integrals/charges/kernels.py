@@ -45,7 +45,8 @@ def interact(
         for d in range(len(densities)):
             for x in range(len(sums)):
                 for t in range(sums.shape[1]):
-                    weight, order = densities[d, p, t], sums[x, t]
+                    weight = densities[d, p, t]
+                    order = sums[x, t]
                     for k in range(count):
                         at_sites[d, x, k] += weight * coulomb[order, k]
     return at_products, at_sites

@@ -26,7 +26,8 @@ class Factors:
         left, right = _ao_pairs(density, density.coulomb + density.mean_field)
         extended = density.orbitals[:, density.active_columns]
         n = density.active.shape[1]
-        active, (v, w) = extended[:, :n], pairs(n)
+        active = extended[:, :n]
+        v, w = pairs(n)
         tensor = np.moveaxis(folded(density.active), 2, 0)
         left = lib.pack_tril(np.concatenate([left, symmetrized(extended @ tensor @ active.T)]))
         right = lib.pack_tril(np.concatenate([right, symmetrized(active.T[v, :, None] * active.T[w, None, :])]))
@@ -45,7 +46,8 @@ def density_rows(densities: list[Factors], mu: Array, nu: Array) -> tuple[Array,
     Returns them as [shell pair, density and μν, all function pairs], with the largest element of each shell pair.
     """
     nao = len(densities[0].density.orbitals)
-    gamma, columns = np.empty((len(mu), len(densities), mu.shape[1], pair_count(nao))), pair_index(nao)[mu, nu]
+    gamma = np.empty((len(mu), len(densities), mu.shape[1], pair_count(nao)))
+    columns = pair_index(nao)[mu, nu]
     for k, factors in enumerate(densities):
         left, right = factors.coulomb
         np.matmul(left.T[columns], right, out=gamma[:, k])
@@ -59,7 +61,9 @@ def _add_exchange(gamma: Array, k: int, left: Array, right: Array, mu: Array, nu
     """Add the exchange-like part of density k. The number of r is even, and two at a time share each store."""
     for pair in range(mu.shape[0]):
         for f in range(mu.shape[1]):
-            a, b, start = left[mu[pair, f]], right[nu[pair, f]], 0
+            a = left[mu[pair, f]]
+            b = right[nu[pair, f]]
+            start = 0
             for l in range(len(left)):
                 row = gamma[pair, k, f, start:]
                 for r in range(0, len(a), 2):

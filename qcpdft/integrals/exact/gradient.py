@@ -26,7 +26,8 @@ from qcpdft.system.symmetry import stands_for
 
 _NEGLIGIBLE = 1e-11  # size of the bra's derivative × size of the ket × density
 _BATCH_COLUMNS = 96  # function pairs of the bra in one task
-_DOMINANT, _HEAVY = 0.2, 40_000  # one atom's share of the work, and how much repays the further tasks
+_DOMINANT = 0.2  # the share of the work above which an atom's one-centre integrals are skipped
+_HEAVY = 40_000  # the least work that repays the further tasks
 _AT_ONCE = 3  # densities: more would not stay in the cache
 
 
@@ -53,7 +54,8 @@ class _Pass:
     @lazy
     def kets(self) -> dict[int, list[tuple[int, Kets, Array]]]:
         """For the bras of each value of `homes`, the kets that they meet: each shape's degree, products and sizes."""
-        nao, found = len(self.densities[0].density.orbitals), defaultdict(list)
+        nao = len(self.densities[0].density.orbitals)
+        found = defaultdict(list)
         for home in np.union1d(np.concatenate(self.homes), -1).tolist():
             for shape, sizes, homes in zip(self.products, self.sizes, self.homes):
                 if (rows := np.flatnonzero((homes != home) | (homes < 0))).size:
@@ -70,7 +72,8 @@ def exact_gradients(mol: gto.Mole, densities: Sequence[TwoBodyDensity], images: 
             products.append(shape[kept])
             sizes.append(size[kept])
     pair_images = pair_index(mol.natm)[images[:, :, None], images[:, None, :]]
-    copies, factors = stands_for(pair_images), list(map(Factors, densities))
+    copies = stands_for(pair_images)
+    factors = list(map(Factors, densities))
     passes = (_Pass(factors[run], products, sizes, copies) for run in slices(len(factors), _AT_ONCE))
     return np.concatenate([workers.map_sum(derivative_integral_block, shared, _batches(shared)) for shared in passes])
 
@@ -82,7 +85,8 @@ def derivative_integral_block(shared: _Pass, batch: tuple[int, Array]) -> Array:
     potential = _potential(shared, bra, shared.sizes[shape][rows], shared.homes[shape][rows[0]])
     first = np.einsum("xtpf,pkft->pkx", bra.first_centre_derivative(), potential)
     both = np.einsum("tpf,pkfxt->pkx", bra.expansion(), potential[..., summed_orders(1, bra.degree)[1:]])
-    gradient, weights = np.zeros((len(shared.copies), *first.shape[1:])), 2 * shared.copies[tuple(bra.atoms.T)]
+    gradient = np.zeros((len(shared.copies), *first.shape[1:]))
+    weights = 2 * shared.copies[tuple(bra.atoms.T)]
     np.add.at(gradient, bra.atoms, weights[:, None, None, None] * np.stack([first, both - first], axis=1))
     return gradient.swapaxes(0, 1)
 
@@ -93,7 +97,8 @@ def _potential(shared: _Pass, bra: PrimitivePairs, sizes: Array, home: int) -> A
     mu, nu = bra[starts[:-1]].functions()
     gamma, largest = density_rows(shared.densities, mu, nu)
     least = _NEGLIGIBLE / (sizes * np.sqrt(1 + bra.exponent) * np.repeat(largest, np.diff(starts)))
-    bras, orders = Bras(starts, bra.exponent, bra.centre), len(hermite_orders(bra.degree + 1))
+    bras = Bras(starts, bra.exponent, bra.centre)
+    orders = len(hermite_orders(bra.degree + 1))
     potential = np.zeros((len(sizes), gamma.shape[1], orders + -orders % 4))
     for degree, kets, ket_sizes in shared.kets.get(home, []):
         sums = np.zeros((len(kets.expansion), potential.shape[2]), np.uint32)
@@ -111,7 +116,8 @@ def _sizes(products: PrimitivePairs) -> Array:
 
 def _kets(products: PrimitivePairs, nao: int) -> Kets:
     signs = (-1.0) ** hermite_orders(products.degree).sum(axis=1)
-    expansion, function_pairs = products.expansion().transpose(0, 2, 1), pair_index(nao)[products.functions()].T
+    expansion = products.expansion().transpose(0, 2, 1)
+    function_pairs = pair_index(nao)[products.functions()].T
     padding = ((0, 0), (0, -len(function_pairs) % 3), (0, 0))
     return Kets(
         products.exponent,

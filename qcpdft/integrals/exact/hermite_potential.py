@@ -85,21 +85,27 @@ def hermite_coulomb(
     coulomb: Array, bras: Gaussians, p: int, kets: Gaussians, start: int, count: int, recursion: Recursion, work: Array
 ) -> None:
     """Set coulomb[t, q] to the derivatives of erf(√α r)/r between the bra p and `count` kets from `start` on."""
-    highest, table, step = len(recursion.counts) - 1, recursion.boys, recursion.boys_step
+    highest = len(recursion.counts) - 1
+    table = recursion.boys
+    step = recursion.boys_step
     r, alpha, scale, boys = work[:3], work[3], work[4], work[5:]
     for axis in range(3):
         own, others = bras.centre[axis, p], kets.centre[axis, start:]
         for q in range(count):
             r[axis, q] = own - others[q]
-    own, others, end = bras.exponent[p], kets.exponent[start:], (len(table) - 1) * step
+    own = bras.exponent[p]
+    others = kets.exponent[start:]
+    end = (len(table) - 1) * step
     for q in range(count):
         squared = r[0, q] ** 2 + r[1, q] ** 2 + r[2, q] ** 2
         # Charges that do not overlap feel no exponent, so a lower one brings them within the table exactly.
         alpha[q] = 1 / max((own + others[q]) / (own * others[q]), squared / end)
-        boys[0, q], scale[q] = alpha[q] * squared, np.sqrt(alpha[q] * (4 / np.pi))
+        boys[0, q] = alpha[q] * squared
+        scale[q] = np.sqrt(alpha[q] * (4 / np.pi))
     for q in range(count):
         node = np.uint32(boys[0, q] / step + 0.5)
-        offset, factor = node * step - boys[0, q], scale[q]
+        offset = node * step - boys[0, q]
+        factor = scale[q]
         f0, f1, f2 = table[node, 0], table[node, 1], table[node, 2]
         for n in range(highest + 1):  # dF_n/dx = −F_n+1
             f3 = table[node, n + 3]
@@ -117,7 +123,7 @@ def hermite_coulomb(
 
 @kernel
 def _contract(potential: Array, coulomb: Array, charges: Array, sums: Array, count: int) -> None:
-    """Contract integrals with charges. Four orders t share each load of a charge, so T is padded to a multiple of four."""
+    """Contract integrals with charges. Four orders t share each load, so T is padded to a multiple of four."""
     whole = len(charges) - len(charges) % 3
     for t in range(0, sums.shape[1], 4):
         for f in range(0, whole, 3):

@@ -12,10 +12,10 @@ from functools import partial
 
 import numpy as np
 from pyscf import gto, lib
+from pyscf.gto import moleintor
 
 from qcpdft.algebra import Array, grouped, pair_count, pair_index, pair_multiplicity, pairs, symmetrized
 from qcpdft.integrals.exact.gradient import exact_gradients
-from qcpdft.integrals.exact.shells import ShellIntegrals
 from qcpdft.integrals.interface import OrbitalIntegrals, TwoBodyDensity
 from qcpdft.integrals.store import Store, Stored
 from qcpdft.linalg.panels import symmetric_product
@@ -23,6 +23,9 @@ from qcpdft.linalg.small_products import small_product
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.compiled import kernel
 
+# Libcint skips primitives whose size it estimates below exp(−cutoff). Its default of 60 is a quarter slower;
+# this one, the lowest that it takes, moves integrals by about 1e-12.
+_EXPONENT_CUTOFF = 20.0
 _TASK_ELEMENTS = 2**21
 _TRANSPOSED_ROWS = 16  # rows of a panel that are transposed at a time
 
@@ -36,11 +39,13 @@ class ExactIntegrals:
     """The `Integrals` interface over stored four-index integrals."""
 
     def __init__(self, mol: gto.Mole, store: Store, workers: Workers) -> None:
-        self._mol, self._workers, self._nao = mol, workers, mol.nao_nr()
+        self._mol = mol
+        self._workers = workers
+        self._nao = mol.nao_nr()
         self._tasks = grouped(panel_sizes(self._nao), _TASK_ELEMENTS)
         # The mean-field panels are read far more often, so they are the first to stay in memory.
         reserve = 0 if store.budget >= 16 * sum(panel_sizes(self._nao)) else store.budget
-        build = partial(_shell_panels, ShellIntegrals(mol, "int2e"), mol.ao_loc_nr(), store, reserve)
+        build = partial(_shell_panels, _shell_integrals(mol), mol.ao_loc_nr(), store, reserve)
         by_shell = list(workers.local_map(build, range(mol.nbas)[::-1]))  # the largest first
         self._coulomb, self._mean_field = zip(*(panels for shell in by_shell[::-1] for panels in shell))
 
@@ -65,7 +70,8 @@ class ExactIntegrals:
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
         nao, n = active.shape
-        half_tmlu, g_pair_tu = np.zeros((n, nao, nao, n)), np.zeros((pair_count(nao), n, n))
+        half_tmlu = np.zeros((n, nao, nao, n))
+        g_pair_tu = np.zeros((pair_count(nao), n, n))
         both = partial(_panel_coulomb_and_exchange, self._coulomb, np.ascontiguousarray(active))
         for coulomb, exchange in self._workers.local_map(both, self._tasks):
             g_pair_tu[: len(coulomb)] += coulomb
@@ -80,7 +86,8 @@ class ExactIntegrals:
         )
 
     def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
-        (nao, n), c_mi = holes.shape, np.ascontiguousarray(holes)
+        nao, n = holes.shape
+        c_mi = np.ascontiguousarray(holes)
         half_imlj = np.zeros((n, nao, nao, n))
 
         def exchange(functions: range) -> Array:
@@ -115,12 +122,23 @@ class ExactIntegrals:
         return lib.unpack_tril(symmetric_product(self._workers, panels, packed))
 
 
+def _shell_integrals(mol: gto.Mole) -> Callable[[tuple[int, ...]], Array]:
+    """Return a function from four ranges of shells, each a start and a stop, to (μν|λσ) with λσ packed."""
+    env = mol._env.copy()
+    env[gto.PTR_EXPCUTOFF] = _EXPONENT_CUTOFF
+    name = "int2e_cart" if mol.cart else "int2e_sph"
+    tables = moleintor.make_cintopt(mol._atm, mol._bas, env, name)
+    return partial(
+        moleintor.getints4c, name, mol._atm, mol._bas, env, aosym="s2kl", ao_loc=mol.ao_loc_nr(), cintopt=tables
+    )
+
+
 def _shell_panels(
-    integrals: ShellIntegrals, offsets: Array, store: Store, reserve: int, shell: int
+    integrals: Callable[[tuple[int, ...]], Array], offsets: Array, store: Store, reserve: int, shell: int
 ) -> list[tuple[Stored, Stored]]:
     """Compute and store the panels of both supermatrices for each function of one shell."""
     stop = shell + 1
-    block = integrals((shell, stop, 0, stop, 0, stop, 0, stop), "s2kl")
+    block = integrals((shell, stop, 0, stop, 0, stop, 0, stop))
     panels = []
     for m, rows in zip(range(offsets[shell], offsets[stop]), block):
         coulomb = rows[: m + 1, : pair_count(m + 1)].copy()
@@ -158,7 +176,8 @@ def _half_transformed(panels: tuple[Stored, ...], c_mt: Array, functions: range)
 @kernel
 def _half_transform(half_nlu: Array, panel: Array, c_su: Array, packed: Array) -> None:
     """Transform one panel. It is transposed first, so that a product can select the pairs λσ without unpacking."""
-    count, n = len(panel), c_su.shape[1]
+    count = len(panel)
+    n = c_su.shape[1]
     transposed = np.zeros((panel.shape[1], _TRANSPOSED_ROWS))
     half_un = np.empty((n, _TRANSPOSED_ROWS))
     for first in range(0, count, _TRANSPOSED_ROWS):

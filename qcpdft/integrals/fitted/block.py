@@ -43,7 +43,8 @@ class FittedBlock(Sized):
 
     def half_transformed(self, neighbours: Neighbours, c_mi: Array, negligible: float = _ROUNDED_AWAY) -> Array:
         """Return B_μiP in the precision of the orbitals (N, o). Single precision screens rows below `negligible`."""
-        high, c_mi = self.high[:], np.ascontiguousarray(c_mi)
+        high = self.high[:]
+        c_mi = np.ascontiguousarray(c_mi)
         if c_mi.dtype == np.float32:
             return _half_transformed(high, None, neighbours, self.sizes, negligible, c_mi)
         return _half_transformed(high, self.low[:], neighbours, self.sizes, 0.0, c_mi)
@@ -79,7 +80,8 @@ def _screened(neighbours: Neighbours, sizes: Array, least: float) -> Neighbours:
     """Keep the neighbours whose rows have a norm above `least`."""
     starts = np.zeros_like(neighbours.starts)
     partner, row = np.empty_like(neighbours.partner), np.empty_like(neighbours.row)
-    is_kept, count = (sizes > least).view(np.uint8), np.uint64(0)
+    is_kept = (sizes > least).view(np.uint8)
+    count = np.uint64(0)
     for m in range(len(starts) - 1):
         for k in range(np.uint64(neighbours.starts[m]), np.uint64(neighbours.starts[m + 1])):
             own = neighbours.row[k]
@@ -94,10 +96,14 @@ def _half_transformed(
     high: Array, low: Array | None, neighbours: Neighbours, sizes: Array, least: float, orbitals: Array
 ) -> Array:
     """Compute B_μiP by one matrix product for each μ, over just the ν whose rows have a norm above `least`."""
-    (nao, o), width = orbitals.shape, high.shape[1]
-    (starts, partner, row), c_mi = _screened(neighbours, sizes, least), in_whole_lines(orbitals)
+    nao, o = orbitals.shape
+    width = high.shape[1]
+    starts, partner, row = _screened(neighbours, sizes, least)
+    c_mi = in_whole_lines(orbitals)
     b_mip = aligned_like(c_mi, nao * o * width).reshape(nao, o, width)
-    b_np, c_ni, tiles = aligned_like(c_mi, nao * width).reshape(nao, width), np.empty_like(c_mi), -(-o // HEIGHT)
+    b_np = aligned_like(c_mi, nao * width).reshape(nao, width)
+    c_ni = np.empty_like(c_mi)
+    tiles = -(-o // HEIGHT)
     for m in range(nao if o else 0):
         start, stop = starts[m], starts[m + 1]
         gather(b_np, high, low, row[start:stop])
@@ -115,7 +121,8 @@ def _half_transformed(
 
 @kernel
 def _coulomb(high: Array, low: Array, density: Array) -> Array:
-    fitted, result = np.zeros(high.shape[1]), np.empty(len(high))
+    fitted = np.zeros(high.shape[1])
+    result = np.empty(len(high))
     for row in range(len(high)):
         for p in range(len(fitted)):
             fitted[p] += density[row] * (np.float64(high[row, p]) + np.float64(low[row, p]))
@@ -129,7 +136,8 @@ def _coulomb(high: Array, low: Array, density: Array) -> Array:
 
 @kernel
 def _add_potentials(v_rk: Array, high: Array, low: Array, d_pk: Array) -> None:
-    b_rp, share = np.empty((_ROWS_AT_ONCE, high.shape[1])), np.empty((_ROWS_AT_ONCE, d_pk.shape[1]))
+    b_rp = np.empty((_ROWS_AT_ONCE, high.shape[1]))
+    share = np.empty((_ROWS_AT_ONCE, d_pk.shape[1]))
     for start in range(0, len(high), _ROWS_AT_ONCE):
         rows = np.arange(start, min(start + _ROWS_AT_ONCE, len(high)))
         gather(b_rp, high, low, rows)

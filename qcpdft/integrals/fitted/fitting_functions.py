@@ -50,7 +50,8 @@ def in_order(auxiliary: gto.Mole) -> tuple[gto.Mole, int]:
 
     The root of the metric is triangular, so the first columns of B are the fit with the coarse set alone.
     """
-    coarse, ordered = _coarse_shells(auxiliary), auxiliary.copy(deep=False)
+    coarse = _coarse_shells(auxiliary)
+    ordered = auxiliary.copy(deep=False)
     ordered._bas = auxiliary._bas[np.lexsort((auxiliary._bas[:, gto.ANG_OF], ~coarse))]
     return ordered, int(np.diff(auxiliary.ao_loc_nr()) @ coarse)
 
@@ -70,10 +71,11 @@ def _coarse_shells(auxiliary: gto.Mole) -> Array:
 
 
 def runs(auxiliary: gto.Mole, functions: int, wanted: Array | None = None) -> list[Run]:
-    """Divide a basis from `in_order` into runs of about `functions` at most, on the `wanted` atoms if these are given."""
+    """Divide a basis from `in_order` into runs of about `functions` at most, optionally on the `wanted` atoms."""
     atoms, momenta = auxiliary._bas[:, [gto.ATOM_OF, gto.ANG_OF]].T
     kinds = momenta if wanted is None else np.where(wanted[atoms], momenta, -1)
-    edges, sizes = np.flatnonzero(np.diff(kinds, prepend=-2, append=-2)).tolist(), np.diff(auxiliary.ao_loc_nr())
+    edges = np.flatnonzero(np.diff(kinds, prepend=-2, append=-2)).tolist()
+    sizes = np.diff(auxiliary.ao_loc_nr())
     return [
         _run(auxiliary, slice(start + part.start, start + part.stop))
         for start, stop in pairwise(edges)
@@ -95,7 +97,8 @@ def inverse_metric_root(pool: Pool, auxiliary: gto.Mole) -> Array:
 
 
 def _run(auxiliary: gto.Mole, shells: slice) -> Run:
-    rows, offsets = auxiliary._bas[shells].tolist(), auxiliary.ao_loc_nr()[shells.start : shells.stop + 1].tolist()
+    rows = auxiliary._bas[shells].tolist()
+    offsets = auxiliary.ao_loc_nr()[shells.start : shells.stop + 1].tolist()
     l = rows[0][gto.ANG_OF]
     table = _hermite_coefficients(l, bool(auxiliary.cart))
     found = [

@@ -53,14 +53,16 @@ class _Pass(Sized):
 
 
 def in_occupied(pool: Pool, shard: Shard, densities: Sequence[TwoBodyDensity]) -> InOccupied:
-    """Transform a shard to the occupied orbitals, and apply Lᵀ. Doing so before R halves what is multiplied and sent."""
+    """Transform a shard to the occupied orbitals, and apply Lᵀ. Doing so before R halves the data."""
     occupied = densities[0].occupied
     o = occupied.shape[1]
     columns = shard.columns
-    (i, j), b_pkx = algebra.pairs(o), np.empty((len(shard.root), 1 + len(densities), pair_count(o)))
+    i, j = algebra.pairs(o)
+    b_pkx = np.empty((len(shard.root), 1 + len(densities), pair_count(o)))
 
     def fill(block: int) -> None:
-        b_mip, own = shard.blocks[block].half_transformed(shard.pairs.neighbours, occupied), b_pkx[columns[block]]
+        b_mip = shard.blocks[block].half_transformed(shard.pairs.neighbours, occupied)
+        own = b_pkx[columns[block]]
         b_pai = np.empty((len(own), 2 * o, o))
         b_pai[:, :o] = matrix_product(occupied.T, b_mip).transpose(2, 0, 1)
         own[:, 0] = b_pai[:, i, j]
@@ -81,7 +83,7 @@ def fitted_gradients(
     images: Array,
     workers: Workers,
 ) -> Array:
-    """Return the gradients (densities, atoms, 3). `pairs` is a kept `ShellPairs`, and each shard a kept `InOccupied`."""
+    """Return the gradients (densities, atoms, 3), from a kept `ShellPairs` and kept shards of `InOccupied`."""
     copies = stands_for(images)
     shared = workers.hosts.keep(_prepared, pairs, auxiliary, densities, copies)
     blocks = sorted(runs(auxiliary, RUN_FUNCTIONS, copies > 0), key=_cost)
@@ -127,8 +129,10 @@ def _coefficients(shard: InOccupied, functions: slice, copies: Array) -> Array:
 
 def _three_centre_term(shared: _Pass, run: Run, density: TwoBodyDensity, t_pai: Array) -> Array:
     """Back-transform T_Pai to the AO pairs, and contract it with d(μν|P), to give (atoms, 3)."""
-    pairs, t_aip = shared.pairs, np.ascontiguousarray(t_pai.transpose(1, 2, 0))
-    packed, occupied = np.zeros((pairs.count, len(t_pai))), np.ascontiguousarray(density.occupied)
+    pairs = shared.pairs
+    t_aip = np.ascontiguousarray(t_pai.transpose(1, 2, 0))
+    packed = np.zeros((pairs.count, len(t_pai)))
+    occupied = np.ascontiguousarray(density.occupied)
     for functions in slices(len(occupied), 64):
         t_mip = matrix_product(density.orbitals[functions], t_aip)
         _add_back_transformed(packed, t_mip, functions.start, pairs.neighbours, occupied)
@@ -148,7 +152,8 @@ def _metric_term(auxiliary: gto.Mole, shards: Sequence[InOccupied], run: Run, t_
 @kernel
 def _add_back_transformed(packed: Array, t_mip: Array, first: int, neighbours: Neighbours, c_mi: Array) -> None:
     """Add Σ_i T_μiP C_νi to packed[μν, P], for μ from `first` on. This is the adjoint of the half transformation."""
-    t_np, c_ni = np.empty((len(c_mi), packed.shape[1])), np.empty_like(c_mi)
+    t_np = np.empty((len(c_mi), packed.shape[1]))
+    c_ni = np.empty_like(c_mi)
     for m in range(len(t_mip)):
         start, stop = neighbours.starts[first + m], neighbours.starts[first + m + 1]
         for n, partner in enumerate(neighbours.partner[start:stop]):

@@ -34,7 +34,9 @@ class FittedIntegrals:
     """The `Integrals` interface over density-fitted integrals, which are stored in shards."""
 
     def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers, _: float = 0.0) -> None:
-        self._workers, self._nao, self._naux = workers, mol.nao_nr(), auxiliary.nao_nr()
+        self._workers = workers
+        self._nao = mol.nao_nr()
+        self._naux = auxiliary.nao_nr()
         self._auxiliary, self._coarse = in_order(auxiliary)
         hosts = workers.hosts
         self._pairs = hosts.keep(shell_pairs, mol)
@@ -51,7 +53,9 @@ class FittedIntegrals:
 
     def close(self) -> None:
         """Free the memory now, whatever still refers to this object."""
-        self._shards, self._latest, self._pairs = [], None, None
+        self._shards = []
+        self._latest = None
+        self._pairs = None
 
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         return (self._coarse if coarse else self._naux) * self._nao * occupied * (self._nao + 3 * occupied)
@@ -61,12 +65,13 @@ class FittedIntegrals:
         return self._workers.hosts.total(self._on_shards(fitted_shard.spin_fields, closed, open_, precision))
 
     def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
-        occupied, c = np.hstack([core, active]), core.shape[1]
+        occupied = np.hstack([core, active])
+        c = core.shape[1]
         exchange, v_kr, k_pair_mn = self._workers.hosts.total(self._transform(occupied, c))
-        coulomb, j_pair_row = 2 * unfolded(v_kr[0], self._row_of), v_kr[1:]
+        coulomb = 2 * unfolded(v_kr[0], self._row_of)
         j_pair_mn = np.empty_like(k_pair_mn)
         runs = slices(len(j_pair_mn), _UNFOLDED_AT_ONCE // self._nao**2)
-        self._workers.local_each(lambda run: np.copyto(j_pair_mn[run], unfolded(j_pair_row[run], self._row_of)), runs)
+        self._workers.local_each(lambda run: np.copyto(j_pair_mn[run], unfolded(v_kr[1:][run], self._row_of)), runs)
         response = partial(self._field_response, occupied, c)
         return OrbitalIntegrals(coulomb - exchange, coulomb.copy, j_pair_mn, k_pair_mn, response)
 

@@ -26,7 +26,8 @@ from qcpdft.parallel.hosts import Sized
 from qcpdft.parallel.pool import Pool
 from qcpdft.runtime.compiled import kernel
 
-BLOCK_WIDTH, BUILD_ROWS = 64, 512
+BLOCK_WIDTH = 64
+BUILD_ROWS = 512
 _LANES, _DOUBLE_LANES = 16, 8  # widths are whole vector registers
 _RUN_FUNCTIONS = 400
 _POTENTIALS_AT_ONCE = 2**15
@@ -103,7 +104,8 @@ def spin_fields(pool: Pool, shard: Shard, closed: Array, open_: Array, precision
 
     Only exchange is computed in `precision`. The Coulomb part is far larger, and cheap in double precision.
     """
-    folded, c = shard.pairs.folded(2 * closed @ closed.T + open_ @ open_.T), closed.shape[1]
+    folded = shard.pairs.folded(2 * closed @ closed.T + open_ @ open_.T)
+    c = closed.shape[1]
     occupied: Array = np.hstack([closed, open_]).astype(precision)
     kinds = [slice(0, c), slice(c, None)] if open_.size else [slice(0, c)]
 
@@ -124,12 +126,17 @@ def transform(
     Also returns its parts of three sums: the core exchange Σ (μi|νi), (N, N); the packed Coulomb operators of the
     core and of each active pair t ≥ u, (1 + pairs, rows); and (μt|νu), (pairs, N, N).
     """
-    nao, n, width, columns = len(occupied), occupied.shape[1] - c, len(shard.root), shard.columns
+    nao = len(occupied)
+    n = occupied.shape[1] - c
+    width = len(shard.root)
+    columns = shard.columns
     b_tmp = np.empty((n, nao, width))
     half_transformed = {}
     # The core's density, then each active pair's: in the fitting functions, and its potential on the rows.
-    count, occupied = 1 + pair_count(n), np.ascontiguousarray(occupied)
-    d_pk, v_kr = np.zeros((width, count + -count % _DOUBLE_LANES)), np.empty((count, shard.pairs.count))
+    count = 1 + pair_count(n)
+    occupied = np.ascontiguousarray(occupied)
+    d_pk = np.zeros((width, count + -count % _DOUBLE_LANES))
+    v_kr = np.empty((count, shard.pairs.count))
 
     def share(k: int) -> Array:
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, occupied)
@@ -174,7 +181,8 @@ def field_response(
 
 def in_orbitals(pool: Pool, shard: Shard, left: Array, right: Array) -> Array:
     """Return B_Pai, with a over the orbitals `left` and i over `right`, in their precision."""
-    b_pai, columns = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype), shard.columns
+    b_pai = np.empty((len(shard.root), left.shape[1], right.shape[1]), left.dtype)
+    columns = shard.columns
 
     def fill(k: int) -> None:
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, right)
@@ -192,8 +200,10 @@ def _without_zeros(r_qp: Array) -> Array:
 @kernel
 def _fill_active(b_tmp: Array, d_pk: Array, first: int, b_mip: Array, c_mi: Array) -> None:
     """Copy one block's active columns into B_tμP, and its fitted densities into `d_pk`, from function `first` on."""
-    (nao, o, width), n = b_mip.shape, len(b_tmp)
-    c, d_kp = o - n, np.zeros((1 + n * (n + 1) // 2, width))
+    nao, o, width = b_mip.shape
+    n = len(b_tmp)
+    c = o - n
+    d_kp = np.zeros((1 + n * (n + 1) // 2, width))
     for m in range(nao):
         for i in range(c):
             for p in range(width):

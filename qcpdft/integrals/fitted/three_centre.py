@@ -19,7 +19,8 @@ from qcpdft.runtime.compiled import kernel
 
 def three_centre_integrals(shape: Shape, pairs: slice, runs: list[Run]) -> Array:
     """Return (μν|Q), with shape (rows, fitting functions), for some shell pairs of one shape."""
-    products, degree = shape.products, shape.primitives.degree
+    products = shape.products
+    degree = shape.primitives.degree
     products = products._replace(starts=products.starts[pairs.start : pairs.stop + 1])
     result = np.zeros((len(products.starts) - 1, products.expansion.shape[2], runs[-1].columns.stop))
     for run in runs:
@@ -32,7 +33,8 @@ def three_centre_gradient(shape: Shape, derivative: Array, run: Run, density: Ar
 
     `derivative` (3, P, orders, F) is the expansion of the products' derivative by their first centre.
     """
-    products, degree = shape.products, shape.primitives.degree
+    products = shape.products
+    degree = shape.primitives.degree
     density = density.reshape(len(products.starts) - 1, -1, density.shape[1])
     raised = np.ascontiguousarray(summed_orders(1, degree)[1:])
     first, both, by_ket = _slopes(products, derivative, run.primitives, density, raised, *_tables(degree + 1, run))
@@ -48,14 +50,17 @@ def _tables(degree: int, run: Run) -> tuple[Array, Recursion]:
 
 @kernel
 def _add_integrals(result: Array, first: int, bras: Products, kets: Primitives, sums: Array, rules: Recursion) -> None:
-    count, functions, room = len(kets.exponent), result.shape[1], _room(bras, kets, sums, rules)
+    count = len(kets.exponent)
+    functions = result.shape[1]
+    room = _room(bras, kets, sums, rules)
     v_fuq = np.empty((functions, sums.shape[1] * count))
     for pair in range(len(result)):
         expansion = bras.expansion[bras.starts[pair] : bras.starts[pair + 1]].reshape(-1, functions)
         small_product(v_fuq, expansion.T, _hermite_integrals(bras, pair, kets, sums, rules, room), None)
         for f in range(functions):
             for term in range(len(kets.order)):
-                row, values = result[pair, f, first + kets.component[term] :], v_fuq[f, kets.order[term] * count :]
+                row = result[pair, f, first + kets.component[term] :]
+                values = v_fuq[f, kets.order[term] * count :]
                 for q in range(count):
                     row[np.uint64(kets.column[q])] += kets.weights[term, q] * values[q]
 
@@ -64,22 +69,28 @@ def _add_integrals(result: Array, first: int, bras: Products, kets: Primitives, 
 def _slopes(
     bras: Products, derivative: Array, kets: Primitives, density: Array, raised: Array, sums: Array, rules: Recursion
 ) -> tuple[Array, Array, Array]:
-    """Return the derivatives by the first centre and by both centres of each shell pair (B, 3), and by each ket (3, Q)."""
-    count, functions, room = len(kets.exponent), density.shape[1], _room(bras, kets, sums, rules)
+    """Return the derivatives by the first and by both centres of each shell pair (B, 3), and by each ket (3, Q)."""
+    count = len(kets.exponent)
+    functions = density.shape[1]
+    room = _room(bras, kets, sums, rules)
     first, both, by_ket = np.zeros((len(density), 3)), np.zeros((len(density), 3)), np.zeros((3, count))
-    d_fuq, orders = np.empty((functions, sums.shape[1] * count)), raised.shape[1]
-    slope, charges = np.empty((3, d_fuq.shape[1])), np.empty_like(room[0])
+    d_fuq = np.empty((functions, sums.shape[1] * count))
+    orders = raised.shape[1]
+    slope = np.empty((3, d_fuq.shape[1]))
+    charges = np.empty_like(room[0])
     for pair in range(len(density)):
         start, stop = bras.starts[pair], bras.starts[pair + 1]
         _hermite_density(d_fuq, density[pair], kets)
         integrals = _hermite_integrals(bras, pair, kets, sums, rules, room)
-        expansion, potential = bras.expansion[start:stop].reshape(-1, functions), np.zeros((len(integrals), functions))
+        expansion = bras.expansion[start:stop].reshape(-1, functions)
+        potential = np.zeros((len(integrals), functions))
         add_row_products(potential, integrals, d_fuq, None)
         small_product(charges[: len(expansion)], expansion, d_fuq, None)
         slope[:] = 0.0
         for p in range(stop - start):
             for t in range(orders):
-                row, own = p * orders + t, p * len(sums)
+                row = p * orders + t
+                own = p * len(sums)
                 x, y, z = own + raised[0, t], own + raised[1, t], own + raised[2, t]
                 for k in range(slope.shape[1]):
                     slope[0, k] += charges[row, k] * integrals[x, k]
@@ -101,7 +112,8 @@ def _hermite_density(d_fuq: Array, density: Array, kets: Primitives) -> None:
     d_fuq[:] = 0.0
     for f in range(len(density)):
         for term in range(len(kets.order)):
-            row, values = density[f, kets.component[term] :], d_fuq[f, kets.order[term] * count :]
+            row = density[f, kets.component[term] :]
+            values = d_fuq[f, kets.order[term] * count :]
             for q in range(count):
                 values[q] += kets.weights[term, q] * row[np.uint64(kets.column[q])]
 
@@ -109,7 +121,8 @@ def _hermite_density(d_fuq: Array, density: Array, kets: Primitives) -> None:
 @kernel
 def _room(bras: Products, kets: Primitives, sums: Array, rules: Recursion) -> tuple[Array, Array, Array]:
     """Allocate the work arrays of `_hermite_integrals`."""
-    count, most = len(kets.exponent), np.diff(bras.starts).max()
+    count = len(kets.exponent)
+    most = np.diff(bras.starts).max()
     integrals = np.empty((most * len(sums), sums.shape[1] * count))
     return integrals, np.empty((len(rules.axis), count)), np.empty((len(rules.counts) + 5, count))
 
@@ -120,12 +133,14 @@ def _hermite_integrals(
 ) -> Array:
     """Return the integrals [p t, u q] between one shell pair's products and the kets. `sums[t, u]` indexes t + u."""
     integrals, coulomb, work = room
-    count, row = len(kets.exponent), 0
+    count = len(kets.exponent)
+    row = 0
     for p in range(bras.starts[pair], bras.starts[pair + 1]):
         hermite_coulomb(coulomb, bras, p, kets, 0, count, rules, work)
         for t in range(len(sums)):
             for u in range(sums.shape[1]):
-                source, start = sums[t, u], np.uint64(u * count)
+                source = sums[t, u]
+                start = np.uint64(u * count)
                 for q in range(count):
                     integrals[row, start + np.uint64(q)] = coulomb[source, q]
             row += 1
