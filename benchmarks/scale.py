@@ -1,12 +1,14 @@
-"""Molecules of real size beside the first release, on threads and on a cluster. Run nothing else meanwhile.
+"""Molecules of real size beside the last release, on threads and on a cluster. Run nothing else meanwhile.
 
-    python benchmarks/scale.py release PYTHON [WORD ...]   # PYTHON is that of an environment with commit 96e026f
+    python benchmarks/scale.py release PYTHON [WORD ...]   # PYTHON is that of an environment with commit 3f3c0ef
     python benchmarks/scale.py alone [WORD ...]            # the cases that are too large to run twice
     python benchmarks/scale.py threads                     # one core against two
     python benchmarks/scale.py cluster                     # one core against two worker processes
 
-Words pick the cases whose names hold them. Each timing has a new process, and follows a small job that takes imports
-and compiling out of it. Results are saved in results/scale.json as they come.
+Words pick the cases whose names contain them, and the single word "mid-sized" picks naphthalene, ferrocene, azobenzene
+and Cu(acac)2. A comparison alternates its two sides for three rounds, and gives the ratio of their medians. Each timing
+has a new process, and follows a small job that takes imports and compiling out of it. Results are saved in
+results/scale.json as they come.
 """
 
 from __future__ import annotations
@@ -20,7 +22,6 @@ import sys
 import tempfile
 import time
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,9 +31,8 @@ from common import STRUCTURES, load, save, timed
 
 LARGE = Path(__file__).resolve().parent / "structures"
 MEMORY = 16  # GiB
-BANDWIDTH = 1.25e9  # bytes a second, for the projection: 10 Gbit
-ROUNDS = 5  # in turn with the release or with one core, so that a drift of the machine meets all
-LITTLE_MONITORING = {"distributed.worker.profile.enabled": False, "distributed.admin.tick.interval": "500ms"}
+ROUNDS = 3  # in turn with the release or with one core, so that a drift of the machine meets all
+
 
 Record = dict[str, Any]
 
@@ -46,7 +46,7 @@ class Case:
     fitted: bool = True
     optimize: bool = False
     repeats: int = 1  # within a process
-    rounds: int = 1  # in turn with the release
+    rounds: int = ROUNDS  # in turn with the release
 
 
 def _size(electrons: int, orbitals: int) -> Record:
@@ -55,29 +55,30 @@ def _size(electrons: int, orbitals: int) -> Record:
 
 PI = {"active_selection": "pi"}
 FERROCENE = Case(LARGE / "ferrocene.xyz", "def2-SVP", _size(4, 4))
-NICKEL = Case(LARGE / "nickel_complex.xyz", "def2-SVP", _size(2, 2))
-PYRIDINE = Case(STRUCTURES / "pyridine.xyz", "cc-pVDZ", PI, repeats=3, rounds=ROUNDS)
+NICKEL = Case(LARGE / "nickel_complex.xyz", "def2-SVP", _size(2, 2), rounds=1)
+PYRIDINE = Case(STRUCTURES / "pyridine.xyz", "cc-pVDZ", PI, repeats=3)
 BESIDE_RELEASE = {
     "naphthalene": Case(LARGE / "naphthalene.xyz", "cc-pVDZ", PI),
     "ferrocene": FERROCENE,
     "azobenzene": Case(LARGE / "azobenzene.xyz", "cc-pVDZ", _size(6, 6)),
     "Cu(acac)2": Case(LARGE / "copper_acetylacetonate.xyz", "def2-SVP", {"active_ao_labels": ["Cu 3d"]}, 2),
-    "optimization": replace(FERROCENE, optimize=True, rounds=ROUNDS),
+    "optimization": replace(FERROCENE, optimize=True),
     "nickel": NICKEL,
-    "ethylene": Case(LARGE / "ethylene.xyz", "cc-pVDZ", {"active_selection": "valence"}, rounds=3),
+    "ethylene": Case(LARGE / "ethylene.xyz", "cc-pVDZ", {"active_selection": "valence"}),
     "pyridine, fitted": PYRIDINE,
     "pyridine, exact": replace(PYRIDINE, fitted=False),
-    "ammonia, exact": Case(STRUCTURES / "ammonia.xyz", "cc-pVDZ", _size(6, 6), fitted=False, repeats=7, rounds=ROUNDS),
+    "ammonia, exact": Case(STRUCTURES / "ammonia.xyz", "cc-pVDZ", _size(6, 6), fitted=False, repeats=7),
 }
 ALONE = {"triple-zeta": replace(NICKEL, basis="def2-TZVP"), "anthracene": Case(LARGE / "anthracene.xyz", "cc-pVDZ", PI)}
 CASES = BESIDE_RELEASE | ALONE
 WARM_UP = replace(PYRIDINE, keywords=_size(8, 8))  # large enough to need all the kernels, in both precisions
 EXACT_WARM_UP = Case(STRUCTURES / "formaldehyde.xyz", "6-31G*", _size(4, 4), fitted=False)
-ON_THREADS = ["naphthalene", "ferrocene", "azobenzene", "Cu(acac)2", "pyridine, fitted"]
+MID_SIZED = ["naphthalene", "ferrocene", "azobenzene", "Cu(acac)2"]
+ON_THREADS = [*MID_SIZED, "pyridine, fitted"]
 
 
 def run(case: Case, ncores: int) -> Record:
-    """Only what is public, since the release runs this too."""
+    """Run one case through the public interface alone, since the release runs this function too."""
     import qcengine
     from qcelemental.models import Molecule
 
@@ -103,6 +104,7 @@ def run(case: Case, ncores: int) -> Record:
 
 
 def measure(case: Case, ncores: int) -> Record:
+    """Time a case on `ncores` threads of this process, after a warm-up job."""
     run(WARM_UP if case.fitted else EXACT_WARM_UP, ncores)
     psutil.cpu_times_percent()
     start = time.process_time()
@@ -114,40 +116,22 @@ def measure(case: Case, ncores: int) -> Record:
     return runs[-1][1] | busy | stolen | {"seconds": round(seconds, 2), "peak_gib": round(peak, 2)}
 
 
-def bind_to_core(dask_worker: Any) -> None:
-    """As `taskset` or a batch system would. A LocalCluster names its workers by number."""
-    core = sorted(os.sched_getaffinity(os.getppid()))[dask_worker.name]
-    for thread in psutil.Process().threads():
-        os.sched_setaffinity(thread.id, {core})
-
-
-def measure_on_cluster(tuned: bool, case: Case, workers: int) -> Record:
-    """The scheduler lives in this process, so its time counts as the client's."""
-    import dask
+def measure_on_cluster(case: Case, workers: int) -> Record:
+    """Time a job on local worker processes with one thread each, and Dask's default settings."""
     from distributed import Client, LocalCluster
 
-    dask.config.set(LITTLE_MONITORING if tuned else {})
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
-    with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster, Client(cluster) as client:
-
-        def counters() -> np.ndarray:
-            sent = psutil.net_io_counters(pernic=True)["lo"].bytes_sent
-            return np.array([time.process_time(), sum(client.run(time.process_time).values()), sent])
-
-        if tuned:
-            client.run(bind_to_core)
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster, Client(cluster):
         run(WARM_UP, 1)
-        before = counters()
         seconds, record = timed(run, case, 1)
-        used = dict(zip(("client_cpu", "worker_cpu", "bytes"), (counters() - before).round(1).tolist()))
-    return record | used | {"seconds": round(seconds, 2)}
+    return record | {"seconds": round(seconds, 2)}
 
 
-CLUSTERS = {"Dask's defaults": False, "tuned": True}
-MEASURES = {"threads": measure} | {name: partial(measure_on_cluster, each) for name, each in CLUSTERS.items()}
+MEASURES = {"threads": measure, "cluster": measure_on_cluster}
 
 
 def in_process_of(python: str, how: str, name: str, count: int) -> Record:
+    """Run one measurement in a new process of the interpreter `python`."""
     environment = {key: value for key, value in os.environ.items() if key != "PYTHONPATH" or python == sys.executable}
     with tempfile.TemporaryDirectory() as folder:
         command = [python, str(Path(__file__).resolve()), "--one", how, name, str(count)]
@@ -158,6 +142,7 @@ def in_process_of(python: str, how: str, name: str, count: int) -> Record:
 
 
 def compared(first: Record, second: Record, names: tuple[str, str]) -> Record:
+    """Return the ratio of the first record's time to the second's, and the differences of their results."""
     differences = {
         f"{key}_difference": float(f"{np.abs(np.subtract(first.pop(key), second.pop(key))).max():.1e}")
         for key in ("energy", "gradient")
@@ -187,19 +172,9 @@ def median_of(records: tuple[Record, ...]) -> Record:
 
 
 def on_cluster(name: str) -> Record:
-    turns = [("threads", 1), *((how, 2) for how in CLUSTERS)]
+    turns = [("threads", 1), ("cluster", 2)]
     rounds = [[in_process_of(sys.executable, how, name, count) for how, count in turns] for _ in range(ROUNDS)]
-    one, *clusters = map(median_of, zip(*rounds))
-    return {how: with_projection(dict(one), two) for how, two in zip(CLUSTERS, clusters)}
-
-
-def with_projection(one: Record, two: Record) -> Record:
-    """It keeps the client's time, divides the workers', and lets the traffic grow with their number."""
-    projected = {n: two["client_cpu"] + two["worker_cpu"] / n + two["bytes"] * n / 2 / BANDWIDTH for n in (8, 64)}
-    return compared(one, two, ("1 core", "2 workers")) | {
-        "workers_share": round(two["worker_cpu"] / (two["worker_cpu"] + two["client_cpu"]), 3),
-        "projected_ratios": {n: round(one["seconds"] / seconds, 1) for n, seconds in projected.items()},
-    }
+    return compared(*map(median_of, zip(*rounds)), ("1 core", "2 workers"))
 
 
 def main(arguments: list[str]) -> None:
@@ -217,8 +192,10 @@ def main(arguments: list[str]) -> None:
             names, benchmark = ["Cu(acac)2"], on_cluster
         case _:
             raise SystemExit(__doc__)
+    words = MID_SIZED if words == ["mid-sized"] else words
     for name in (name for name in names if any(word in name for word in words or [""])):
-        record, results = benchmark(name), load("scale")
+        record = benchmark(name)
+        results = load("scale")
         results.setdefault(arguments[0], {})[name] = record
         save("scale", results)
         print(name, record, flush=True)
