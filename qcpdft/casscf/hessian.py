@@ -86,7 +86,7 @@ class Hessian:
 
         # Ḟ_μt = ((F_core Ċ + Ġ_core C) γ)_μt + (W Ċ)_μt + F_μt[γ̇, ḋ]
         active = (mo.core_fock @ dot_active + dot_field[:, mo.active]) @ psi.rdms.rdm1
-        dot_tm = dot_active.T[None].astype(precision)
+        dot_tm: Array = dot_active.T[None].astype(precision)
         active += symmetric_product(mo.hamiltonian.workers, self.w_tmun(precision), dot_tm)[0].T
         active += mo.active_columns(dot_rdms)
 

@@ -89,6 +89,7 @@ class ActiveBlock(_Model):
         return np.hstack([self.duals @ whole_field, core_field.T])
 
     def ci_response(self, k: Array, x: Array, dot_active: Array, precision: type) -> tuple[RDMs, Array]:
+        """Return the CI part of the whole Hessian, or no change if the CI vectors are held fixed."""
         if self.with_ci:
             return super().ci_response(k, x, dot_active, precision)
         return 0.0 * self.wavefunction.rdms, x
@@ -113,6 +114,7 @@ class Coarse(_Model):
     block: ActiveBlock
 
     def field_change(self, k: Array, dot_c: Array, precision: type) -> Array:
+        """Return Ġ C, with shape (N, o): exact within the active block, and from the coarse fit elsewhere."""
         psi = self.wavefunction
         mo = self.wavefunction.mo
         into_active = mo.c_active @ k[mo.active, mo.core]

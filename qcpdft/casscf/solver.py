@@ -104,6 +104,7 @@ class CASSCFPoint:
         latest: list[tuple[Array, Change]] = []  # the last exact product also gives the change along x
 
         def exact(step: Array) -> Array:
+            # Rounding errors cannot show in the product with a small enough correction.
             if latest and SINGLE_PRECISION_ZERO * norm(step - latest[0][0]) < 0.1 * tolerance:
                 change = latest[0][1] + self.operator.change(step - latest[0][0], product_precision(self.operator))
             else:

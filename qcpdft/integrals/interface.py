@@ -70,7 +70,8 @@ class TwoBodyDensity:
 class Integrals(Protocol):
     """The two-electron integrals of one geometry, exact or density-fitted."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Release the memory of the integrals."""
 
     def response_cost(self, occupied: int, coarse: bool = False) -> int:
         """Estimate the cost of one `field_response`, in multiplications of a large matrix product."""
@@ -81,7 +82,8 @@ class Integrals(Protocol):
         With `single_precision`, seven digits are enough.
         """
 
-    def transform(self, core: Array, active: Array) -> OrbitalIntegrals: ...
+    def transform(self, core: Array, active: Array) -> OrbitalIntegrals:
+        """Build the J and K operators for the `core` (N, c) and `active` (N, n) orbitals."""
 
     def pair_integrals(self, holes: Array, particles: Array, by_particle: bool) -> Callable[[int], Array]:
         """Return a function from i to the MP2 integrals (ia|jb) for j ≤ i, indexed [j, b, a], to seven digits.

@@ -2,7 +2,7 @@
 
 For a positive definite A the iterates are those of the textbook recurrence. Keeping the directions costs no
 further product, and lets the same solver cope with an indefinite A (an excited or symmetry-constrained
-reference) and a singular one (a reference that can turn freely about an axis).
+reference) and a singular one (a reference that can rotate freely about an axis).
 """
 
 from __future__ import annotations

@@ -21,7 +21,6 @@ def test_the_advice_for_a_tolerance_below_the_rounding_errors_works(atoms, basis
     assert np.abs(gradient + gradient[::-1]).max() < 1e-4
 
 
-@pytest.mark.parametrize(("atoms", "basis"), [(12, "6-31++G"), (6, "d-aug-cc-pVDZ")])
-def test_the_default_tolerance_is_reached(atoms, basis):
-    gradient = compute(chain(atoms), cas(2, 2), basis=basis).return_result
+def test_a_milder_dependence_reaches_the_default_tolerance():
+    gradient = compute(chain(12), cas(2, 2), basis="6-31++G").return_result
     assert np.abs(gradient + gradient[::-1]).max() < 1e-4

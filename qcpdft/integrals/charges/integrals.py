@@ -178,10 +178,12 @@ class StoredIntegrals:
     workers: Workers
 
     def electronic_potential(self, density: Array) -> Array:
+        """Return Σ D_μν (μν|k), with shape (K,), for a density (N, N)."""
         packed = self.pairs.folded(density)
         return np.concatenate(list(self.workers.local_map(lambda block: packed @ block[1], self.blocks)))
 
     def matrix(self, charges: Array) -> Array:
+        """Return Σ q_k (μν|k), with shape (N, N), for charges (K,)."""
         return self.pairs.unfolded(self.workers.local_sum(lambda block: block[1] @ charges[block[0]], self.blocks))
 
 
