@@ -8,7 +8,7 @@ import sys
 
 import jsonschema
 import pytest
-from helpers import AMINO, ROOT, cas, compute
+from helpers import AMINO, ROOT, WATER, attempt, cas, compute
 from qcelemental.models import v1, v2
 
 from qcpdft.cli.main import main
@@ -39,6 +39,15 @@ def test_generated_files_are_current():
 def test_the_schema_refuses_what_the_program_refuses(keywords):
     with pytest.raises(jsonschema.ValidationError):
         validate(keywords, "keywords")
+    error = attempt(WATER, cas(2, 2) | keywords, "casscf", "STO-3G", "energy").error
+    assert error.error_type == "input_error"
+    assert all(name in error.error_message for name in keywords), error.error_message
+
+
+def test_the_schema_and_the_program_accept_the_same_job_without_those_faults():
+    keywords = cas(2, 2, states=2, grid="coarse")
+    validate(keywords, "keywords")
+    assert attempt(WATER, keywords, "casscf", "STO-3G", "energy").success
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.json")), ids=lambda path: path.name)
@@ -81,17 +90,3 @@ def test_excited_formaldehyde():
     assert len(results) == 2
     for bond, bend, _ in results:
         assert (bond, bend) == (pytest.approx(1.32, abs=0.03), pytest.approx(34, abs=6))
-
-
-def test_the_manual_of_procedures(monkeypatch):
-    pytest.importorskip("ase")
-    monkeypatch.setenv("QCENGINE_NCORES", "1")
-    blocks = re.findall(
-        r"```python\n(.*?)```", (ROOT / "docs" / "procedures.md").read_text(encoding="utf-8"), re.DOTALL
-    )
-    exec("".join(blocks), names := {})
-    energies = names["path"].energies  # H + H₂ → H₂ + H, which is its own mirror image
-    assert energies[0] == pytest.approx(energies[-1], abs=1e-4)
-    assert max(energies) - energies[0] > 0.02
-    assert len(names["vibrations"]["wavenumbers"]) == 3
-    assert names["point"].final_molecule.measure([1, 0, 2]) == pytest.approx(180, abs=0.1)

@@ -12,6 +12,7 @@ from qcpdft.algebra import Array, inverse_root
 from qcpdft.drivers.job import Job
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.runtime.journal import Journal
+from qcpdft.schema.writing.citations import citation_lines
 from qcpdft.schema.writing.state_table import state_table
 from qcpdft.system.molecule import element_symbols, function_atoms
 from qcpdft.system.orbitals import Orbitals
@@ -20,6 +21,7 @@ _WORTH_NAMING = 0.08  # of an orbital's population
 
 
 def log_text(job: Job, outcome: Outcome, journal: Journal) -> str:
+    """The `stdout` of a result: the job, its progress, the orbitals, the results and what to cite."""
     timings = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in journal.timings.items())
     sections = [
         _heading(job, outcome),
@@ -28,12 +30,15 @@ def log_text(job: Job, outcome: Outcome, journal: Journal) -> str:
         _states(outcome),
         _results(job, outcome),
         *(addition.lines for addition in outcome.additions),
+        [f"Seconds: {timings}"],
+        citation_lines(job),
     ]
-    return "\n\n".join("\n".join(section) for section in [*sections, [f"Seconds: {timings}"]] if section) + "\n"
+    return "\n\n".join("\n".join(section) for section in sections if section) + "\n"
 
 
 def _heading(job: Job, outcome: Outcome) -> list[str]:
-    mol, symmetry = job.mol, outcome.solution.symmetry
+    mol = job.mol
+    symmetry = outcome.solution.symmetry
     integrals = "exact integrals" if job.auxiliary is None else f"{job.auxiliary.nao_nr()} fitting functions"
     grid = "" if job.functional.code is None else f", grid {job.grid}"
     method = f"{job.functional.name} {job.method.name}" if job.method.multistate else job.functional.name
@@ -72,7 +77,9 @@ def _orbital_rows(outcome: Outcome, orbitals: Orbitals, occupations: Array) -> l
 
 
 def _character(mol: gto.Mole, population: Array) -> str:
-    symbols, shares = element_symbols(mol), Counter[str]()
+    """The atoms and angular momenta that hold most of an orbital, from its Löwdin `population` (N,)."""
+    symbols = element_symbols(mol)
+    shares = Counter[str]()
     momenta = np.repeat(mol._bas[:, gto.ANG_OF], np.diff(mol.ao_loc_nr()))
     for atom, l, share in zip(function_atoms(mol), momenta, population):
         shares[f"{symbols[atom]}{atom + 1} {'spdfghik'[l]}"] += share
@@ -96,7 +103,8 @@ def _results(job: Job, outcome: Outcome) -> list[str]:
     for root, gradient in zip(job.wanted.gradient_roots or (), outcome.state_gradients):
         lines += _by_atom(job.mol, f"Gradient of root {root} (hartree/bohr)", gradient.by_nuclei)
     for coupling in outcome.couplings:
-        lines += _by_atom(job.mol, "Derivative coupling <{}|grad {}> (1/bohr)".format(*coupling.states), coupling.full)
+        title = "Nonadiabatic coupling <{}|grad {}> (1/bohr)".format(*coupling.states)
+        lines += _by_atom(job.mol, title, coupling.full)
     return lines
 
 
