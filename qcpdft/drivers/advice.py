@@ -18,11 +18,13 @@ _ABOUT_SYMMETRY = ("symmetry_broken", "degenerate_orbitals_split")
 def about_selection(
     reference: Reference, candidate: Candidate, flaw: Flaw, request: Request
 ) -> Iterator[ResultWarning]:
-    """`auto` promises no particular orbitals, so with it a drift alone is no cause for a warning."""
+    """Yield the warnings of a solution that was found from newly selected orbitals.
+
+    "auto" promises no particular orbitals, so it gets no warning merely because they have changed character.
+    """
     mo = reference.point.wavefunction.mo
-    is_automatic = request.active_selection == "auto"
     more_room = f"Raise 'max_active_orbitals' above {request.max_active_orbitals}"
-    if not is_automatic and _works_in_other_orbitals(reference, candidate):
+    if request.active_selection != "auto" and _works_in_other_orbitals(reference, candidate):
         yield change_of_character(reference)
     if flaw == Flaw.INCOMPLETE:
         lacking = " and ".join(candidate.expected.unmet(mo.orbitals[mo.active], mo.hamiltonian.basis))
@@ -33,7 +35,7 @@ def about_selection(
         )
     if flaw == Flaw.SYMMETRY_BROKEN:
         yield _broken_symmetry(request, is_given=False)
-    if flaw == Flaw.DISPLACED:
+    if flaw == Flaw.CIS_ROOT_MISSING:
         yield ResultWarning(
             "state_missing",
             "CIS finds a low state that is not among the averaged ones; CASSCF may have put it too high. "
@@ -48,7 +50,7 @@ def about_selection(
 
 
 def about_earlier_solution(reference: Reference, start: Start, request: Request) -> Iterator[ResultWarning]:
-    """The warnings of a solution that was found from an earlier one, with those of its selection that still apply."""
+    """Yield the warnings of a solution that started from an earlier one, with the inherited ones that still apply."""
     assert start.solution is not None
     psi = reference.point.wavefunction
     alpha, beta = psi.mo.space.electrons
@@ -67,7 +69,7 @@ def about_earlier_solution(reference: Reference, start: Start, request: Request)
 
 
 def ion_pair(lowering: float, start: Start) -> ResultWarning:
-    """For separated ions that lie `lowering` hartree above the radicals."""
+    """Return the warning for separated ions that lie `lowering` hartree above the neutral radicals."""
     if start.source == "followed":
         remedy = "Set 'follow_orbitals' to false, with active_selection 'auto'"
     else:
@@ -80,6 +82,7 @@ def ion_pair(lowering: float, start: Start) -> ResultWarning:
 
 
 def saddle_point() -> ResultWarning:
+    """Return the warning for given orbitals that converge to a saddle point."""
     return ResultWarning(
         "saddle_point",
         "The given orbitals lead to a saddle point of the CASSCF energy, so a lower solution or state lies next to "
@@ -88,6 +91,7 @@ def saddle_point() -> ResultWarning:
 
 
 def _broken_symmetry(request: Request, is_given: bool) -> ResultWarning:
+    """Return the warning for a symmetry-broken solution, with a remedy that suits where its orbitals came from."""
     if is_given:
         remedy = "Leave out 'initial_orbitals' and use active_selection 'auto', which looks for a symmetric solution"
     elif request.active_selection == "auto":
@@ -102,6 +106,7 @@ def _broken_symmetry(request: Request, is_given: bool) -> ResultWarning:
 
 
 def change_of_character(reference: Reference) -> ResultWarning:
+    """Return the warning for active orbitals that overlap little with the starting ones."""
     origin = {"selection": "selected", "given": "given"}.get(reference.source, "previous geometry's")
     jump = "" if reference.source in ("selection", "given") else " The energy may have jumped."
     return ResultWarning(
@@ -113,7 +118,11 @@ def change_of_character(reference: Reference) -> ResultWarning:
 
 
 def _works_in_other_orbitals(reference: Reference, candidate: Candidate) -> bool:
-    """Where only idle orbitals have drifted, the selected ones would give all but the same wave function."""
-    psi, selected = reference.point.wavefunction, candidate.partition.active
-    working, overlap = working_orbitals(psi.mo, psi.rdms)[1], psi.mo.hamiltonian.overlap
-    return space_overlap(working.coefficients, overlap, selected.coefficients) < CHANGED_CHARACTER
+    """Tell whether the fractionally occupied orbitals have left the selected space.
+
+    If only nearly full or nearly empty orbitals have, the selected ones would give almost the same wave function.
+    """
+    psi = reference.point.wavefunction
+    working = working_orbitals(psi.mo, psi.rdms)[1]
+    overlap = space_overlap(working.coefficients, psi.mo.hamiltonian.overlap, candidate.partition.active.coefficients)
+    return overlap < CHANGED_CHARACTER

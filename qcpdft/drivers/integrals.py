@@ -1,4 +1,4 @@
-"""The two-electron integrals of a job, within its memory, for as long as they are needed."""
+"""The construction of a job's two-electron integrals within its memory plan."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from qcpdft.runtime.journal import Journal
 def open_integrals(
     job: Job, plan: Plan, resources: Resources, workers: Workers, journal: Journal
 ) -> Iterator[Integrals]:
+    """Compute the exact or density-fitted integrals, and free their memory and scratch files on exit."""
     with Store(plan.store_budget, resources.scratch_directory) as store:
         integrals: Integrals
         with journal.stage("integrals"):

@@ -17,7 +17,7 @@ from qcpdft.terms.term import Term
 
 @dataclass(frozen=True)
 class Criteria:
-    """The fields are the keywords of the same names."""
+    """The convergence thresholds and iteration limits. Each field is the keyword of the same name."""
 
     convergence: float
     max_iterations: int
@@ -28,6 +28,8 @@ class Criteria:
 
 @dataclass(frozen=True)
 class Job:
+    """A validated calculation at one geometry."""
+
     driver: str
     mol: gto.Mole
     auxiliary: gto.Mole | None
@@ -47,6 +49,8 @@ class Job:
 
 @dataclass(frozen=True)
 class Resources:
+    """The cores, memory and scratch directory that a job may use."""
+
     ncores: int
     memory: int  # bytes
     scratch_directory: str | None

@@ -1,4 +1,4 @@
-"""How much memory a job needs, and so how much is left for its integrals. Each stage states its own need."""
+"""The memory that a job needs, and how much of it is left to store the two-electron integrals."""
 
 from __future__ import annotations
 
@@ -22,41 +22,44 @@ from qcpdft.selection.size import correlated_holes, expected_active_space
 
 GIB = 2**30
 _INTERPRETER = 300 * 2**20  # Python with our imports and kernels
-_MARGIN = 100 * 2**20  # not lent to the integrals: the allocator holds on to some, and a first call compiles
+_MARGIN = 100 * 2**20  # kept back from the integrals: the allocator holds on to some, and a first call compiles
 _LEAST_BLOCK_POINTS = 128
 _NO_CLUSTER = Workers()
 
 
 @dataclass(frozen=True)
 class Plan:
+    """How a job divides its memory between stored integrals and blocks of grid points."""
+
     store_budget: int  # bytes of integrals that may stay in memory
     block_points: int
 
 
 @dataclass(frozen=True)
 class _MemoryEstimate:
-    """Of the calling process, in bytes."""
+    """The bytes that the calling process needs for its working arrays, and to keep all integrals in memory."""
 
     working: int
     stored: int
 
 
 def plan_memory(job: Job, resources: Resources, workers: Workers = _NO_CLUSTER) -> Plan:
-    """Refuses, before any heavy work, a job that cannot fit."""
+    """Divide the job's memory. Raise an error before any heavy work if the job cannot fit."""
     electrons, orbitals, certain = expected_active_space(job.mol, job.request)
     smallest_space = (job.request.unpaired or 2, job.request.unpaired or 1)
     admit(job, resources, *((electrons, orbitals) if certain else smallest_space), workers=workers)
-    need = _need(job, resources.ncores, electrons, orbitals, workers)
-    spare = max(0, resources.memory - need.working)
-    spare -= min(_MARGIN, spare // 2)
+    need = _estimate(job, resources.ncores, electrons, orbitals, workers)
+    available = max(0, resources.memory - need.working)
+    available -= min(_MARGIN, available // 2)
     per_point = resources.ncores * _bytes_per_point(job, orbitals)
-    block_points = int(np.clip(spare // (2 * per_point), _LEAST_BLOCK_POINTS, BLOCK_POINTS))
-    budget = max(0, spare - block_points * per_point)
+    block_points = int(np.clip(available // (2 * per_point), _LEAST_BLOCK_POINTS, BLOCK_POINTS))
+    budget = max(0, available - block_points * per_point)
     _check_scratch(job, resources, need, budget)
     return Plan(budget, block_points)
 
 
 def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers: Workers = _NO_CLUSTER) -> None:
+    """Raise an error if an active space of this size exceeds the program's limits or the job's memory."""
     determinants = determinant_count(orbitals, job.request.spin_spaces(electrons))
     size = f"({electrons},{orbitals}), with {determinants:.3g} determinants"
     if determinants > MAX_DETERMINANTS or orbitals > MAX_ACTIVE_ORBITALS:
@@ -64,7 +67,7 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers
             f"The active space {size}, is beyond the limit of {MAX_ACTIVE_ORBITALS} orbitals and "
             f"{MAX_DETERMINANTS:.0e} determinants. Choose a smaller one."
         )
-    need = _need(job, resources.ncores, electrons, orbitals, workers)
+    need = _estimate(job, resources.ncores, electrons, orbitals, workers)
     if need.working > resources.memory:
         raise ResourceError(
             f"This job needs about {need.working / GIB:.3g} GiB of memory, or {(need.working + need.stored) / GIB:.3g} "
@@ -80,20 +83,28 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers
 def share_of_one_core(
     job: Job, resources: Resources, electrons: int, orbitals: int, workers: Workers
 ) -> Resources | None:
-    """What each core gets if all run a job of their own; None if that would not keep the integrals in memory."""
+    """Return the resources of one core when each runs a job of its own.
+
+    Return None if they would not keep the integrals in memory.
+    """
     common = _INTERPRETER if workers.client is None else 0  # on a cluster each has its own
     memory = common + (resources.memory - common) // resources.ncores
-    need = _need(job, 1, electrons, orbitals, _NO_CLUSTER)
+    need = _estimate(job, 1, electrons, orbitals, _NO_CLUSTER)
     return replace(resources, ncores=1, memory=memory) if need.working + need.stored + _MARGIN <= memory else None
 
 
-def _need(job: Job, ncores: int, electrons: int, orbitals: int, workers: Workers) -> _MemoryEstimate:
-    mol, states = job.mol, len(job.request.weights)
-    at_home = job.auxiliary is None or workers.client is None
-    integrals = _footprint(job, electrons, orbitals, ncores) if at_home else Footprint(0, 0, 0, 0)
+def _estimate(job: Job, ncores: int, electrons: int, orbitals: int, workers: Workers) -> _MemoryEstimate:
+    """Estimate the memory of the job from its most demanding stage."""
+    mol = job.mol
+    is_local = job.auxiliary is None or workers.client is None  # only fitted integrals go to a cluster
+    integrals = _footprint(job, electrons, orbitals, ncores) if is_local else Footprint(0, 0, 0, 0)
     holes = 0 if job.given else correlated_holes(mol, job.request)
     casscf = casscf_words(
-        mol.nao_nr(), _occupied(job, electrons, orbitals), orbitals, job.request.spin_spaces(electrons), states
+        mol.nao_nr(),
+        _occupied(job, electrons, orbitals),
+        orbitals,
+        job.request.spin_spaces(electrons),
+        len(job.request.weights),
     )
     words = max(
         integrals.building,
@@ -104,13 +115,16 @@ def _need(job: Job, ncores: int, electrons: int, orbitals: int, workers: Workers
 
 
 def _footprint(job: Job, electrons: int, orbitals: int, threads: int, share: float = 1.0) -> Footprint:
+    """Return the memory of the exact or density-fitted integrals, or of a `share` of the fitted ones."""
     if job.auxiliary is None:
         return exact_footprint(job.mol, orbitals, threads)
-    occupied, densities = _occupied(job, electrons, orbitals), min(len(job.wanted.elements(job.request.root)), AT_ONCE)
+    occupied = _occupied(job, electrons, orbitals)
+    densities = min(len(job.wanted.elements(job.request.root)), AT_ONCE)
     return fitted_footprint(job.mol, job.auxiliary, occupied, orbitals, densities, threads, share)
 
 
 def _occupied(job: Job, electrons: int, orbitals: int) -> int:
+    """Count the core and active orbitals."""
     return (job.mol.nelectron - electrons) // 2 + orbitals
 
 
@@ -120,6 +134,7 @@ def _bytes_per_point(job: Job, orbitals: int) -> int:
 
 
 def _check_cluster(job: Job, electrons: int, orbitals: int, workers: Workers) -> None:
+    """Raise an error if a thread of the Dask cluster cannot hold its share of the fitted integrals."""
     assert job.auxiliary is not None
     limits = [place.memory for place in workers.places[: most_shards(job.auxiliary.nao_nr())] if place]
     each = _footprint(job, electrons, orbitals, 1, 1 / len(limits))
@@ -132,6 +147,7 @@ def _check_cluster(job: Job, electrons: int, orbitals: int, workers: Workers) ->
 
 
 def _check_scratch(job: Job, resources: Resources, need: _MemoryEstimate, budget: int) -> None:
+    """Raise an error if the integrals beyond the `budget` do not fit in the scratch directory."""
     stored = need.stored
     if stored <= budget:
         return

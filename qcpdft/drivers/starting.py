@@ -1,4 +1,4 @@
-"""Where a job's orbitals come from, and the symmetry that goes with them."""
+"""The choice of a job's starting orbitals, which are followed, given or newly selected, and of its point group."""
 
 from __future__ import annotations
 
@@ -27,9 +27,9 @@ _HISTORY = 8  # solutions that a prediction may draw on
 
 
 def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
-    """The job, made exactly symmetric and given the size of its start; and that start."""
-    start = _followed(job, journal) or _unfollowed(job)
-    job = replace(job, request=_fitted_to(job.request, start, journal))
+    """Return the job and its start. The job gets an exactly symmetric geometry and the active space of the start."""
+    start = _followed(job, journal) or _given_or_selected(job)
+    job = replace(job, request=_adapted_request(job.request, start, journal))
     geometry = start.symmetry.symmetrized(job.mol.atom_coords())
     shift = np.abs(geometry - job.mol.atom_coords()).max()
     if shift > _NOTICEABLE:
@@ -38,16 +38,17 @@ def starting_point(job: Job, journal: Journal) -> tuple[Job, Start]:
             f"Atoms were moved by up to {shift:.1e} bohr to give exact {start.symmetry.group.name} symmetry.",
         )
     job = at_geometry(job, geometry) if job.request.symmetry else job
-    return job, _along_the_path(job, start) if start.source == "followed" else start
+    return job, _with_prediction(job, start) if start.source == "followed" else start
 
 
 def at_geometry(job: Job, geometry: Array) -> Job:
+    """Return the same job at another geometry (atoms, 3), in bohr."""
     auxiliary = None if job.auxiliary is None else moved(job.auxiliary, geometry)
     return replace(job, mol=moved(job.mol, geometry), auxiliary=auxiliary)
 
 
 def first_symmetry(job: Job) -> Symmetry:
-    """The symmetry of a job that follows no other."""
+    """Return the symmetry of a job that follows no earlier solution."""
     wanted = job.request.symmetry
     if job.given and job.given.origin.subgroup and wanted == job.given.origin.point_group.lower():
         wanted = True  # an optimization goes on from a geometry that may lack the group
@@ -57,13 +58,14 @@ def first_symmetry(job: Job) -> Symmetry:
 
 
 def has_fixed_frame(job: Job) -> bool:
-    """Point charges fix the frame: the energy changes when the molecule moves as a whole."""
+    """Tell whether the energy changes when the molecule moves as a whole, as it does among point charges."""
     return external_potential(job.terms, job.mol) is not None
 
 
-def _unfollowed(job: Job) -> Start:
-    """The start of a job that follows no other: the given orbitals, or else a selection."""
-    symmetry, given = first_symmetry(job), job.given
+def _given_or_selected(job: Job) -> Start:
+    """Return the start of a job that follows no earlier solution: the given orbitals, or else a selection."""
+    symmetry = first_symmetry(job)
+    given = job.given
     if given is None:
         return Start("selection", symmetry)
     if given.symmetry is not None:
@@ -77,24 +79,26 @@ def _unfollowed(job: Job) -> Start:
     return Start("given", symmetry, given, is_at_own_geometry=distance(given, job.mol) < _SAME_GEOMETRY)
 
 
-def _along_the_path(job: Job, start: Start) -> Start:
-    """The followed solution and its prediction, on the job's atoms."""
+def _with_prediction(job: Job, start: Start) -> Start:
+    """Move the followed solution onto the job's atoms, and add its extrapolation to the job's geometry."""
     assert start.solution is not None
     potential = external_potential(job.terms, job.mol)
-    fixed_frame, history = potential is not None, MEMORY.alike(job.system, potential)
-    prediction = predicted(start.solution, history[:_HISTORY], job.mol, fixed_frame)
+    fixed_frame = potential is not None
+    prediction = predicted(start.solution, MEMORY.alike(job.system, potential)[:_HISTORY], job.mol, fixed_frame)
     place = placed if fixed_frame else transferred
     return replace(start, solution=place(start.solution, job.mol), prediction=prediction and place(prediction, job.mol))
 
 
-def _fitted_to(request: Request, start: Start, journal: Journal) -> Request:
-    """A solution keeps its size, whatever the selection would make of this geometry.
+def _adapted_request(request: Request, start: Start, journal: Journal) -> Request:
+    """Adapt the request to the earlier solution, if there is one.
 
-    Keywords name irreps of the group that it was found in, and it may have left that group.
+    The solution keeps its size, whatever the selection would choose at this geometry. The keywords name irreps of the
+    group that it was found in, and are dropped if it has left that group.
     """
     if (solution := start.solution) is None:
         return request
-    origin, group = solution.origin, start.symmetry.group
+    origin = solution.origin
+    group = start.symmetry.group
     request = replace(request, active_electrons=solution.active_electrons, active_orbitals=solution.active_count)
     has_left = origin.subgroup and origin.point_group != group.name
     if has_left and request.symmetry:
@@ -111,7 +115,10 @@ def _fitted_to(request: Request, start: Start, journal: Journal) -> Request:
 
 
 def _with_saved_irreps(request: Request, given: Solution, group: Group, overrule: bool) -> Request:
-    """Groups of states with the spins of the given ones take their irreps, unless the keywords name others."""
+    """Give the groups of states the irreps of the `given` solution, if their spins match.
+
+    Irreps that the keywords name are kept, unless `overrule` is set.
+    """
     if request.groups is None or [each.unpaired for each in request.groups] != [s for s, _ in given.state_irreps]:
         return request
     groups = tuple(
@@ -122,6 +129,7 @@ def _with_saved_irreps(request: Request, given: Solution, group: Group, overrule
 
 
 def _followed(job: Job, journal: Journal) -> Start | None:
+    """Return the start from this process's nearest earlier solution. Return None if there is none to follow."""
     if job.system is None:
         return None
     potential = external_potential(job.terms, job.mol)
@@ -134,14 +142,17 @@ def _followed(job: Job, journal: Journal) -> Start | None:
         start = _followed_with_symmetry(job, previous, journal)
     else:
         start = Start("followed", no_symmetry(job.mol), previous)
-    away = partial(distance, mol=job.mol, fixed_frame=potential is not None)
-    given_is_nearer = job.given is not None and away(job.given) <= away(previous) + 1e-8
+    distance_from = partial(distance, mol=job.mol, fixed_frame=potential is not None)
+    given_is_nearer = job.given is not None and distance_from(job.given) <= distance_from(previous) + 1e-8
     in_a_subgroup = start is not None and start.solution is not None and start.solution.origin.subgroup
     return None if given_is_nearer and not (job.request.symmetry and in_a_subgroup) else start
 
 
 def _followed_with_symmetry(job: Job, previous: Solution, journal: Journal) -> Start | None:
-    """In what is left of the group: constraints, a reaction path or an outside optimizer can break a symmetry."""
+    """Follow `previous` in the subgroup that the new geometry keeps, or return None if the job must start afresh.
+
+    Constraints, a reaction path or an outside optimizer can break a symmetry.
+    """
     assert previous.symmetry is not None
     before = previous.mol.atom_coords()
     symmetry, irreps = kept_symmetry(previous.symmetry, before, job.mol)

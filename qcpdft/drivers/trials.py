@@ -16,18 +16,18 @@ from qcpdft.selection.candidates import Candidate, Flaw
 from qcpdft.selection.partition import OrbitalPartition
 
 _IN_THE_LOG = {
-    Flaw.DRIFTED: "is not made of the orbitals that the selection ranked first",
-    Flaw.UNCORRELATED: "is one determinant",
-    Flaw.DISPLACED: "gives other states than CIS",
-    Flaw.SYMMETRY_BROKEN: "broke the molecule's symmetry",
-    Flaw.INCOMPLETE: "lacks orbitals that it needs",
+    Flaw.DRIFTED: "has active orbitals other than the selected ones",
+    Flaw.UNCORRELATED: "is a single determinant",
+    Flaw.CIS_ROOT_MISSING: "lacks a state that is a low CIS root",
+    Flaw.SYMMETRY_BROKEN: "is symmetry-broken",
+    Flaw.INCOMPLETE: "lacks required orbitals in its active space",
 }
 
 _Solve = Callable[[OrbitalPartition, Goal], Reference]
 
 
 def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journal) -> tuple[Reference, Candidate, Flaw]:
-    """Of equally flawed solutions, the first."""
+    """Return the first solution without a flaw, or else the first of the least flawed, with its candidate and flaw."""
     best: tuple[Flaw, Candidate, OrbitalPartition] | None = None
     latest: Reference | None = None
     refusals = []
@@ -43,7 +43,7 @@ def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journa
         flaw = candidate.flaw(latest.point.wavefunction)
         if flaw == Flaw.NONE:
             return latest, candidate, flaw
-        journal.write(f"  This space {_IN_THE_LOG[flaw]}")
+        journal.write(f"  This CASSCF solution {_IN_THE_LOG[flaw]}")
         tries_symmetric = candidate.calls_for_symmetric_solution(latest.point.wavefunction)
         if best is None or flaw < best[0]:
             best = flaw, candidate, _partition(latest.point.wavefunction.mo)
@@ -63,8 +63,8 @@ def least_flawed(candidates: Iterator[Candidate], solve: _Solve, journal: Journa
 
 
 def _symmetry_constrained(candidate: Candidate, solve: _Solve, journal: Journal) -> Reference | None:
-    """The symmetric saddle point between the lopsided minima, if it can be found and has no flaw."""
-    journal.write("  Trying its symmetric solution")
+    """Return the symmetric saddle point between the symmetry-broken minima, if it can be found and has no flaw."""
+    journal.write("  Trying a symmetry-constrained solution in the same active space")
     try:
         reference = solve(candidate.partition, "symmetric")
     except ConvergenceError:
@@ -73,6 +73,7 @@ def _symmetry_constrained(candidate: Candidate, solve: _Solve, journal: Journal)
 
 
 def _timed(candidates: Iterator[Candidate], journal: Journal) -> Iterator[Candidate]:
+    """Yield the candidates, and count the time that each takes as that of the stage "selection"."""
     while True:
         with journal.stage("selection"):
             candidate = next(candidates, None)

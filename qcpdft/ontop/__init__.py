@@ -1,1 +1,1 @@
-"""On-top functionals and their quadrature."""
+"""The on-top functionals of MC-PDFT, and their integration on a molecular grid."""

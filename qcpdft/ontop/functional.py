@@ -1,4 +1,4 @@
-"""On-top functionals by name.
+"""The translated (t), fully translated (ft) and hybrid on-top functionals, by name.
 
 E = λ E_CASSCF + (1 − λ) (V_nn + h·D + ½ J[D]·D) + E_ot, where λ is zero but for hybrids.
 """
@@ -20,14 +20,18 @@ from qcpdft.ontop.libxc_names import libxc_name, obstacle
 from qcpdft.ontop.parameters import REFITTED_M06L
 
 _VARIABLES = {"LDA": 1, "GGA": 4, "MGGA": 5}  # ρ; ∇ρ; τ
-_FAMILIAR = ("tPBE", "ftPBE", "tBLYP", "ftBLYP", "trevPBE", "ftrevPBE", "tOPBE", "tLSDA", "ftLSDA", "tM06L", "tTPSS",
-             "tSCAN", "tPBE0", "ftPBE0", "MC23", "MC25", "MC26", "COF26", "casscf")  # fmt: skip
+_SUGGESTED_METHODS = (
+    "tPBE", "ftPBE", "tBLYP", "ftBLYP", "trevPBE", "ftrevPBE", "tOPBE", "tLSDA", "ftLSDA", "tM06L", "tTPSS",
+    "tSCAN", "tPBE0", "ftPBE0", "MC23", "MC25", "MC26", "COF26", "casscf",
+)  # fmt: skip
 _PURE_RELATIVES = {"LYP": "tBLYP", "M0": "tM06L", "M1": "tM06L", "TPSS": "tTPSS", "R2SCAN": "tr2SCAN", "SCAN": "tSCAN"}
 _REGISTRATION = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Functional:
+    """An on-top functional: a Kohn–Sham parent, the kind of translation, and the weight of CASSCF in a hybrid."""
+
     name: str
     code: str | None  # PySCF's description of the Libxc functional; None for the reference alone
     variables: int = 0  # how many of ρ, ∂ₓρ, ∂ᵧρ, ∂zρ, τ it reads
@@ -35,7 +39,9 @@ class Functional:
     casscf_weight: float = 0.0  # λ
 
     def kohn_sham(self, spin_densities: Array) -> tuple[Array, Array]:
-        """Energy per volume (points,) and its derivatives, from densities (2, variables, points).
+        """Evaluate the Kohn–Sham parent on the translated spin densities (2, variables, points).
+
+        The results are the energy per volume (points,) and its derivatives by those densities.
 
         A complex input stands for value + i × first-order change, and so does the output. With the shape
         (2, variables, k, points) it holds k changes of one value, which share the work of Libxc.
@@ -57,6 +63,7 @@ class Functional:
 
 
 def parse_method(method: str) -> Functional:
+    """Return the functional that `method` names, or raise an error that suggests the nearest valid name."""
     spelled = method.strip().upper()
     compact = re.sub(r"[-:_ ]", "", spelled)
     if compact == "CASSCF":
@@ -71,7 +78,7 @@ def parse_method(method: str) -> Functional:
             f"Method '{method}' is a Kohn–Sham functional or not a functional at all, and qcpdft needs an "
             f"on-top functional: 't' or 'ft' before the name. The nearest valid method is '{_nearest(spelled)}'."
         )
-    known = {name.upper(): name for name in _FAMILIAR}
+    known = {name.upper(): name for name in _SUGGESTED_METHODS}
     nearest = known[difflib.get_close_matches(compact, known, n=1, cutoff=0)[0]]
     raise InputError(
         f"Unknown method '{method[:80]}'. Methods are 't' or 'ft' before a Libxc functional, 'tPBE0', 'MC23', "
@@ -80,9 +87,10 @@ def parse_method(method: str) -> Functional:
 
 
 def _translated(method: str, prefix: str, parent: str) -> Functional | None:
-    name, fully = prefix + parent, prefix == "ft"
+    """Return the translation of the Kohn–Sham functional `parent`, or None if Libxc does not know it."""
+    fully = prefix == "ft"
     if parent == "PBE0":
-        return Functional(name, "0.75*PBE,0.75*PBE", 4, fully, casscf_weight=0.25)
+        return Functional(prefix + parent, "0.75*PBE,0.75*PBE", 4, fully, casscf_weight=0.25)
     if parent == "LDA":
         raise InputError(
             f"Method '{method}' is ambiguous. Use '{prefix}LSDA' for exchange and correlation, or '{prefix}LDA_X' for "
@@ -99,10 +107,11 @@ def _translated(method: str, prefix: str, parent: str) -> Functional | None:
             f"Method '{method}' is not defined: meta-GGAs have no full translation. "
             f"The nearest valid method is 't{parent}'."
         )
-    return Functional(name, code, _VARIABLES[libxc.xc_type(code)], fully)
+    return Functional(prefix + parent, code, _VARIABLES[libxc.xc_type(code)], fully)
 
 
 def _nearest(parent: str) -> str:
+    """Suggest the on-top functional that is most like a Kohn–Sham functional."""
     code = libxc_name(parent)
     if parent == "LDA":
         return "tLSDA"
@@ -113,10 +122,11 @@ def _nearest(parent: str) -> str:
 
 @cache
 def _libxc_code(code: str) -> str:
-    """Refitted functionals are registered in each process at their first use."""
+    """Return the name by which PySCF evaluates a functional. A refitted one is registered at its first use."""
     if code not in REFITTED_M06L:
         return code
-    fit, registered = REFITTED_M06L[code], f"QCPDFT_{code}"
+    fit = REFITTED_M06L[code]
+    registered = f"QCPDFT_{code}"
     with _REGISTRATION:
         libxc.register_custom_functional_(
             registered,

@@ -1,4 +1,4 @@
-"""The Cartesian basis functions on a block of points, and how a sum over them follows the atoms.
+"""The Cartesian basis functions on a block of points, and their derivatives by the point and by the nuclei.
 
 A function is χ = R(d²) P(d) at the offset d from its atom, with a monomial P. With ′ for (1/r) d/dr,
 
@@ -18,7 +18,7 @@ from qcpdft.runtime.compiled import kernel
 
 
 class BlockFunctions:
-    """The functions that reach a block."""
+    """The basis functions that are not negligible on a block of points."""
 
     def __init__(self, tables: Tables, offsets: Array, order: int) -> None:
         """`offsets` (atoms, 3, points) are from each atom; `order` is the highest derivative that will be needed."""
@@ -34,24 +34,25 @@ class BlockFunctions:
         self.values = _values(functions, radial, monomials)  # χ, (functions, points)
 
     def along(self, direction: Array) -> Array:
-        """(functions, points): v·∇χ, for a `direction` v (3, points)."""
+        """Return v·∇χ (functions, points), for a `direction` v (3, points)."""
         return _along(*self._factors, np.ascontiguousarray(direction))
 
     def gradient(self, weights: Array) -> Array:
-        """(3, points): Σ weights ∇χ over the functions."""
+        """Return Σ weights ∇χ (3, points), summed over the functions. `weights` is (functions, points)."""
         return _gradient(*self._factors, weights)
 
-    def motion(self, weights: Array, direction: Array, slope_weights: Array) -> Array:
-        """(atoms, 3): the derivative of Σ (weights χ + slope_weights v·∇χ) by the centres of the functions."""
-        by_points = _motion(*self._factors, weights, np.ascontiguousarray(direction), slope_weights)
+    def motion(self, weights: Array, direction: Array, gradient_weights: Array) -> Array:
+        """Differentiate Σ (weights χ + gradient_weights v·∇χ) by the centres of the functions, giving (atoms, 3)."""
+        by_points = _centre_derivative(*self._factors, weights, np.ascontiguousarray(direction), gradient_weights)
         return self._on_atoms @ -by_points  # which move the other way
 
 
 @kernel
 def _radial_parts(primitives: GridPrimitives, squares: Array, nearest: Array, count: int, order: int) -> Array:
-    """(radial parts, order + 1, points): R, R′ and R″."""
+    """Return R, R′ and R″ up to `order`, with the shape (radial parts, order + 1, points)."""
     points = squares.shape[1]
-    radial, gaussian = np.zeros((count, order + 1, points)), np.empty(points)
+    radial = np.zeros((count, order + 1, points))
+    gaussian = np.empty(points)
     for p, atom in enumerate(primitives.atom):
         if primitives.reach[p] <= nearest[atom]:
             continue
@@ -60,7 +61,8 @@ def _radial_parts(primitives: GridPrimitives, squares: Array, nearest: Array, co
             gaussian[g] = _decay(exponent * squares[atom, g])
         for s, coefficient in enumerate(primitives.coefficients[p]):
             for n in range(order + 1 if coefficient else 0):
-                row, factor = primitives.first_radial[p] + s, coefficient * (-2 * exponent) ** n
+                row = primitives.first_radial[p] + s
+                factor = coefficient * (-2 * exponent) ** n
                 for g in range(points):
                     radial[row, n, g] += factor * gaussian[g]
     return radial
@@ -68,8 +70,9 @@ def _radial_parts(primitives: GridPrimitives, squares: Array, nearest: Array, co
 
 @kernel
 def _decay(x: float) -> float:
-    """exp(−x) for x ≥ 0, to 1e-14, as the 256th power of a Taylor series: the library's exp is not vectorized."""
-    y, series = -min(x, 60.0) / 256, 1.0
+    """Return exp(−x) for x ≥ 0 to 1e-14, as the 256th power of a Taylor series. Unlike `exp`, this vectorizes."""
+    y = -min(x, 60.0) / 256
+    series = 1.0
     for order in range(11, 0, -1):
         series = 1.0 + series * (y * (1.0 / order))
     for _ in range(8):
@@ -79,9 +82,10 @@ def _decay(x: float) -> float:
 
 @kernel
 def _monomials(functions: Functions, table: Monomials, offsets: Array) -> Array:
-    """(atoms, monomials, points), as far as each atom's functions need them; x, y and z always."""
+    """Return the monomials (atoms, monomials, points) that each atom's functions need, and always x, y and z."""
     atoms, _, points = offsets.shape
-    values, last = np.empty((atoms, len(table.powers), points)), np.full(atoms, 3)
+    values = np.empty((atoms, len(table.powers), points))
+    last = np.full(atoms, 3)
     for atom, monomial in zip(functions.atom, functions.monomial):
         last[atom] = max(last[atom], monomial)
     for atom in range(atoms):
@@ -97,7 +101,8 @@ def _monomials(functions: Functions, table: Monomials, offsets: Array) -> Array:
 def _values(functions: Functions, radial: Array, monomials: Array) -> Array:
     values = np.empty((len(functions.atom), radial.shape[2]))
     for m, atom in enumerate(functions.atom):
-        r, p = radial[functions.radial[m], 0], monomials[atom, functions.monomial[m]]
+        r = radial[functions.radial[m], 0]
+        p = monomials[atom, functions.monomial[m]]
         for g in range(len(p)):
             values[m, g] = r[g] * p[g]
     return values
@@ -105,13 +110,17 @@ def _values(functions: Functions, radial: Array, monomials: Array) -> Array:
 
 @kernel
 def _along(functions: Functions, table: Monomials, radial: Array, monomials: Array, v: Array) -> Array:
-    result, v_d = np.empty((len(functions.atom), v.shape[1])), _outward_parts(monomials, v)
+    result = np.empty((len(functions.atom), v.shape[1]))
+    v_d = _dot_offsets(monomials, v)
     for m, atom in enumerate(functions.atom):
-        r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
+        r = radial[functions.radial[m]]
+        p = monomials[atom]
+        k = functions.monomial[m]
         for g in range(v.shape[1]):
             result[m, g] = r[1, g] * p[k, g] * v_d[atom, g]
         for axis in range(3):
-            n, lower = table.powers[k, axis], table.lowered[k, axis]
+            n = table.powers[k, axis]
+            lower = table.lowered[k, axis]
             for g in range(v.shape[1] if n else 0):
                 result[m, g] += r[0, g] * n * p[lower, g] * v[axis, g]
     return result
@@ -119,15 +128,19 @@ def _along(functions: Functions, table: Monomials, radial: Array, monomials: Arr
 
 @kernel
 def _gradient(functions: Functions, table: Monomials, radial: Array, monomials: Array, weights: Array) -> Array:
-    """The terms R′ P of each atom are summed before they meet its d."""
+    """Return Σ weights ∇χ (3, points). The terms R′ P of each atom are summed before they are multiplied by its d."""
     points = weights.shape[1]
-    result, outward = np.zeros((3, points)), np.zeros((len(monomials), points))
+    result = np.zeros((3, points))
+    outward = np.zeros((len(monomials), points))
     for m, atom in enumerate(functions.atom):
-        r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
+        r = radial[functions.radial[m]]
+        p = monomials[atom]
+        k = functions.monomial[m]
         for g in range(points):
             outward[atom, g] += weights[m, g] * r[1, g] * p[k, g]
         for axis in range(3):
-            n, lower = table.powers[k, axis], table.lowered[k, axis]
+            n = table.powers[k, axis]
+            lower = table.lowered[k, axis]
             for g in range(points if n else 0):
                 result[axis, g] += weights[m, g] * r[0, g] * n * p[lower, g]
     for atom in range(len(monomials)):
@@ -138,8 +151,8 @@ def _gradient(functions: Functions, table: Monomials, radial: Array, monomials: 
 
 
 @kernel
-def _outward_parts(monomials: Array, v: Array) -> Array:
-    """(atoms, points): v·d."""
+def _dot_offsets(monomials: Array, v: Array) -> Array:
+    """Return v·d (atoms, points)."""
     v_d = np.empty((len(monomials), v.shape[1]))
     for atom, p in enumerate(monomials):
         for g in range(v.shape[1]):
@@ -148,27 +161,35 @@ def _outward_parts(monomials: Array, v: Array) -> Array:
 
 
 @kernel
-def _motion(
+def _centre_derivative(
     functions: Functions, table: Monomials, radial: Array, monomials: Array, plain: Array, v: Array, weights: Array
 ) -> Array:
-    """(functions, 3): Σ plain ∇χ + weights ∇(v·∇χ) over the points, with v held still."""
-    result, points, v_d = np.zeros((len(weights), 3)), weights.shape[1], _outward_parts(monomials, v)
+    """Return Σ plain ∇χ + weights ∇(v·∇χ) over the points at fixed v, with the shape (functions, 3)."""
+    result = np.zeros((len(weights), 3))
+    points = weights.shape[1]
+    v_d = _dot_offsets(monomials, v)
     for m, atom in enumerate(functions.atom):
-        r, p, k = radial[functions.radial[m]], monomials[atom], functions.monomial[m]
+        r = radial[functions.radial[m]]
+        p = monomials[atom]
+        k = functions.monomial[m]
         (nx, ny, nz), (kx, ky, kz) = table.powers[k], table.lowered[k]
         sum_x = sum_y = sum_z = 0.0
         for g in range(points):
-            px, py, pz, w = nx * p[kx, g], ny * p[ky, g], nz * p[kz, g], weights[m, g] * r[1, g]
+            px, py, pz = nx * p[kx, g], ny * p[ky, g], nz * p[kz, g]
+            w = weights[m, g] * r[1, g]
             of_d = p[k, g] * (r[2, g] * weights[m, g] * v_d[atom, g] + r[1, g] * plain[m, g])
             of_d += w * (v[0, g] * px + v[1, g] * py + v[2, g] * pz)
-            of_v, of_p = w * p[k, g], w * v_d[atom, g] + r[0, g] * plain[m, g]
+            of_v = w * p[k, g]
+            of_p = w * v_d[atom, g] + r[0, g] * plain[m, g]
             sum_x += of_d * p[1, g] + of_v * v[0, g] + of_p * px
             sum_y += of_d * p[2, g] + of_v * v[1, g] + of_p * py
             sum_z += of_d * p[3, g] + of_v * v[2, g] + of_p * pz
         result[m, 0], result[m, 1], result[m, 2] = sum_x, sum_y, sum_z
         for a, lower in enumerate(table.lowered[k]):  # R ∇(v·∇P)
             for b in range(3):
-                factor, lowest, total = table.powers[k, a] * table.powers[lower, b], table.lowered[lower, b], 0.0
+                factor = table.powers[k, a] * table.powers[lower, b]
+                lowest = table.lowered[lower, b]
+                total = 0.0
                 for g in range(points if factor else 0):
                     total += weights[m, g] * r[0, g] * v[b, g] * p[lowest, g]
                 result[m, a] += factor * total

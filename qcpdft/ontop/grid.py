@@ -1,4 +1,4 @@
-"""The molecular grid in compact blocks.
+"""The molecular integration grid, divided into compact blocks of points.
 
 Points and weights are those of PySCF's ``Grids`` with its defaults: Treutler–Ahlrichs radii, NWChem pruning,
 Becke's partition and Treutler's size adjustment.
@@ -28,9 +28,9 @@ _Operations = tuple[tuple[int, ...], ...]  # flattened matrices, which a cache c
 
 @dataclass(frozen=True)
 class Grid:
-    """A block is named (atom, number); its points move with that atom.
+    """An atom-centred grid. A block is named (atom, number), and its points move with that atom.
 
-    Of points that symmetry makes equal, one stands for all.
+    Of symmetry-equivalent points only one is kept, with the weight of all.
     """
 
     mol: gto.Mole
@@ -42,20 +42,23 @@ class Grid:
 
     @property
     def blocks(self) -> list[tuple[int, int]]:
+        """The names of the blocks of all symmetry-unique atoms."""
         distinct = np.flatnonzero(stands_for(self._symmetric[1])).tolist()
         return [(atom, k) for atom in distinct for k in range(len(self._atomic(atom)))]
 
     def points(self, block: tuple[int, int]) -> tuple[Array, Array]:
-        """Positions (3, points) and the volumes that they have on their atom's own grid."""
+        """Return a block's positions (3, points), and its weights (points,) before Becke's partition."""
         offsets, volumes = self._atomic(block[0])[block[1]]
         if self.rotation is not None:
             offsets = self.rotation @ offsets
         return offsets + self._positions[block[0], :, None], volumes
 
     def partition(self, owner: int, points: Array) -> BeckePartition:
+        """Return Becke's partition for `points` (3, points) that move with the atom `owner`."""
         return BeckePartition(self._pairs, owner, points - self._positions[:, :, None])
 
     def _atomic(self, atom: int) -> list[tuple[Array, Array]]:
+        """Return the offsets and weights of each block of one atom."""
         operations, images = self._symmetric
         own = tuple(map(tuple, operations[images[:, atom] == atom].reshape(-1, 9).tolist()))
         return _atomic_blocks(self._symbols[atom], self.size, self.pruned, self.block_points, own, len(operations))
@@ -90,20 +93,20 @@ class Grid:
 def _atomic_blocks(
     symbol: str, size: tuple[int, int], pruned: bool, block_points: int, operations: _Operations, group_order: int
 ) -> list[tuple[Array, Array]]:
-    """`operations` leave this atom in place; the others of the group make copies of it."""
+    """Build the blocks of one atom. `operations` leave it in place, and the rest of the group makes copies of it."""
     atom = build_mol([symbol], [True], np.zeros((1, 3)), [AtomBasis([[0, [1.0, 1.0]]])])  # any basis will do
     pruning = gen_grid.nwchem_prune if pruned else None
     ((offsets, volumes),) = gen_grid.gen_atomic_grids(atom, size, radi.treutler, prune=pruning).values()
     # A direction that is special to no grid tells the images of a point apart; the highest stands for them.
-    heights = offsets @ np.reshape(operations, (-1, 3, 3)) @ np.sqrt([2.0, 3.0, 5.0])
-    highest = heights == heights.max(axis=0)
+    projections = offsets @ np.reshape(operations, (-1, 3, 3)) @ np.sqrt([2.0, 3.0, 5.0])
+    highest = projections == projections.max(axis=0)
     offsets, volumes = offsets[highest[0]], (volumes * group_order / highest.sum(axis=0))[highest[0]]
     parts = _compact_parts(offsets, np.arange(len(volumes)), -(-len(volumes) // block_points))
     return [(offsets[part].T.copy(), volumes[part]) for part in parts]
 
 
 def _compact_parts(offsets: Array, members: Array, count: int) -> list[Array]:
-    """Halve along the widest direction until there are `count` parts. Radius counts as a direction."""
+    """Bisect the points along their widest direction until there are `count` parts. The radius is a direction too."""
     if count == 1:
         return [members]
     radii = np.linalg.norm(offsets[members], axis=1, keepdims=True)

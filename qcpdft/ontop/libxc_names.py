@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from functools import cache
 
 from pyscf.dft import libxc
@@ -15,21 +16,19 @@ _DISPERSION = r".*(_D|_D[2-4].*|3C|VDW|CF22D)"
 
 
 def libxc_name(name: str) -> str | None:
-    """A name, or an exchange and a correlation name with a comma, that PySCF knows. Never a formula."""
+    """Return PySCF's spelling of a functional, or of an "exchange,correlation" pair. Return None for anything else."""
     for spelling in (_ALIASES.get(name, name), name.replace("-", "_"), name.replace("-", "")):
         parts = spelling.split(",")
         if "-" in spelling or len(parts) > 2 or not all(part[:1].isalpha() for part in parts):
             continue
-        try:
+        with suppress(KeyError, ValueError, RuntimeError, NotImplementedError):  # PySCF does not know it
             libxc.xc_type(spelling)
-        except (KeyError, ValueError, RuntimeError, NotImplementedError):
-            continue
-        return spelling
+            return spelling
     return None
 
 
 def obstacle(code: str) -> str | None:
-    """The end of a sentence that begins with the name."""
+    """Say why a functional cannot be translated, as the predicate of a sentence. Return None if it can be."""
     if libxc.xc_type(code) == "HF" or libxc.is_hybrid_xc(code):
         return "holds exact exchange, which has no translation (tPBE0, MC23 and their like mix in CASSCF instead)"
     if libxc.is_nlc(code):
@@ -37,11 +36,11 @@ def obstacle(code: str) -> str | None:
     if libxc.needs_laplacian(code):
         return "reads the Laplacian of the density, which has no translation"
     names = _components(code)
-    if _any(_NO_ENERGY, names):
+    if _any_matches(_NO_ENERGY, names):
         return "is not an exchange–correlation energy"
-    if _any(_FEWER_DIMENSIONS, names):
+    if _any_matches(_FEWER_DIMENSIONS, names):
         return "is made for electrons in one or two dimensions"
-    if _any(_DISPERSION, [*names, *code.split(",")]):
+    if _any_matches(_DISPERSION, [*names, *code.split(",")]):
         return "includes a dispersion correction, which qcpdft does not compute"
     exchange, comma, correlation = code.partition(",")
     if comma and (_kinds(exchange + ","), _kinds("," + correlation)) != ({"X"}, {"C"}):
@@ -51,12 +50,12 @@ def obstacle(code: str) -> str | None:
     return None
 
 
-def _any(pattern: str, names: list[str]) -> bool:
+def _any_matches(pattern: str, names: list[str]) -> bool:
     return any(re.fullmatch(pattern, name) for name in names)
 
 
 def _kinds(code: str) -> set[str]:
-    """Of X, C and XC."""
+    """Return which of X, C and XC occur among the functional's components."""
     return {name.split("_")[1] for name in _components(code)}
 
 

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Refit:
+    """The parameters of one hybrid meta on-top functional."""
+
     casscf_weight: float
     exchange_series: tuple[float, ...]  # a₀ … a₁₁
     exchange_vs98: tuple[float, ...]  # d₀ … d₄
@@ -27,7 +29,7 @@ class Refit:
     def parts(self) -> dict[str, tuple[float, ...]]:
         """The parameters of each of Libxc's functionals."""
         parts = {
-            "MGGA_X_M06_L": self.exchange,
+            "MGGA_X_M06_L": (*self.exchange_series, *self.exchange_vs98, 0.0),
             "MGGA_C_M06_L": self.correlation,
             "MGGA_X_MN15_L": self.mn15l_exchange,
             "MGGA_C_MN15_L": self.mn15l_correlation,
@@ -35,11 +37,8 @@ class Refit:
         return {name: values for name, values in parts.items() if values}
 
     @property
-    def exchange(self) -> tuple[float, ...]:
-        return (*self.exchange_series, *self.exchange_vs98, 0.0)
-
-    @property
     def correlation(self) -> tuple[float, ...]:
+        """The parameters of M06-L correlation, in Libxc's order."""
         unchanged = (0.06, 0.0031, 0.00515088, 0.00304966)  # M06-L's γ and α, same and opposite spin
         series = (*self.same_spin_series, *self.opposite_spin_series)
         return (*unchanged, *series, *self.same_spin_vs98, 0.0, *self.opposite_spin_vs98, 0.0, 1e-10)

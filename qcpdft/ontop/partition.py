@@ -17,6 +17,8 @@ from qcpdft.runtime.compiled import kernel
 
 
 class AtomPairs(NamedTuple):
+    """The geometry and Treutler's size adjustment of each pair of atoms."""
+
     first: Array  # (pairs,)
     second: Array
     lengths: Array
@@ -25,6 +27,7 @@ class AtomPairs(NamedTuple):
 
 
 def atom_pairs(mol: gto.Mole) -> AtomPairs:
+    """Tabulate every pair of atoms once."""
     first, second = map(np.array, np.tril_indices(mol.natm, -1))
     separations = mol.atom_coords()[first] - mol.atom_coords()[second]
     lengths = np.linalg.norm(separations, axis=1)
@@ -33,15 +36,20 @@ def atom_pairs(mol: gto.Mole) -> AtomPairs:
 
 
 class BeckePartition:
-    """On points that move with their `owner`; `offsets` (atoms, 3, points) are from each atom."""
+    """The partition at points that move with the atom `owner`. `offsets` (atoms, 3, points) are from each atom.
+
+    `share` (points,) is the owner's Becke weight.
+    """
 
     def __init__(self, pairs: AtomPairs, owner: int, offsets: Array) -> None:
-        self._pairs, self._owner, self.offsets = pairs, owner, offsets
+        self._pairs = pairs
+        self._owner = owner
+        self.offsets = offsets
         self._distances, self._shares = _distances_and_shares(pairs, offsets)
         self.share = self._shares[owner]
 
     def derivative(self, values: Array) -> Array:
-        """(atoms, 3): Σ values ∂share/∂R over the points."""
+        """Return the grid-weight derivative Σ values ∂share/∂R (atoms, 3), summed over the points."""
         result = _at_fixed_points(self._pairs, self._owner, self.offsets, self._distances, self._shares, values)
         result[self._owner] -= result.sum(axis=0)
         return result
@@ -49,7 +57,7 @@ class BeckePartition:
 
 @kernel
 def _step(mu: float, adjustment: float) -> tuple[float, float]:
-    """Becke's thrice iterated cubic, and its derivative."""
+    """Return Becke's three times iterated cubic s(μ), and its derivative."""
     nu, slope = mu + adjustment * (1 - mu * mu), 1 - 2 * adjustment * mu
     for _ in range(3):
         slope *= 1.5 * (1 - nu * nu)
@@ -59,14 +67,18 @@ def _step(mu: float, adjustment: float) -> tuple[float, float]:
 
 @kernel
 def _distances_and_shares(pairs: AtomPairs, offsets: Array) -> tuple[Array, Array]:
-    """(atoms, points) each."""
+    """Return the distance from each atom and the Becke weight of each atom, both (atoms, points)."""
     atoms, _, points = offsets.shape
-    distances, cells, total = np.empty((atoms, points)), np.ones((atoms, points)), np.zeros(points)
+    distances = np.empty((atoms, points))
+    cells = np.ones((atoms, points))
+    total = np.zeros(points)
     for a in range(atoms):
         for g in range(points):
             distances[a, g] = np.sqrt(offsets[a, 0, g] ** 2 + offsets[a, 1, g] ** 2 + offsets[a, 2, g] ** 2)
     for p in range(len(pairs.first)):
-        a, b, length, adjustment = pairs.first[p], pairs.second[p], pairs.lengths[p], pairs.adjustment[p]
+        a, b = pairs.first[p], pairs.second[p]
+        length = pairs.lengths[p]
+        adjustment = pairs.adjustment[p]
         for g in range(points):
             step, _ = _step((distances[a, g] - distances[b, g]) / length, adjustment)
             cells[a, g] *= 0.5 - 0.5 * step
@@ -84,8 +96,10 @@ def _distances_and_shares(pairs: AtomPairs, offsets: Array) -> tuple[Array, Arra
 def _at_fixed_points(
     pairs: AtomPairs, owner: int, offsets: Array, distances: Array, shares: Array, values: Array
 ) -> Array:
-    """`Partition.derivative`, if the points did not move."""
-    (atoms, points), by_log_cell, result = shares.shape, np.empty_like(shares), np.zeros((len(shares), 3))
+    """Return what `BeckePartition.derivative` would be if the points did not move."""
+    atoms, points = shares.shape
+    by_log_cell = np.empty_like(shares)
+    result = np.zeros((len(shares), 3))
     for a in range(atoms):
         for g in range(points):
             by_log_cell[a, g] = values[g] * shares[owner, g] * ((a == owner) - shares[a, g])
@@ -104,10 +118,13 @@ def _at_fixed_points(
 
 @kernel
 def _through_cells(pairs: AtomPairs, distances: Array, by_log_cell: Array) -> tuple[Array, Array]:
-    """From derivatives by ln(cell) to those by the distances (atoms, points) and by the pairs' lengths."""
-    by_distance, by_length = np.zeros(distances.shape), np.zeros(len(pairs.first))
+    """Turn derivatives by ln(cell) into those by the distances (atoms, points) and by the bond lengths (pairs,)."""
+    by_distance = np.zeros(distances.shape)
+    by_length = np.zeros(len(pairs.first))
     for p in range(len(pairs.first)):
-        a, b, length, adjustment = pairs.first[p], pairs.second[p], pairs.lengths[p], pairs.adjustment[p]
+        a, b = pairs.first[p], pairs.second[p]
+        length = pairs.lengths[p]
+        adjustment = pairs.adjustment[p]
         total = 0.0
         for g in range(distances.shape[1]):
             mu = (distances[a, g] - distances[b, g]) / length

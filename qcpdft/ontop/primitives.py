@@ -44,11 +44,16 @@ Tables = tuple[GridPrimitives, Functions, Monomials]
 
 
 def basis_tables(mol: gto.Mole) -> Tables:
+    """Tabulate the primitives, the Cartesian functions and the monomials of the molecule's basis."""
     powers = powers_up_to(max(1, mol._bas[:, gto.ANG_OF].max()))
     lowered = np.where(powers > 0, place_of(powers[:, None] - np.eye(3, dtype=int)), 0)
-    primitives, functions, radials = [], [], 0
+    primitives = []
+    functions = []
+    radials = 0
     for shell in range(mol.nbas):
-        atom, l, exponents = mol.bas_atom(shell), mol.bas_angular(shell), mol.bas_exp(shell)
+        atom = mol.bas_atom(shell)
+        l = mol.bas_angular(shell)
+        exponents = mol.bas_exp(shell)
         coefficients = primitive_coefficients(mol, shell)
         size = np.log(np.abs(coefficients).max(axis=1) / _NEGLIGIBLE + 1)
         reach = (size + 0.5 * l * np.log(np.maximum(size / exponents, 1.0))) / exponents

@@ -1,8 +1,8 @@
-"""How prone a full translation is to errors of quadrature.
+"""An estimate of the grid noise in the derivatives of a fully translated functional.
 
-Its quintic has large derivatives in a narrow range of R. Where the active orbitals hold nearly all the density, as in
-a diffuse state, R crosses that range in a sheet that is thinner than the spacing of the points. The few points that
-fall into the sheet then add noise to every derivative of the energy.
+The quintic of the full translation has large derivatives in a narrow range of the ratio R = 4Π/ρ². Where the active
+orbitals hold nearly all the density, as in a diffuse state, R crosses that range in a layer that is thinner than the
+spacing of the points. The few points in that layer then add noise to every derivative of the energy.
 """
 
 from __future__ import annotations
@@ -22,20 +22,22 @@ from qcpdft.ontop.sweep import Depth, integrate
 from qcpdft.ontop.translation import QUINTIC_RANGE
 from qcpdft.parallel.workers import Workers
 
-_EMPTY = 1e-10  # a density that adds nothing
+_EMPTY = 1e-10  # a smaller density is neglected
 
 
 def steepness(functional: Functional, grid: Grid, occupied: Array, rdms: Sequence[RDMs], workers: Workers) -> float:
-    """The root of Σ (w ρ^⅔ |∇R|²)² over the points in such sheets, for the worst of the `densities`.
+    """Return the square root of Σ (w ρ^⅔ |∇R|²)² over the points in such layers, for the worst of the `rdms`.
 
     It ranks wave functions by the noise to expect, and is not itself an error. It needs no call of Libxc.
     """
-    squares = integrate(functional, grid, occupied, _Squares(rdms), workers)
+    squares = integrate(functional, grid, occupied, _SquaredGradients(rdms), workers)
     return float(np.sqrt(max(each.energy for each in squares)))
 
 
 @dataclass(frozen=True)
-class _Squares:
+class _SquaredGradients:
+    """The `Integrands` of the sum under the square root, one for each state."""
+
     rdms: Sequence[RDMs]
 
     @property
@@ -43,7 +45,7 @@ class _Squares:
         return [Depth.ENERGY] * len(self.rdms)
 
     @property
-    def one_body(self) -> Sequence[Array]:
+    def rdm1s(self) -> Sequence[Array]:
         return [each.rdm1 for each in self.rdms]
 
     def on_points(self, functional: Functional, phi: BlockOrbitals, weights: Array) -> Iterator[tuple[Array, None]]:

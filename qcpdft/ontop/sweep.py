@@ -1,4 +1,4 @@
-"""One sweep over the grid gives on-top energies and every derivative of them that the Lagrangian needs.
+"""One pass over the grid, which gives on-top energies, on-top potentials and their nuclear derivatives.
 
 On a grid that uses symmetry, only the totally symmetric part of each derivative is right. No other part is read:
 orbital rotations, CI vectors and the nuclear gradient all keep the symmetry.
@@ -29,17 +29,22 @@ from qcpdft.runtime.lazy import lazy
 from qcpdft.system.basis.cartesian import cartesian_combinations
 
 _NEGLIGIBLE_SHARE = 1e-12  # of a point that lies deep in another atom's cell
-_SHARE_GRADIENTS = 4  # so many integrands repay the making of ∇φ
+_SHARE_GRADIENTS = 4  # from this many integrands on, it pays to compute ∇φ once
 
 
 class Depth(IntEnum):
+    """Which derivatives of an on-top energy are wanted. Each level includes those before it."""
+
     ENERGY = 0
     POTENTIALS = 1
     FORCES = 2
 
 
 class OnTop(NamedTuple):
-    """Beyond the depth asked for, the fields are zero."""
+    """The on-top energy and its derivatives. Those beyond the requested `Depth` are zero.
+
+    `h_tu` and `g_tuvw` are the one- and two-electron on-top potentials in the active orbitals.
+    """
 
     energy: Array  # ()
     by_orbitals: Array  # (N, o): ½ ∂E/∂C
@@ -49,38 +54,43 @@ class OnTop(NamedTuple):
 
 
 class Integrands(Protocol):
-    """Several energies over one set of orbitals, which share the points, their weights and the basis functions."""
+    """Several energies over rdm1 set of orbitals, which share the points, their weights and the basis functions."""
 
     @property
-    def depths(self) -> Sequence[Depth]: ...
+    def depths(self) -> Sequence[Depth]:
+        """The derivatives that are wanted of each energy."""
 
     @property
-    def one_body(self) -> Sequence[Array]:
-        """(n, n) each: the γ that each cumulant was taken with."""
+    def rdm1s(self) -> Sequence[Array]:
+        """The 1-RDM (n, n) that each cumulant was formed with."""
 
     def on_points(
         self, functional: Functional, phi: BlockOrbitals, weights: Array
     ) -> Iterator[tuple[Array, Potential | None]]:
-        """Each energy density, and beyond the depth ENERGY the derivatives of its weighted sum."""
+        """Yield each energy density (points,), with the potentials unless only the energy is wanted."""
 
 
 @dataclass(frozen=True)
 class _States:
-    one_body: Sequence[Array]
+    """The `Integrands` of the on-top energies of several states."""
+
+    rdm1s: Sequence[Array]
     cumulants: Sequence[Array]
     depths: Sequence[Depth]
 
     def on_points(
         self, functional: Functional, phi: BlockOrbitals, weights: Array
     ) -> Iterator[tuple[Array, Potential | None]]:
-        for one_body, cumulant, depth in zip(self.one_body, self.cumulants, self.depths):
-            fields = Fields(functional, one_body, cumulant, phi)
+        for rdm1, cumulant, depth in zip(self.rdm1s, self.cumulants, self.depths):
+            fields = Fields(functional, rdm1, cumulant, phi)
             e, e_x, e_y = energy_density(functional, fields.density(), fields.cumulant())
-            yield e, None if depth == Depth.ENERGY else fields.pulled_back(weights * e_x, weights * e_y)
+            yield e, None if depth == Depth.ENERGY else fields.potential(weights * e_x, weights * e_y)
 
 
 @dataclass(frozen=True)
 class _Sweep:
+    """All that a worker needs to integrate any block."""
+
     functional: Functional
     grid: Grid
     occupied: Array  # (Cartesian functions, o)
@@ -91,37 +101,40 @@ class _Sweep:
         return basis_tables(self.grid.mol)
 
 
-def on_top(
-    functional: Functional, grid: Grid, occupied: Array, densities: RDMs, depth: Depth, workers: Workers
-) -> OnTop:
-    return integrate(functional, grid, occupied, of_states([densities], [depth]), workers)[0]
-
-
-def of_states(densities: Sequence[RDMs], depths: Sequence[Depth]) -> Integrands:
-    cumulants = [packed_cumulant(each.rdm2, each.rdm1, each.rdm1) for each in densities]
-    return _States([each.rdm1 for each in densities], cumulants, depths)
+def of_states(rdms: Sequence[RDMs], depths: Sequence[Depth]) -> Integrands:
+    """Return the integrands of the on-top energies of the states with these RDMs."""
+    cumulants = [packed_cumulant(each.rdm2, each.rdm1, each.rdm1) for each in rdms]
+    return _States([each.rdm1 for each in rdms], cumulants, depths)
 
 
 def integrate(
     functional: Functional, grid: Grid, occupied: Array, integrands: Integrands, workers: Workers
 ) -> list[OnTop]:
-    cartesian, results = cartesian_combinations(grid.mol), []
+    """Integrate each of the `integrands` over the grid. `occupied` (N, o) holds the core and active orbitals."""
+    cartesian = cartesian_combinations(grid.mol)
+    results = []
     sums = workers.map_sum(grid_block, _Sweep(functional, grid, cartesian @ occupied, integrands), grid.blocks)
-    for one, energy, by_orbitals, by_one_body, by_cumulant, by_nuclei in zip(integrands.one_body, *sums):
-        g_tuvw = unpack_both(symmetrized(by_cumulant), len(one))
-        h_tu = symmetrized(by_one_body) - 0.5 * np.tensordot(g_tuvw, one, 2)
+    for rdm1, energy, by_orbitals, by_rdm1, by_cumulant, by_nuclei in zip(integrands.rdm1s, *sums):
+        g_tuvw = unpack_both(symmetrized(by_cumulant), len(rdm1))
+        h_tu = symmetrized(by_rdm1) - 0.5 * np.tensordot(g_tuvw, rdm1, 2)
         results.append(OnTop(energy, cartesian.T @ by_orbitals, h_tu, g_tuvw, by_nuclei))
     return results
 
 
 def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
-    """One block's shares, stacked. Its potentials are by γ at fixed λ and by packed λ, and not yet symmetric."""
-    functional, depths, n = sweep.functional, sweep.integrands.depths, len(sweep.integrands.one_body[0])
+    """Integrate one block, with the integrands along the first axis of each field.
+
+    Here `h_tu` is the derivative by the 1-RDM at fixed cumulant, and `g_tuvw` that by the packed cumulant. Neither is
+    symmetrized yet.
+    """
+    functional = sweep.functional
+    depths = sweep.integrands.depths
+    n = len(sweep.integrands.rdm1s[0])
     shapes = ((), sweep.occupied.shape, (n, n), (pair_count(n),) * 2, (sweep.grid.mol.natm, 3))
     result = OnTop(*(np.zeros((len(depths), *shape)) for shape in shapes))
     points, volumes = sweep.grid.points(block)
     partition = sweep.grid.partition(block[0], points)
-    kept, weights = _weighty_points(partition.share, volumes)
+    kept, weights = _significant_points(partition.share, volumes)
     order = 2 if Depth.FORCES in depths else int(functional.variables > 1)
     functions = BlockFunctions(sweep.tables, partition.offsets.take(kept, axis=2), order)
     if not len(functions.indices):
@@ -134,40 +147,48 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
         if potential is None:
             continue
         result.by_orbitals[k, functions.indices] = _by_orbitals(phi, potential)
-        result.h_tu[k], result.g_tuvw[k] = potential.by_one_body, potential.by_cumulant
+        result.h_tu[k], result.g_tuvw[k] = potential.by_rdm1, potential.by_cumulant
         if depths[k] == Depth.FORCES:
             everywhere = np.zeros(len(volumes))
             everywhere[kept] = e
-            motion = _motion(phi, potential, owner=block[0])
-            result.by_nuclei[k] = 2 * motion + partition.derivative(volumes * everywhere)
+            result.by_nuclei[k] = 2 * _by_centres(phi, potential, block[0]) + partition.derivative(volumes * everywhere)
     return result
 
 
 @kernel
-def _weighty_points(shares: Array, volumes: Array) -> tuple[Array, Array]:
-    """Their places and weights. Weightless copies fill an odd number of cache lines: rows align, and do not collide."""
-    kept, weights, count = np.empty(len(shares) + 15, np.intp), np.zeros(len(shares) + 15), 0
+def _significant_points(shares: Array, volumes: Array) -> tuple[Array, Array]:
+    """Return the indices and weights of the points whose Becke weight is not negligible.
+
+    Points of zero weight pad them to an odd number of cache lines, so that rows are aligned and do not collide.
+    """
+    kept = np.empty(len(shares) + 15, np.intp)
+    weights = np.zeros(len(shares) + 15)
+    count = 0
     for g, share in enumerate(shares):
         if share > _NEGLIGIBLE_SHARE:
-            kept[count], weights[count], count = g, share * volumes[g], count + 1
+            kept[count] = g
+            weights[count] = share * volumes[g]
+            count = count + 1
     padded = count + (8 - count) % 16 if count else 0
     kept[count:padded] = kept[count - 1]
     return kept[:padded], weights[:padded]
 
 
 def _by_orbitals(phi: BlockOrbitals, potential: Potential) -> Array:
+    """Return the block's part of ½ ∂E/∂C, with the shape (the block's functions, o)."""
     by_orbitals = row_products(phi.functions.values, potential.by_phi)
-    for direction, mixture in potential.slopes:
-        by_orbitals[:, -len(mixture.weights) :] += row_products(direction.of_functions, mixture.weights)
+    for direction, orbital_sum in potential.gradient_terms:
+        by_orbitals[:, -len(orbital_sum.weights) :] += row_products(direction.of_functions, orbital_sum.weights)
     return by_orbitals
 
 
-def _motion(phi: BlockOrbitals, potential: Potential, owner: int) -> Array:
+def _by_centres(phi: BlockOrbitals, potential: Potential, owner: int) -> Array:
+    """Return the block's part of ½ ∂E/∂R (atoms, 3) at fixed grid weights."""
     plain = matrix_product(phi.c_mp, potential.by_phi)
-    terms = [(direction.vector, mixture.of_functions) for direction, mixture in potential.slopes]
-    first, *others = terms or [(np.zeros((3, plain.shape[1])), plain)]  # the plain term shares a slope's pass
-    motion = phi.functions.motion(plain, *first)
+    terms = [(direction.vector, orbital_sum.of_functions) for direction, orbital_sum in potential.gradient_terms]
+    first, *others = terms or [(np.zeros((3, plain.shape[1])), plain)]  # `plain` shares the first term's pass
+    derivative = phi.functions.motion(plain, *first)
     for term in others:
-        motion += phi.functions.motion(np.zeros_like(plain), *term)
-    motion[owner] -= motion.sum(axis=0)  # the points move with their atom
-    return motion
+        derivative += phi.functions.motion(np.zeros_like(plain), *term)
+    derivative[owner] -= derivative.sum(axis=0)  # the points move with their atom
+    return derivative

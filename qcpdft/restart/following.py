@@ -1,4 +1,4 @@
-"""This process's memory of recent solutions.
+"""The recent solutions of this process, from which the orbitals are followed to the next geometry.
 
 An optimizer passes nothing from step to step but the geometry, so the continuity of the active space is ours
 to keep.
@@ -25,9 +25,9 @@ _ONE_STEP = 0.25  # bohr, root mean square
 
 
 def distance(solution: Solution, mol: gto.Mole, fixed_frame: bool = False) -> float:
-    """The root-mean-square displacement; infinite if the geometries are not near each other.
+    """Return the RMS displacement in bohr after the best rigid fit, or infinity if the geometries are not near.
 
-    A molecule that is `anchored` among point charges gets no rigid fit.
+    With `fixed_frame`, as among point charges, there is no rigid fit.
     """
     moves = np.linalg.norm(rigid_fit(solution.mol.atom_coords(), mol.atom_coords(), fixed_frame)[0], axis=1)
     rms = float(np.sqrt(np.mean(moves**2)))
@@ -35,7 +35,7 @@ def distance(solution: Solution, mol: gto.Mole, fixed_frame: bool = False) -> fl
 
 
 class Memory:
-    """Bounded in entries and in bytes; the oldest go first, and the newest always stays."""
+    """A thread-safe store of solutions, bounded in entries and bytes. The oldest go first, and the newest stays."""
 
     def __init__(self, entries: int = 256, nbytes: int = 2**26) -> None:
         self._entries: deque[tuple[Hashable, Solution, Array | None]] = deque(maxlen=entries)
@@ -43,36 +43,39 @@ class Memory:
         self._lock = threading.Lock()
 
     def remember(self, system: Hashable, solution: Solution, potential: Array | None = None) -> None:
-        """`potential` is that of the point charges, at the nuclei."""
+        """Store a solution. `potential` (atoms,) is that of the point charges at the nuclei."""
         with self._lock:
             self._entries.append((system, solution, potential))
             while len(self._entries) > 1 and sum(kept.nbytes for _, kept, _ in self._entries) > self._nbytes:
                 self._entries.popleft()
 
     def nearest(
-        self, system: Hashable, mol: gto.Mole, potential: Array | None = None, on_a_path: bool = False
+        self, system: Hashable, mol: gto.Mole, potential: Array | None = None, prefer_last: bool = False
     ) -> Solution | None:
-        """Of equally near solutions, the newest.
+        """Return the solution nearest to `mol`, or None if none is near. Of equally near ones, the newest is taken.
 
-        `on_a_path` it is the last step's, if that is close: round an intersection the signs do not come back.
+        With `prefer_last`, the last solution is taken whenever it is within one step. Couplings need this, because a
+        state changes its sign on a loop around a conical intersection.
         """
         candidates = self.alike(system, potential)
         distances = [round(distance(solution, mol, potential is not None), 9) for solution in candidates]
-        if on_a_path and candidates and distances[0] <= _ONE_STEP:
+        if prefer_last and candidates and distances[0] <= _ONE_STEP:
             return candidates[0]
         return candidates[int(np.argmin(distances))] if min(distances, default=np.inf) < np.inf else None
 
     def alike(self, system: Hashable, potential: Array | None) -> list[Solution]:
-        """The solutions of this system among similar point charges, the newest first."""
+        """Return the solutions of this system among similar point charges, the newest first."""
         with self._lock:
             entries = [(solution, then) for key, solution, then in reversed(self._entries) if key == system]
         return [kept for kept, then in entries if potential is None or np.ptp(potential - then) <= NEAR_POTENTIAL]
 
     def knows(self, system: Hashable) -> bool:
+        """Tell whether any solution of this system is stored."""
         with self._lock:
             return any(key == system for key, _, _ in self._entries)
 
     def clear(self) -> None:
+        """Forget all solutions."""
         with self._lock:
             self._entries.clear()
 

@@ -1,4 +1,4 @@
-"""An earlier solution as a start, at another geometry or in another basis."""
+"""The transfer of an earlier solution to another geometry or another basis."""
 
 from __future__ import annotations
 
@@ -19,11 +19,13 @@ from qcpdft.system.symmetry import Symmetry
 from qcpdft.terms.hamiltonian import Hamiltonian
 
 _PURE = 0.75  # least weight of an orbital in its own irrep
-_UNTURNED = np.eye(3)
+_NO_ROTATION = np.eye(3)
 
 
 @dataclass(frozen=True)
 class Start:
+    """Where a CASSCF's starting orbitals come from, and the symmetry that it uses."""
+
     source: Source
     symmetry: Symmetry
     solution: Solution | None = None
@@ -32,14 +34,14 @@ class Start:
 
 
 def transferred(solution: Solution, mol: gto.Mole) -> Solution:
-    """The orbitals turn with the molecule and ride on their atoms; they are not yet orthonormal."""
+    """Move a solution onto the atoms of `mol`, rotated by the best rigid fit. The orbitals are not yet orthonormal."""
     if solution.mol is mol:
         return solution
     return placed(solution, mol, best_rotation(solution.mol.atom_coords(), mol.atom_coords()))
 
 
-def placed(solution: Solution, mol: gto.Mole, rotation: Array = _UNTURNED) -> Solution:
-    """The same, where the `rotation` is known, and a rigid fit could only invent one."""
+def placed(solution: Solution, mol: gto.Mole, rotation: Array = _NO_ROTATION) -> Solution:
+    """Move a solution onto the atoms and the basis of `mol`, with a known `rotation` (3, 3) in place of a rigid fit."""
     source = solution.mol
     transfer = np.eye(source.nao_nr())
     if (atom_shells(source), source.cart) != (atom_shells(mol), mol.cart):
@@ -50,7 +52,7 @@ def placed(solution: Solution, mol: gto.Mole, rotation: Array = _UNTURNED) -> So
 
 
 def completed(solution: Solution, hamiltonian: Hamiltonian) -> OrbitalPartition:
-    """Orthonormal, symmetry-adapted orbitals as close as can be to a carried solution's, with virtual ones."""
+    """Orthonormalize and symmetry-adapt the orbitals of a transferred solution, and add virtual orbitals."""
     basis = hamiltonian.basis
     components = basis.coefficients.T @ hamiltonian.overlap @ solution.occupied  # (M, o)
     core = _orthonormal(_adapted(components[:, : solution.core_count], basis.irreps))
@@ -63,12 +65,13 @@ def completed(solution: Solution, hamiltonian: Hamiltonian) -> OrbitalPartition:
 
 
 def _projection(source: gto.Mole, target: gto.Mole) -> Array:
+    """Return the matrix (N of `target`, N of `source`) that projects orbitals from one basis on another."""
     cross = gto.intor_cross("int1e_ovlp", target, source)
     return np.linalg.pinv(target.intor("int1e_ovlp"), LINEAR_DEPENDENCE, hermitian=True) @ cross
 
 
 def _adapted(components: Array, irreps: Array) -> Orbitals:
-    """Each column reduced to its main irrep. Columns are mixed only if that is what it takes."""
+    """Reduce each column to its main irrep. Columns are mixed first only if some have no main irrep."""
     members = irreps == np.arange(irreps.max() + 1)[:, None]
     if not _are_pure(components, members):
         components = _orthonormal(Orbitals(components, np.zeros(components.shape[1]))).coefficients
@@ -85,6 +88,7 @@ def _are_pure(components: Array, members: Array) -> bool:
 
 
 def _orthonormal(orbitals: Orbitals) -> Orbitals:
+    """Return the Löwdin-orthonormalized orbitals, whose coefficients refer to an orthonormal basis."""
     metric = orbitals.coefficients.T @ orbitals.coefficients
     if len(metric) and np.linalg.eigvalsh(metric)[0] < 1e-6:
         raise InputError(

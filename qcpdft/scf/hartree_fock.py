@@ -1,4 +1,4 @@
-"""The restricted (open-shell) Hartree–Fock orbitals that every selection starts from.
+"""RHF and ROHF, which give the orbitals that every selection starts from.
 
 DIIS comes first. If it fails, the determinant is minimized by the trust-region solver of CASSCF, which cannot
 oscillate.
@@ -28,11 +28,13 @@ TOLERANCE = 1e-4  # the orbitals are only a start
 _NEWTON_TOLERANCE = 2**0.5 * TOLERANCE  # the same, as Newton's method measures the gradient
 _DIIS_ITERATIONS = 30
 _STALLED = 30 * TOLERANCE
-_ONE_LEVEL = 0.02  # hartree
+_DEGENERATE = 0.02  # hartree
 
 
 @dataclass(frozen=True)
 class Determinant:
+    """An RHF or high-spin ROHF determinant, with its Fock matrices and energy."""
+
     closed: Orbitals
     open: Orbitals
     virtual: Orbitals
@@ -42,10 +44,12 @@ class Determinant:
 
     @property
     def orbitals(self) -> Orbitals:
+        """All orbitals, in the order closed, open, virtual."""
         return self.closed + self.open + self.virtual
 
     @property
     def irrep(self) -> int:
+        """The irrep of the determinant, which is the product of those of its open shells."""
         return int(np.bitwise_xor.reduce(self.open.irreps))
 
 
@@ -57,10 +61,13 @@ def hartree_fock(
     may_unpair: bool = False,
     insist_on_minimum: bool = False,
 ) -> Determinant:
-    """Canonical orbitals, each class in order of energy.
+    """Solve the RHF or ROHF equations.
+
+    The closed, open and virtual orbitals are each canonical and sorted by energy.
 
     A low-spin determinant must break the symmetry of a half-filled level (singlet O₂, a twisted alkene), and then
     hides that the level is degenerate. With `may_unpair`, such a level gets two more open shells instead.
+    With `insist_on_minimum`, the energy is minimized even if DIIS has converged.
     """
     energies, guess = _superposed_atoms(hamiltonian)
     if may_unpair and _has_half_filled_level(energies, (hamiltonian.mol.nelectron - unpaired) // 2, unpaired):
@@ -84,14 +91,14 @@ def _canonical(hamiltonian: Hamiltonian, determinant: Determinant) -> Determinan
 
 
 def _has_half_filled_level(energies: Array, closed: int, unpaired: int) -> bool:
-    """Are the highest closed and the lowest virtual orbital level with each other, and not in a whole band?"""
+    """Tell whether the HOMO and the LUMO are degenerate with each other, and not part of a whole band."""
     around = np.r_[-np.inf, -np.inf, energies, np.inf, np.inf]
     below, homo, lumo, above = around[[closed, closed + 1, closed + unpaired + 2, closed + unpaired + 3]]
-    return bool(lumo - homo < _ONE_LEVEL < max(homo - below, above - lumo))
+    return bool(lumo - homo < _DEGENERATE < max(homo - below, above - lumo))
 
 
 def _superposed_atoms(hamiltonian: Hamiltonian) -> tuple[Array, Orbitals]:
-    """The orbitals in the field of spherical atoms, which has the full symmetry of the molecule."""
+    """Return the orbital energies and orbitals of the SAD guess, which has the full symmetry of the molecule."""
     atoms = superposed_density_factor(hamiltonian.mol, hamiltonian.basis.coefficients)
     single_precision = allows_single_precision(hamiltonian.basis.coefficients)
     fock = hamiltonian.h + 0.5 * hamiltonian.integrals.spin_fields(atoms, atoms[:, :0], single_precision)[0]
@@ -102,11 +109,12 @@ def _superposed_atoms(hamiltonian: Hamiltonian) -> tuple[Array, Orbitals]:
 def _diis(
     hamiltonian: Hamiltonian, orbitals: Orbitals, unpaired: int, iterations: int, journal: Journal
 ) -> tuple[Determinant, bool]:
-    """The converged determinant, or else the lowest one met."""
+    """Return a determinant and whether it has converged. If DIIS fails, the determinant is the lowest one met."""
     closed = (hamiltonian.mol.nelectron - unpaired) // 2
     diis = lib.diis.DIIS(hamiltonian.mol, incore=True)
     diis.space = 10
-    lowest, residuals = None, [np.inf, np.inf]
+    lowest = None
+    residuals = [np.inf, np.inf]
     for _ in range(iterations):
         # Rounding errors are far below the tolerance as a rule. Where they are not, DIIS stalls near the end.
         single_precision = allows_single_precision(orbitals.coefficients)
@@ -127,37 +135,45 @@ def _diis(
 def occupied(
     hamiltonian: Hamiltonian, orbitals: Orbitals, closed: int, unpaired: int, single_precision: bool = False
 ) -> Determinant:
-    """The first `closed` orbitals doubly, and the next singly. If `rough`, seven digits will do."""
-    doubly, singly, virtual = (
-        orbitals[:closed],
-        orbitals[closed : closed + unpaired],
-        orbitals[closed + unpaired :],
-    )
-    integrals, c_closed, c_open = hamiltonian.integrals, doubly.coefficients, singly.coefficients
+    """Build the determinant whose first `closed` orbitals are doubly occupied, and the next `unpaired` singly.
+
+    With `single_precision`, the J/K build has only about seven digits.
+    """
+    doubly, singly, virtual = _split(orbitals, closed, unpaired)
+    c_closed, c_open = doubly.coefficients, singly.coefficients
     spin_density = c_open @ c_open.T
     density = 2 * c_closed @ c_closed.T + spin_density
     hamiltonian = hamiltonian.polarized(density)
-    field, exchange = integrals.spin_fields(c_closed, c_open, single_precision)
-    fock = hamiltonian.h + field
+    two_electron, exchange = hamiltonian.integrals.spin_fields(c_closed, c_open, single_precision)
+    fock = hamiltonian.h + two_electron
     electronic = 0.5 * (np.vdot(hamiltonian.h + fock, density) - np.vdot(exchange, spin_density))
     return Determinant(doubly, singly, virtual, fock, exchange, hamiltonian.nuclear_repulsion + float(electronic))
 
 
+def _split(orbitals: Orbitals, closed: int, unpaired: int) -> tuple[Orbitals, Orbitals, Orbitals]:
+    """Split the orbitals into doubly occupied, singly occupied and virtual ones."""
+    return orbitals[:closed], orbitals[closed : closed + unpaired], orbitals[closed + unpaired :]
+
+
 def _roothaan(hamiltonian: Hamiltonian, determinant: Determinant) -> tuple[Array, Array]:
-    """The effective Fock matrix in the orthonormal basis, and its commutator with the density."""
-    basis, c = hamiltonian.basis.coefficients, len(determinant.closed)
+    """Return Roothaan's effective Fock matrix (M, M) in the orthonormal basis, and its commutator with the density."""
+    basis = hamiltonian.basis.coefficients
+    closed = len(determinant.closed)
     filled = basis.T @ (hamiltonian.overlap @ (determinant.closed + determinant.open).coefficients)
-    weighted = filled * np.repeat([2, 1], [c, len(determinant.open)])
+    weighted = filled * np.repeat([2, 1], [closed, len(determinant.open)])
     # D − 1 gives the exchange its signs: β between closed and open shells, and α between open and virtual ones.
     exchange = basis.T @ (determinant.exchange @ determinant.open.coefficients)
-    coupling = (weighted @ (filled.T @ exchange) - exchange) @ filled[:, c:].T
+    coupling = (weighted @ (filled.T @ exchange) - exchange) @ filled[:, closed:].T
     effective = hamiltonian.basis.matrix(determinant.fock) + coupling + coupling.T
     half = weighted @ (filled.T @ effective)
     return effective, half - half.T
 
 
 def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int, journal: Journal) -> Determinant:
-    """A determinant is a CASSCF whose active space is its open shells, or any one closed shell."""
+    """Minimize the energy of a determinant with the second-order solver of CASSCF.
+
+    A determinant is a CASSCF whose active space is its open shells, or any one closed shell.
+    """
     closed, unpaired = len(start.closed), len(start.open)
     active, core_count = (start.open, closed) if unpaired else (start.closed[-1:], closed - 1)
     electrons = (unpaired, 0) if unpaired else (1, 1)
@@ -166,6 +182,6 @@ def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int,
     advice = "Raise 'scf_max_iterations', check the charge and multiplicity, or give 'initial_orbitals'."
     point = converge(point, "minimum", Convergence("scf", _NEWTON_TOLERANCE, max_iterations, advice), journal)
     psi = point.wavefunction
-    orbitals, k_tmn = psi.mo.orbitals, psi.mo.integrals.k_pair_mn[np.diag(pair_index(unpaired))]
-    classes = orbitals[:closed], orbitals[closed : closed + unpaired], orbitals[closed + unpaired :]
+    k_tmn = psi.mo.integrals.k_pair_mn[np.diag(pair_index(unpaired))]
+    classes = _split(psi.mo.orbitals, closed, unpaired)
     return _canonical(hamiltonian, Determinant(*classes, psi.mean_field_fock, 0.5 * k_tmn.sum(axis=0), point.energy))

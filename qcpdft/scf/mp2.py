@@ -25,22 +25,25 @@ class _Side:
 
     own: Orbitals
     orbitals: Array  # (N, k)
-    costs: Array  # (k,): each orbital's part of an excitation energy
+    energies: Array  # (k,): signed, as each orbital's part of an excitation energy
     allowed: Array  # (2, k), by spin
 
 
 def lost_density(hamiltonian: Hamiltonian, determinant: Determinant, closed: Orbitals, virtual: Orbitals) -> Array:
-    """(N, N): what the `closed` shells lose, as an AO operator."""
+    """Return the MP2 occupation that `closed` loses by excitations to `virtual`, as an AO operator (N, N)."""
     return _density(hamiltonian, _side(determinant, closed, -1), _side(determinant, virtual, 1), of_holes=True)
 
 
 def gained_density(hamiltonian: Hamiltonian, determinant: Determinant, closed: Orbitals, virtual: Orbitals) -> Array:
-    """(N, N): what the `virtual` orbitals gain, as an AO operator."""
+    """Return the MP2 occupation that `virtual` gains by excitations from `closed`, as an AO operator (N, N)."""
     return _density(hamiltonian, _side(determinant, closed, -1), _side(determinant, virtual, 1), of_holes=False)
 
 
 def _side(determinant: Determinant, orbitals: Orbitals, sign: int) -> _Side:
-    """An open shell is a hole (sign −1) for α electrons only, and a particle (+1) for β electrons only."""
+    """Join the open shells to the holes (`sign` −1) or to the particles (+1).
+
+    An open shell is a hole for α electrons only, and a particle for β electrons only.
+    """
     energies, own = orbitals.canonical(determinant.fock)
     open_energies = np.diag(determinant.open.matrix(determinant.fock + sign * determinant.exchange))
     allowed = np.ones((2, len(own) + len(open_energies)), bool)
@@ -49,28 +52,34 @@ def _side(determinant: Determinant, orbitals: Orbitals, sign: int) -> _Side:
 
 
 def _density(hamiltonian: Hamiltonian, holes: _Side, particles: _Side, of_holes: bool) -> Array:
+    """Return the MP2 density (N, N) of the inner side, which is the holes or the particles, summed over the outer side."""
     inner, outer = (holes, particles) if of_holes else (particles, holes)
-    if not (len(inner.own) and len(outer.costs)):
+    if not (len(inner.own) and len(outer.energies)):
         return np.zeros_like(hamiltonian.overlap)
     integrals = hamiltonian.integrals.pair_integrals(holes.orbitals, particles.orbitals, of_holes)
 
-    def share(k: int) -> Array:
-        """Of the pairs (k, l ≤ k) of the outer side, in both orders."""
+    def contribution(k: int) -> Array:
+        """Sum over the pairs (k, l ≤ k) of the outer side, in both orders."""
         g_lqp = integrals(k)
-        gaps = np.add.outer(*(x.astype(g_lqp.dtype) for x in (outer.costs[k] + outer.costs[: k + 1], pair_costs)))
-        t_lqp = g_lqp / np.maximum(gaps, _LEAST_DENOMINATOR, out=gaps)
+        denominators = np.add.outer(
+            *(x.astype(g_lqp.dtype) for x in (outer.energies[k] + outer.energies[: k + 1], pair_energies))
+        )
+        t_lqp = g_lqp / np.maximum(denominators, _LEAST_DENOMINATOR, out=denominators)
         t_lqp[k] *= 0.5**0.5  # it has only one order
         if inner.allowed.all():
             return _squared(t_lqp + t_lqp.swapaxes(1, 2)) + 3 * _squared(t_lqp - t_lqp.swapaxes(1, 2))
         return _by_spins(t_lqp, inner.allowed, outer.allowed[:, : k + 1])
 
-    pair_costs = inner.costs[:, None] + inner.costs
-    density = hamiltonian.workers.local_sum(share, range(len(outer.costs)))
+    pair_energies = inner.energies[:, None] + inner.energies
+    density = hamiltonian.workers.local_sum(contribution, range(len(outer.energies)))
     return inner.own.operator(density[: len(inner.own), : len(inner.own)], hamiltonian.overlap)
 
 
 def _by_spins(t_lqp: Array, inner: Array, outer: Array) -> Array:
-    """One electron moves between the last outer orbital and p, and the other between l and q."""
+    """Sum the squared amplitudes over the spin cases that the open shells allow.
+
+    One electron moves between the last outer orbital and p, and the other between l and q.
+    """
     density = np.zeros(t_lqp.shape[1:])
     for first, second in product(np.flatnonzero(outer[:, -1]), range(2)):
         amplitudes = t_lqp[outer[second]] * np.outer(inner[second], inner[first])

@@ -1,4 +1,4 @@
-"""Free-atom orbitals to project on: by label, the valence shells, or p orbitals along given directions."""
+"""The free-atom orbitals that an AVAS-like selection projects on."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _NOBLE_GASES = (0, 2, 10, 18, 36, 54, 86, 118)
 
 @dataclass(frozen=True)
 class Shell:
-    """Some combinations of the 2l + 1 orbitals of one shell on one atom."""
+    """Some linear combinations of the 2l + 1 orbitals of one shell on one atom."""
 
     atom: int
     n: int
@@ -33,21 +33,24 @@ class Shell:
 
     @property
     def columns(self) -> Array:
+        """Return the combinations as a matrix (2l + 1, k)."""
         return np.eye(2 * self.l + 1) if self.combinations is None else self.combinations
 
 
 def period(symbol: str) -> int:
+    """Return the element's row in the periodic table."""
     return int(np.searchsorted(_NOBLE_GASES, elements.charge(symbol)))
 
 
 def to_noble_gas(symbol: str) -> int:
-    """The electrons that the element lacks to end its period."""
+    """Return how many electrons the element lacks to complete its period."""
     return _NOBLE_GASES[period(symbol)] - elements.charge(symbol)
 
 
 def valence_quantum_numbers(symbol: str) -> list[tuple[int, int]]:
-    """(n, l) of s and p in the main groups, and of s and the filling d or f shell in between."""
-    n, lacking = period(symbol), to_noble_gas(symbol)
+    """Return (n, l) of the valence shells: s and p in the main groups, and s, d and any f in the other blocks."""
+    n = period(symbol)
+    lacking = to_noble_gas(symbol)
     if n == 1:
         return [(1, 0)]
     if n < 4 or lacking < 6 or elements.charge(symbol) - _NOBLE_GASES[n - 1] <= 2:
@@ -56,12 +59,17 @@ def valence_quantum_numbers(symbol: str) -> list[tuple[int, int]]:
 
 
 def valence_shells(mol: gto.Mole) -> list[Shell]:
-    atoms = [(atom, symbol) for atom, symbol in enumerate(element_symbols(mol)) if real_atoms(mol)[atom]]
-    return [Shell(atom, n, l) for atom, symbol in atoms for n, l in valence_quantum_numbers(symbol)]
+    """Return the valence shells of every atom that is not a ghost."""
+    return [
+        Shell(atom, n, l)
+        for atom, symbol in enumerate(element_symbols(mol))
+        if real_atoms(mol)[atom]
+        for n, l in valence_quantum_numbers(symbol)
+    ]
 
 
 def inner_orbital_count(mol: gto.Mole) -> int:
-    """Orbitals below the valence shells that no ECP has replaced."""
+    """Count the orbitals below the valence shells that no ECP has replaced."""
     count = 0
     for atom, symbol in enumerate(element_symbols(mol)):
         if real_atoms(mol)[atom]:
@@ -73,7 +81,10 @@ def inner_orbital_count(mol: gto.Mole) -> int:
 
 
 def labelled_shells(mol: gto.Mole, labels: Sequence[str]) -> list[Shell]:
-    """'Fe 3d' is that shell on every iron; 'C2 2pz' is one orbital on atom 2, which must be a carbon."""
+    """Return the orbitals that `active_ao_labels` names.
+
+    'Fe 3d' is that shell on every iron. 'C2 2pz' is one orbital on atom 2, which must be a carbon.
+    """
     wanted: dict[tuple[int, int, int], set[int]] = {}
     for label in labels:
         atoms, n, l, components = _parse(mol, label)
@@ -83,21 +94,21 @@ def labelled_shells(mol: gto.Mole, labels: Sequence[str]) -> list[Shell]:
 
 
 def projector(mol: gto.Mole, shells: Sequence[Shell]) -> Array:
-    """(N, N): the matrix elements of the projector on the shells' orbitals."""
+    """Return the AO matrix (N, N) of the projector on the orbitals of `shells`."""
     cross = overlaps(mol, shells)
     return cross @ cross.T
 
 
 def overlaps(mol: gto.Mole, shells: Sequence[Shell]) -> Array:
-    """(N, k): of the basis functions with the shells' orbitals.
+    """Return the overlaps (N, k) of the basis functions with the orbitals of `shells`.
 
-    They are first orthogonalized together with all other valence shells, so that a 2p takes no credit for its
-    neighbour's 2s.
+    The orbitals are first Löwdin-orthogonalized together with all other valence shells, so that the overlap of a 2p
+    with its neighbour's 2s is not counted.
     """
     named = {(shell.atom, shell.n, shell.l) for shell in shells}
     every = [*shells, *(shell for shell in valence_shells(mol) if (shell.atom, shell.n, shell.l) not in named)]
-    symbols, positions = element_symbols(mol), mol.atom_coords()
-    atoms = [(f"{symbols[shell.atom]}{k}", positions[shell.atom]) for k, shell in enumerate(every)]
+    symbols = element_symbols(mol)
+    atoms = [(f"{symbols[shell.atom]}{k}", mol.atom_coord(shell.atom)) for k, shell in enumerate(every)]
     basis = {label: [_radial(symbols[s.atom], s.n, s.l)] for (label, _), s in zip(atoms, every)}
     free = gto.Mole().build(False, False, verbose=0, atom=atoms, unit="bohr", basis=basis, spin=None)
     columns = scipy.linalg.block_diag(*(shell.columns for shell in shells))
@@ -106,7 +117,7 @@ def overlaps(mol: gto.Mole, shells: Sequence[Shell]) -> Array:
 
 
 def _radial(symbol: str, n: int, l: int) -> list:
-    """The contraction n − l of the ANO-RCC basis is the free atom's orbital."""
+    """Return a free atom's orbital as a PySCF shell. It is contraction number n − l of the ANO-RCC basis."""
     for shell in named_shells("ano", symbol) or []:
         if shell[0] == l and len(shell[1]) > n - l:
             return [l, *([line[0], line[n - l]] for line in shell[1:])]
@@ -114,6 +125,7 @@ def _radial(symbol: str, n: int, l: int) -> list:
 
 
 def _parse(mol: gto.Mole, label: str) -> tuple[list[int], int, int, list[int]]:
+    """Return the atoms, n, l and the components that one label names."""
     match = _LABEL.fullmatch(label.strip().lower().replace("^", ""))
     if match is None:
         raise InputError(f"active_ao_labels: {label!r} is not of the form 'Fe 3d', 'O 2pz' or 'C2 2p'.")

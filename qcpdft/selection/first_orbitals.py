@@ -20,10 +20,17 @@ from qcpdft.terms.hamiltonian import Hamiltonian
 
 
 def first_determinant(hamiltonian: Hamiltonian, request: Request, iterations: int, journal: Journal) -> Determinant:
-    options = {"may_unpair": _may_unpair(request), "insist_on_minimum": _needs_minimum(hamiltonian, request)}
+    """Solve the RHF or ROHF from which the selection takes its orbitals."""
     with journal.stage("scf"):
-        determinant = hartree_fock(hamiltonian, request.unpaired, iterations, journal, **options)
-        if shells := _deciding_shells(hamiltonian, request):
+        determinant = hartree_fock(
+            hamiltonian,
+            request.unpaired,
+            iterations,
+            journal,
+            may_unpair=_may_unpair(request),
+            insist_on_minimum=_needs_minimum(hamiltonian, request),
+        )
+        if shells := _shells_to_reoccupy(hamiltonian, request):
             is_projected = bool(target_shells(hamiltonian.mol, request))  # MP2 needs a converged determinant
             return lowest_configuration(hamiltonian, determinant, shells, iterations, journal, is_projected)
     return determinant
@@ -32,18 +39,18 @@ def first_determinant(hamiltonian: Hamiltonian, request: Request, iterations: in
 def first_orbitals(
     hamiltonian: Hamiltonian, determinant: Determinant, request: Request, journal: Journal
 ) -> Iterator[Candidate]:
-    """The spaces to try, each chosen only when it is asked for. Every selection but "auto" has one."""
-    known_symmetry = np.zeros_like(hamiltonian.overlap) if is_ground_state(request) else None
+    """Yield the active spaces to try, each computed only on demand. Every selection but "auto" has just one."""
     if request.active_selection == "auto":
         yield from automatic(hamiltonian, determinant, request)
     else:
         partition = select(hamiltonian, determinant, replace(request, unpaired=len(determinant.open)), journal)
-        yield Candidate(partition, Expectation(determinant, known_symmetry, may_drift=False))
+        excited = np.zeros_like(hamiltonian.overlap) if is_ground_state(request) else None
+        yield Candidate(partition, Expectation(determinant, excited, may_drift=False))
 
 
-def _deciding_shells(hamiltonian: Hamiltonian, request: Request) -> list[Shell]:
-    """The d and f shells whose configuration is open to doubt: those named, or else those of the metals."""
-    if _is_as_found(request):
+def _shells_to_reoccupy(hamiltonian: Hamiltonian, request: Request) -> list[Shell]:
+    """Return the d and f shells whose configuration is in doubt: the named ones, or else those of the metals."""
+    if _keeps_diis_solution(request):
         return []
     mol = hamiltonian.mol
     if request.active_selection == "auto":
@@ -52,19 +59,22 @@ def _deciding_shells(hamiltonian: Hamiltonian, request: Request) -> list[Shell]:
     return named or [shell for shell in metal_d_shells(mol) if bare_s_shells(mol, [shell])]
 
 
-def _is_as_found(request: Request) -> bool:
-    """Orbital numbers refer to the solution of DIIS, and so keep it."""
+def _keeps_diis_solution(request: Request) -> bool:
+    """Tell whether the request counts orbitals by number. The numbers refer to the solution that DIIS finds."""
     return bool(request.active_indices) or request.active_selection == "frontier"
 
 
 def _needs_minimum(hamiltonian: Hamiltonian, request: Request) -> bool:
-    """DIIS often settles on the wrong d orbitals."""
+    """Tell whether to minimize the ROHF energy after DIIS, which often occupies the wrong d orbitals."""
     has_d_shell = any(shell.l > 1 for shell in valence_shells(hamiltonian.mol))
-    return not _is_as_found(request) and request.unpaired > 0 and has_d_shell
+    return not _keeps_diis_solution(request) and request.unpaired > 0 and has_d_shell
 
 
 def _may_unpair(request: Request) -> bool:
-    """Only where correlation chooses the orbitals, and the active space has room for two more open shells."""
+    """Tell whether the SCF may have two more open shells than the molecule.
+
+    It may only if MP2 chooses the orbitals, and the active space has room for them.
+    """
     if request.active_indices or request.active_ao_labels or request.active_irreps or request.inactive_irreps:
         return False
     if request.active_selection == "natural" and request.active_electrons and request.active_orbitals:

@@ -1,4 +1,4 @@
-"""Divide the SCF orbitals into core, active and virtual."""
+"""The division of the SCF orbitals into core (inactive), active and virtual ones."""
 
 from __future__ import annotations
 
@@ -24,17 +24,19 @@ _DEGENERATE = 1e-4  # relative
 
 @dataclass(frozen=True)
 class OrbitalPartition:
+    """The core, active and virtual orbitals that a CASSCF starts from."""
+
     core: Orbitals
     active: Orbitals
     virtual: Orbitals
 
     def canonical(self, fock: Array) -> OrbitalPartition:
-        """Canonical active orbitals make the CI matrix diagonally dominant."""
+        """Diagonalize `fock` within the active orbitals, which makes the CI matrix diagonally dominant."""
         return OrbitalPartition(self.core, self.active.canonical(fock)[1], self.virtual)
 
 
 def select(hamiltonian: Hamiltonian, determinant: Determinant, request: Request, journal: Journal) -> OrbitalPartition:
-    """By any selection but "auto", which offers several spaces."""
+    """Choose the active orbitals by any selection but "auto", which offers several spaces."""
     if request.active_indices is not None:
         partition = _by_index(hamiltonian, determinant, request)
     elif request.active_irreps or request.inactive_irreps:
@@ -45,7 +47,7 @@ def select(hamiltonian: Hamiltonian, determinant: Determinant, request: Request,
 
 
 def target_shells(mol: gto.Mole, request: Request) -> list[Shell]:
-    """The atomic orbitals that the selection projects on, if it does."""
+    """Return the atomic orbitals that the selection projects on. The list is empty unless it is AVAS-like."""
     if request.active_ao_labels is not None:
         return labelled_shells(mol, request.active_ao_labels)
     finders = {"pi": pi_shells, "valence": valence_shells}
@@ -53,6 +55,7 @@ def target_shells(mol: gto.Mole, request: Request) -> list[Shell]:
 
 
 def _ranking(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> Ranking:
+    """Rank the orbitals by AO projection, by orbital energy or by MP2 occupation, as the request says."""
     if shells := target_shells(hamiltonian.mol, request):
         valence = max(0, len(determinant.closed) - inner_orbital_count(hamiltonian.mol))
         return by_ao_projection(
@@ -65,6 +68,7 @@ def _ranking(hamiltonian: Hamiltonian, determinant: Determinant, request: Reques
 
 
 def by_rank(determinant: Determinant, ranking: Ranking, request: Request, journal: Journal) -> OrbitalPartition:
+    """Make the open shells and the highest-ranked orbitals active. Warn if that splits a degenerate set."""
     holes, particles = _size(ranking.size, request)
     partners = ranking.particles(ranking.holes.orbitals[:holes])
     if particles > len(partners.orbitals):
@@ -73,7 +77,7 @@ def by_rank(determinant: Determinant, ranking: Ranking, request: Request, journa
             "Lower active_orbitals, or use a larger basis."
         )
     is_full = particles + request.unpaired == 0  # one determinant, whichever closed shells are called active
-    if not is_full and (_splits_a_set(ranking.holes, holes) or _splits_a_set(partners, particles)):
+    if not is_full and (_splits_degenerate_set(ranking.holes, holes) or _splits_degenerate_set(partners, particles)):
         journal.warn(
             "degenerate_orbitals_split",
             "The active space splits a set of degenerate orbitals, so the wave function has less symmetry "
@@ -86,18 +90,22 @@ def by_rank(determinant: Determinant, ranking: Ranking, request: Request, journa
 
 
 def _size(suggested: tuple[int, int] | None, request: Request) -> tuple[int, int]:
-    """The numbers of active closed shells and of active virtual orbitals, from the selection or the request."""
+    """Return the numbers of active closed shells and of active virtual orbitals, from the selection or the request."""
     electrons, orbitals = request.active_electrons, request.active_orbitals
     if suggested is not None:
-        own = (2 * suggested[0] + request.unpaired, sum(suggested) + request.unpaired)
-        # Labels only rank the orbitals if a size comes with them; the other selections insist on their own.
-        if request.active_ao_labels is None and (electrons or own[0], orbitals or own[1]) != own:
+        selected_size = (2 * suggested[0] + request.unpaired, sum(suggested) + request.unpaired)
+        # Labels only rank the orbitals if a size comes with them; the other selections fix the size themselves.
+        if (
+            request.active_ao_labels is None
+            and (electrons or selected_size[0], orbitals or selected_size[1]) != selected_size
+        ):
             raise InputError(
-                f"active_selection '{request.active_selection}' gives {own[0]} electrons in {own[1]} orbitals "
-                f"here, not ({electrons}, {orbitals}). Leave out active_electrons and active_orbitals, or use "
+                f"active_selection '{request.active_selection}' gives {selected_size[0]} electrons in "
+                f"{selected_size[1]} orbitals here, not ({electrons}, {orbitals}). "
+                "Leave out active_electrons and active_orbitals, or use "
                 "'natural' or 'active_ao_labels' for a space of your size."
             )
-        electrons, orbitals = electrons or own[0], orbitals or own[1]
+        electrons, orbitals = electrons or selected_size[0], orbitals or selected_size[1]
     assert electrons is not None and orbitals is not None
     holes = (electrons - request.unpaired) // 2
     if electrons == 0 or orbitals < holes + request.unpaired:
@@ -108,7 +116,7 @@ def _size(suggested: tuple[int, int] | None, request: Request) -> tuple[int, int
     return holes, orbitals - holes - request.unpaired
 
 
-def _splits_a_set(ranked: Ranked, count: int) -> bool:
+def _splits_degenerate_set(ranked: Ranked, count: int) -> bool:
     if not 0 < count < len(ranked.scores):
         return False
     last, following = ranked.scores[count - 1 : count + 1]
@@ -116,7 +124,9 @@ def _splits_a_set(ranked: Ranked, count: int) -> bool:
 
 
 def _by_index(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> OrbitalPartition:
-    orbitals, chosen = determinant.orbitals, np.array(request.active_indices) - 1
+    """Make the orbitals active that `active_indices` numbers."""
+    orbitals = determinant.orbitals
+    chosen = np.array(request.active_indices) - 1
     if chosen.max() >= len(orbitals):
         raise InputError(f"active_indices holds {chosen.max() + 1}, but the basis has {len(orbitals)} orbitals.")
     assert request.active_electrons is not None
@@ -128,8 +138,13 @@ def _by_index(hamiltonian: Hamiltonian, determinant: Determinant, request: Reque
 def _by_irrep(
     hamiltonian: Hamiltonian, determinant: Determinant, ranking: Ranking, request: Request
 ) -> OrbitalPartition:
-    """Within each irrep the orbitals stand in one line, from the least active hole to the least active particle."""
-    group, closed = hamiltonian.symmetry.group, ranking.holes.orbitals
+    """Choose the orbitals so that each irrep has the requested numbers of inactive and active ones.
+
+    Each irrep is ordered from the closed shell of the lowest score, through the open shells, to the virtual orbital of
+    the lowest score. Its core, active and virtual orbitals are consecutive runs of that order.
+    """
+    group = hamiltonian.symmetry.group
+    closed = ranking.holes.orbitals
     wanted = None if request.active_irreps is None else irrep_counts(group, request.active_irreps)
     holes, particles = _size(ranking.size, request)
     if request.inactive_irreps is not None:
@@ -137,33 +152,34 @@ def _by_irrep(
     else:
         assert wanted is not None
         room = wanted - np.bincount(determinant.open.irreps, minlength=len(wanted))
-        active = np.flatnonzero(_places(closed) < room[closed.irreps])[:holes]
+        active = np.flatnonzero(_positions_in_irrep(closed) < room[closed.irreps])[:holes]
         inactive = np.bincount(np.delete(closed.irreps, active), minlength=len(wanted))
 
-    partners = ranking.particles(closed[::-1][_places(closed[::-1]) >= inactive[closed[::-1].irreps]])
-    line = closed[::-1] + determinant.open + partners.orbitals
-    beyond_core = _places(line) - inactive[line.irreps]
+    partners = ranking.particles(closed[::-1][_positions_in_irrep(closed[::-1]) >= inactive[closed[::-1].irreps]])
+    ordered = closed[::-1] + determinant.open + partners.orbitals
+    beyond_core = _positions_in_irrep(ordered) - inactive[ordered.irreps]
     size = holes + request.unpaired + particles
     if wanted is None:
         is_active = (beyond_core >= 0) & (np.cumsum(beyond_core >= 0) <= size)
     else:
-        is_active = (beyond_core >= 0) & (beyond_core < wanted[line.irreps])
+        is_active = (beyond_core >= 0) & (beyond_core < wanted[ordered.irreps])
     if is_active.sum() != size or np.sum(beyond_core < 0) != len(closed) - holes:
-        available = dict(zip(group.irreps, np.bincount(line.irreps, minlength=len(inactive)).tolist()))
+        available = dict(zip(group.irreps, np.bincount(ordered.irreps, minlength=len(inactive)).tolist()))
         raise InputError(
             f"active_irreps and inactive_irreps cannot be met with {len(closed) - holes} inactive and {size} "
             f"active orbitals. The basis has {available}; give both keywords, with counts that fit."
         )
-    return OrbitalPartition(line[beyond_core < 0], line[is_active], line[(beyond_core >= 0) & ~is_active])
+    return OrbitalPartition(ordered[beyond_core < 0], ordered[is_active], ordered[(beyond_core >= 0) & ~is_active])
 
 
 def irrep_counts(group: Group, counts: Counts) -> Array:
+    """Turn pairs of an irrep's label and a count into an array (irreps,)."""
     result = np.zeros(len(group.irreps), dtype=int)
     for label, count in counts:
         result[group.irrep_number(label)] += count
     return result
 
 
-def _places(orbitals: Orbitals) -> Array:
-    """How many orbitals of the same irrep stand before each one."""
+def _positions_in_irrep(orbitals: Orbitals) -> Array:
+    """Count, for each orbital, the orbitals of the same irrep that come before it."""
     return np.tril(orbitals.irreps[:, None] == orbitals.irreps, -1).sum(axis=1)

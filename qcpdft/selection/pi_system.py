@@ -22,8 +22,10 @@ _Bonds = list[list[int]]
 
 
 def pi_shells(mol: gto.Mole) -> list[Shell]:
-    """One p orbital on each unsaturated atom and each lone pair next to one; two where the system is linear."""
-    symbols, positions, bonds = element_symbols(mol), mol.atom_coords(), bonded_atoms(mol)
+    """Return a p orbital for each unsaturated atom and each lone pair next to one, or two where the chain is linear."""
+    symbols = element_symbols(mol)
+    positions = mol.atom_coords()
+    bonds = bonded_atoms(mol)
     capacity = [_SATURATED.get(_p_block_electrons(symbol), 0) for symbol in symbols]
     eligible = [a for a in range(mol.natm) if capacity[a] and 0 < len(bonds[a]) <= 3]
     unsaturated = {a for a in eligible if len(bonds[a]) < capacity[a]}
@@ -35,18 +37,20 @@ def pi_shells(mol: gto.Mole) -> list[Shell]:
         )
     planes = {a: normal for a in members if (normal := _normal(positions, a, bonds[a])) is not None}
     # A lone pair follows the π bond next to it, whichever way its own substituents point.
-    leaders = unsaturated & set(planes)
-    planes = {a: n for a, n in planes.items() if a in leaders or len(bonds[a]) == 3 or leaders.isdisjoint(bonds[a])}
+    pi_bonded = unsaturated & set(planes)
+    planes = {a: n for a, n in planes.items() if a in pi_bonded or len(bonds[a]) == 3 or pi_bonded.isdisjoint(bonds[a])}
     return [Shell(a, period(symbols[a]), 1, _directions(positions, a, bonds, planes, members)) for a in members]
 
 
 def _p_block_electrons(symbol: str) -> int:
+    """Count the valence electrons of a p-block element. The count is zero for any other."""
     s, p = elements.CONFIGURATION[elements.charge(symbol)][:2]
     outer = p - 6 * (period(symbol) - 2)
     return 2 + outer if s > 2 and outer > 0 else 0
 
 
 def bonded_atoms(mol: gto.Mole) -> _Bonds:
+    """List the neighbours of each atom, as judged by covalent radii. Ghosts have none."""
     size = radii.COVALENT[[elements.charge(symbol) for symbol in element_symbols(mol)]]
     real = np.array(real_atoms(mol))
     bonded = (gto.inter_distance(mol) < _BONDED * (size[:, None] + size)) & real & real[:, None]
@@ -55,7 +59,7 @@ def bonded_atoms(mol: gto.Mole) -> _Bonds:
 
 
 def _normal(positions: Array, atom: int, neighbours: list[int]) -> Array | None:
-    """The direction at equal angles to three bonds, or normal to two; None if they fix no plane."""
+    """Return the direction at equal angles to three bonds, or normal to two. Return None if they fix no plane."""
     bonds = positions[neighbours] - positions[atom]
     bonds /= np.linalg.norm(bonds, axis=1, keepdims=True)
     if len(bonds) == 3:
@@ -68,10 +72,14 @@ def _normal(positions: Array, atom: int, neighbours: list[int]) -> Array | None:
 
 
 def _directions(positions: Array, atom: int, bonds: _Bonds, planes: dict[int, Array], members: list[int]) -> Array:
-    """(3, 1 or 2). An atom without a plane takes those at the ends of its straight chain."""
+    """Return the directions (3, 1 or 2) of an atom's p orbitals.
+
+    An atom without a plane of its own takes the planes at the ends of its straight chain.
+    """
     if atom in planes:
         return planes[atom][:, None]
-    chain, normals = [atom], []
+    chain = [atom]
+    normals = []
     for link in chain:
         normals += [planes[other] for other in bonds[link] if other in planes]
         chain += [other for other in bonds[link] if other in members and other not in planes and other not in chain]

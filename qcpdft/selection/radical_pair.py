@@ -1,4 +1,4 @@
-"""Separated ions that should be neutral radicals.
+"""The check for separated ions that should be neutral radicals.
 
 A restricted determinant pulls a salt apart into ions. No small rotation of its orbitals moves an electron across the
 gap, so the CASSCF may stay there too. The determinant with that electron moved, and its spin turned, shows whether
@@ -31,7 +31,7 @@ _DONORS = 3  # the highest closed shells, enough for a p shell
 
 
 def lower_radical_pair(psi: Wavefunction, max_iterations: int, journal: Journal) -> Determinant | None:
-    """If the one state of `psi` is a pair of ions: a determinant of radicals that lies below it, or else None."""
+    """Return a determinant of radicals that lies below the one state of `psi`, if that is an ion pair, or else None."""
     hamiltonian = psi.mo.hamiltonian
     ions = _anion_and_cation(hamiltonian, whole_density(psi.mo, psi.rdms.rdm1))
     if ions is None:
@@ -51,7 +51,7 @@ def lower_radical_pair(psi: Wavefunction, max_iterations: int, journal: Journal)
 
 
 def _anion_and_cation(hamiltonian: Hamiltonian, density: Array) -> tuple[Array, Array] | None:
-    """The atoms (atoms,), boolean, of the negative fragments and of the positive ones; None unless there are both."""
+    """Return boolean masks (atoms,) of the negative and the positive fragments, or None unless both exist."""
     mol = hamiltonian.mol
     bonded = np.array([np.isin(np.arange(mol.natm), neighbours) for neighbours in bonded_atoms(mol)])
     fragments = connected_components(bonded)[1]
@@ -63,29 +63,29 @@ def _anion_and_cation(hamiltonian: Hamiltonian, density: Array) -> tuple[Array, 
 
 
 def _mulliken_operator(hamiltonian: Hamiltonian, atoms: Array) -> Array:
-    """(N, N): the operator whose expectation value is an orbital's population on some atoms."""
+    """Return the AO operator (N, N) whose expectation value is an orbital's Mulliken population on `atoms`."""
     own = atoms[function_atoms(hamiltonian.mol)]
     return 0.5 * hamiltonian.overlap * np.add.outer(own, own, dtype=float)
 
 
 def _electron_transfers(psi: Wavefunction, anion: Array, cation: Array) -> list[Determinant]:
-    """High-spin determinants with one electron moved from the anion to the cation, in orbitals of one irrep."""
-    mo, hamiltonian = psi.mo, psi.mo.hamiltonian
+    """Return high-spin determinants in which an electron has moved from the anion to the cation, within one irrep."""
+    mo = psi.mo
     alpha, beta = mo.space.electrons
     natural = natural_orbitals(mo, psi.rdms)[1]
     closed = (mo.orbitals[mo.core] + natural[:beta]).canonical(psi.mean_field_fock)[1]
     virtual = (natural[alpha:] + mo.orbitals[mo.occupied_count :]).canonical(psi.mean_field_fock)[1]
-    donors = _on_atoms(hamiltonian, closed, anion)[-_DONORS:]
-    acceptors = _on_atoms(hamiltonian, virtual, cation)[:1]
+    donors = _on_atoms(mo.hamiltonian, closed, anion)[-_DONORS:]
+    acceptors = _on_atoms(mo.hamiltonian, virtual, cation)[:1]
     trials = []
     for i, a in product(donors, acceptors):
         if closed.irreps[i] == virtual.irreps[a]:
             open_shells = natural[beta:alpha] + closed[[i]] + virtual[[a]]
             orbitals = closed[np.arange(len(closed)) != i] + open_shells + virtual[np.arange(len(virtual)) != a]
-            trials.append(occupied(hamiltonian, orbitals, len(closed) - 1, len(open_shells)))
+            trials.append(occupied(mo.hamiltonian, orbitals, len(closed) - 1, len(open_shells)))
     return trials
 
 
 def _on_atoms(hamiltonian: Hamiltonian, orbitals: Orbitals, atoms: Array) -> Array:
-    """The indices of the orbitals that lie mostly on some atoms."""
+    """Return the indices of the orbitals that lie mostly on `atoms`."""
     return np.flatnonzero(np.diag(orbitals.matrix(_mulliken_operator(hamiltonian, atoms))) > 0.5)

@@ -1,8 +1,8 @@
-"""What the user asks of the reference. Equal requests may share their orbitals."""
+"""The active space and the states that the user asks for. Jobs with equal requests may share their orbitals."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 Counts = tuple[tuple[str, int], ...]  # (irrep, orbitals)
 
@@ -16,13 +16,16 @@ class StateGroup:
     irrep: str | None
 
     def spins(self, electrons: int) -> tuple[int, int]:
-        """α and β."""
-        return _spins(electrons, self.unpaired)
+        """Split `electrons` into the numbers of α and β electrons."""
+        return (electrons + self.unpaired) // 2, (electrons - self.unpaired) // 2
 
 
 @dataclass(frozen=True)
 class Request:
-    """The fields are the keywords of the same names, but for `unpaired`, the molecule's 2S, and `groups`."""
+    """The keywords that define the CASSCF reference.
+
+    Each field is the keyword of the same name, except `unpaired`, which is the molecule's 2S, and `groups`.
+    """
 
     unpaired: int
     active_selection: str
@@ -41,16 +44,12 @@ class Request:
 
     @property
     def all_groups(self) -> tuple[StateGroup, ...]:
+        """Return the groups of states. A job without `state_groups` has one."""
         return self.groups or (StateGroup(self.unpaired, len(self.weights), self.state_irrep),)
 
-    def spins(self, electrons: int) -> tuple[int, int]:
-        """α and β."""
-        return _spins(electrons, self.unpaired)
-
     def spin_spaces(self, electrons: int) -> list[tuple[int, int]]:
-        """α and β of each group, for estimates of size: one with too few electrons has the highest spin they allow."""
-        return [_spins(electrons, min(group.unpaired, electrons)) for group in self.all_groups]
+        """Return the numbers of α and β electrons of each group, for estimates of size.
 
-
-def _spins(electrons: int, unpaired: int) -> tuple[int, int]:
-    return (electrons + unpaired) // 2, (electrons - unpaired) // 2
+        A group whose spin needs more `electrons` gets the highest spin that they allow.
+        """
+        return [replace(group, unpaired=min(group.unpaired, electrons)).spins(electrons) for group in self.all_groups]

@@ -1,4 +1,4 @@
-"""What can be said of the size of a selection before any SCF."""
+"""Estimates of the size of an active space before any SCF, for the memory plan."""
 
 from __future__ import annotations
 
@@ -13,7 +13,10 @@ _AS_LARGE_AS_CIS = 9  # active orbitals whose CASSCF takes the memory of the sel
 
 
 def expected_active_space(mol: gto.Mole, request: Request) -> tuple[int, int, bool]:
-    """Electrons, orbitals, and whether they are certain; if not, the half-filled space, which is the largest."""
+    """Return the active electrons, the active orbitals, and whether those numbers are certain.
+
+    If they are not, they describe the half-filled space, which has the most determinants.
+    """
     if request.active_electrons and request.active_orbitals:
         return request.active_electrons, request.active_orbitals, True
     shells = target_shells(mol, request)
@@ -27,8 +30,8 @@ def expected_active_space(mol: gto.Mole, request: Request) -> tuple[int, int, bo
 
 
 def correlated_holes(mol: gto.Mole, request: Request) -> int:
-    """How many orbitals the selection's MP2 excites from; none if it needs no MP2."""
+    """Count the occupied orbitals that the selection's MP2 correlates. The count is zero if it needs no MP2."""
     correlates = request.active_selection in ("natural", "auto") and not (
         request.active_ao_labels or request.active_indices
     )
-    return correlates * max(0, request.spins(mol.nelectron)[0] - inner_orbital_count(mol))
+    return correlates * max(0, (mol.nelectron + request.unpaired) // 2 - inner_orbital_count(mol))

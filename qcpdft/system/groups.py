@@ -1,4 +1,4 @@
-"""D2h and its subgroups."""
+"""The Abelian point groups, which are D2h and its subgroups."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from qcpdft.algebra import Array
 
 @dataclass(frozen=True)
 class Group:
-    """An operation is named by the axes that it reverses, and an irrep by a monomial that belongs to it.
+    """An Abelian point group. An operation is named by the axes that it reverses, and an irrep by a monomial in it.
 
     Irreps are numbered so that the number of a product is the exclusive or of its factors' numbers.
     """
@@ -24,15 +24,16 @@ class Group:
 
     @property
     def signs(self) -> Array:
-        """(operations, 3): what each operation does to x, y and z."""
+        """The factors (operations, 3) by which each operation multiplies x, y and z."""
         return np.array([[-1.0 if axis in flipped else 1.0 for axis in "xyz"] for flipped in self.operations])
 
     @property
     def characters(self) -> Array:
-        """(irreps, operations)."""
+        """The character table (irreps, operations)."""
         return np.array([[(-1) ** len(set(m) & set(op)) for op in self.operations] for m in self.monomials])
 
     def irrep_number(self, label: str) -> int:
+        """Return the number of the irrep with this label, in any case of letters."""
         wanted = label.strip().lower().replace("''", '"')
         for number, irrep in enumerate(self.irreps):
             if irrep.lower() == wanted:

@@ -24,11 +24,10 @@ def build_mol(
     cartesian: bool = False,
     charge: int = 0,
 ) -> gto.Mole:
-    """`geometry` is (atoms, 3) in bohr, and `basis` has one entry for each atom. Ghosts get no ECP."""
+    """Build a molecule from `geometry` (atoms, 3) in bohr and one entry of `basis` for each atom. Ghosts get no ECP."""
     kinds = [basis.index(atom) for atom in basis]
     labels = [f"{'' if r else 'GHOST-'}{symbol}{kind}" for symbol, r, kind in zip(symbols, real, kinds)]
-    mol = gto.Mole()
-    return mol.build(
+    return gto.Mole().build(
         dump_input=False,
         parse_arg=False,
         verbose=0,
@@ -43,12 +42,13 @@ def build_mol(
 
 
 def with_shells(mol: gto.Mole, shells: Sequence[list]) -> gto.Mole:
-    """The same atoms with other functions."""
+    """Return the same atoms with other basis functions."""
     basis = [AtomBasis(atom) for atom in shells]
     return build_mol(element_symbols(mol), real_atoms(mol), mol.atom_coords(), basis, mol.cart)
 
 
 def moved(mol: gto.Mole, geometry: Array) -> gto.Mole:
+    """Return a copy of `mol` at another geometry (atoms, 3), in bohr."""
     atoms = [(label, position) for (label, _), position in zip(mol._atom, geometry.tolist())]
     return mol.set_geom_(atoms, inplace=False)
 
@@ -56,9 +56,13 @@ def moved(mol: gto.Mole, geometry: Array) -> gto.Mole:
 def auxiliary_mol(
     mol: gto.Mole, orbital_names: str | Sequence[str | None], name: str | None, journal: Journal | None = None
 ) -> gto.Mole:
-    """The fitting basis: `name`, else one that suits each atom. Atoms with the same functions get the same."""
+    """Return the auxiliary basis for density fitting: the set `name`, or else one that suits each atom.
+
+    Atoms of one element with the same orbital basis get the same set.
+    """
     names = [orbital_names] * mol.natm if isinstance(orbital_names, str) else orbital_names
-    labels, chosen = [mol.atom_symbol(atom) for atom in range(mol.natm)], {}
+    labels = [mol.atom_symbol(atom) for atom in range(mol.natm)]
+    chosen = {}
     for atom, (symbol, real, shells) in enumerate(zip(element_symbols(mol), real_atoms(mol), atom_shells(mol))):
         if labels[atom] not in chosen:
             core = mol.atom_nelec_core(atom) if real else _ghost_core(names[atom], symbol)
@@ -69,28 +73,33 @@ def auxiliary_mol(
 
 
 def _ghost_core(name: str | None, symbol: str) -> int:
-    """A ghost is fitted as its atom would be, or a counterpoise correction would hold the difference."""
+    """Return the ECP core that a ghost's atom would have.
+
+    A ghost must be fitted as its atom is, or the difference would enter a counterpoise correction.
+    """
     return orbital_basis(name, symbol).core if name else 0
 
 
 def element_symbols(mol: gto.Mole) -> list[str]:
-    """Ghosts have the symbol of their element."""
+    """Return the element of each atom, ghosts included."""
     return [label.removeprefix("GHOST-").rstrip("0123456789") for label, _ in mol._atom]
 
 
 def real_atoms(mol: gto.Mole) -> list[bool]:
+    """Tell of each atom whether it is real, and not a ghost."""
     return [not label.startswith("GHOST-") for label, _ in mol._atom]
 
 
 def atom_shells(mol: gto.Mole) -> list[list]:
+    """Return the basis of each atom as PySCF's nested lists."""
     return [mol._basis[label] for label, _ in mol._atom]
 
 
 def function_atoms(mol: gto.Mole) -> Array:
-    """(N,): the atom of each basis function."""
+    """Return the atom (N,) of each basis function."""
     return np.repeat(mol._bas[:, gto.ATOM_OF], np.diff(mol.ao_loc_nr()))
 
 
 def sum_by_atom(mol: gto.Mole, by_function: Array) -> Array:
-    """(k, N) → (atoms, k)."""
+    """Sum `by_function` (k, N) over the basis functions of each atom, giving (atoms, k)."""
     return (function_atoms(mol) == np.arange(mol.natm)[:, None]) @ by_function.T

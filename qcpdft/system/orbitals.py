@@ -18,6 +18,8 @@ LINEAR_DEPENDENCE = 1e-8  # smallest eigenvalue of the overlap that is kept
 
 @dataclass(frozen=True)
 class Orbitals:
+    """The coefficients of k orbitals, with the irrep of each. It can be indexed and concatenated."""
+
     coefficients: Array  # (N, k)
     irreps: Array  # (k,); all zero without symmetry
 
@@ -28,24 +30,25 @@ class Orbitals:
         return Orbitals(self.coefficients[:, columns], self.irreps[columns])
 
     def __add__(self, other: Orbitals) -> Orbitals:
-        """One set after the other."""
+        """Concatenate two sets of orbitals."""
         return Orbitals(np.hstack([self.coefficients, other.coefficients]), np.r_[self.irreps, other.irreps])
 
     def matrix(self, operator: Array) -> Array:
-        """An AO operator in these orbitals."""
+        """Transform an AO operator (N, N) to these orbitals, giving (k, k)."""
         return self.coefficients.T @ operator @ self.coefficients
 
     def operator(self, matrix: Array, overlap: Array) -> Array:
-        """The reverse: the AO operator that has this matrix here, and is zero on all other orbitals."""
+        """Return the AO operator (N, N) that has `matrix` (k, k) in these orbitals, and is zero on all others."""
         duals = overlap @ self.coefficients
         return duals @ matrix @ duals.T
 
     def diagonalizing(self, matrix: Array) -> tuple[Array, Orbitals]:
-        """Ascending eigenvalues of a matrix (k, k) over these orbitals, and its eigenvectors, irreps unmixed."""
+        """Diagonalize a `matrix` (k, k) over these orbitals within each irrep. The eigenvalues ascend."""
         if not self.irreps.any():
             values, vectors = np.linalg.eigh(matrix)
             return values, Orbitals(self.coefficients @ vectors, self.irreps)
-        values, coefficients = np.empty(len(self)), np.empty_like(self.coefficients)
+        values = np.empty(len(self))
+        coefficients = np.empty_like(self.coefficients)
         for irrep in set(self.irreps.tolist()):
             members = np.flatnonzero(self.irreps == irrep)
             values[members], vectors = np.linalg.eigh(matrix[np.ix_(members, members)])
@@ -54,11 +57,12 @@ class Orbitals:
         return values[order], Orbitals(coefficients, self.irreps)[order]
 
     def canonical(self, fock: Array) -> tuple[Array, Orbitals]:
+        """Diagonalize an AO operator (N, N) within these orbitals, and return its eigenvalues and eigenvectors."""
         return self.diagonalizing(self.matrix(fock))
 
 
 def orthonormal_basis(mol: gto.Mole, overlap: Array, symmetry: Symmetry) -> Orbitals:
-    """Symmetry-adapted orthonormal orbitals that span the basis, less any linear dependence."""
+    """Return symmetry-adapted orthonormal orbitals that span the basis, without its linear dependences."""
     scale = overlap.diagonal() ** -0.5
     if len(symmetry.images) == 1:
         spans = [np.diag(scale)]
@@ -78,5 +82,5 @@ def orthonormal_basis(mol: gto.Mole, overlap: Array, symmetry: Symmetry) -> Orbi
 
 
 def function_operation(mol: gto.Mole, matrix: Array, images: Array) -> Array:
-    """(N, N): turn the functions, then hand them to the image of their atom."""
+    """Return the AO matrix (N, N) of a symmetry operation, which is `matrix` (3, 3) and takes atoms to `images`."""
     return function_rotation(mol, matrix)[np.argsort(images[function_atoms(mol)], kind="stable")]

@@ -1,4 +1,4 @@
-"""Find a molecule's symmetry where it lies. Nothing is ever turned into a standard orientation."""
+"""The Abelian symmetry of a molecule in its input frame. It is never rotated into a standard orientation."""
 
 from __future__ import annotations
 
@@ -15,29 +15,35 @@ from qcpdft.system.groups import GROUPS, Group
 from qcpdft.system.rigid import best_rotation, centred
 
 TOLERANCE = 2e-3  # bohr: how far an atom's image may be from its partner
-_ROUGH = 0.05  # the same, while the axes are still a guess
+_LOOSE_TOLERANCE = 0.05  # the same, while the axes are still a guess
 
 
 @dataclass(frozen=True)
 class Symmetry:
+    """A point group, with its orientation in the molecule and its action on the atoms."""
+
     group: Group
     axes: Array  # (3, 3): the group's x, y and z as rows, in the input's frame
     images: Array  # (operations, atoms): where each operation takes each atom
 
     @property
     def operations(self) -> Array:
-        """(operations, 3, 3), in the input's frame."""
+        """The matrices (operations, 3, 3) of the operations, in the input's frame."""
         return np.einsum("ki,ok,kj->oij", self.axes, self.group.signs, self.axes)
 
     def symmetric_part(self, vectors: Array) -> Array:
-        """The totally symmetric part of one vector on each atom, (atoms, 3)."""
+        """Return the totally symmetric part of `vectors` (atoms, 3), such as a gradient."""
         return (vectors[self.images] @ self.operations).mean(axis=0)
 
     def symmetrized(self, geometry: Array) -> Array:
+        """Return the nearest geometry (atoms, 3) that has this symmetry exactly."""
         return geometry.mean(axis=0) + self.symmetric_part(centred(geometry))
 
     def fitted_to(self, geometry: Array, rotation: Array) -> Symmetry | None:
-        """This symmetry, turned by about `rotation` onto `geometry`; None if the geometry lacks it."""
+        """Fit the axes to `geometry`, starting from `rotation` (3, 3).
+
+        Return None if the geometry lacks the symmetry.
+        """
         symmetry = replace(self, axes=self.axes @ rotation.T)
         for _ in range(3):
             rotation = best_rotation(symmetry.symmetrized(geometry), geometry)
@@ -46,7 +52,7 @@ class Symmetry:
         return symmetry if error < TOLERANCE / 2 else None
 
     def subgroups(self) -> Iterator[tuple[Symmetry, Array]]:
-        """From this one down to C1, each with the irrep that each of this group's irreps becomes there."""
+        """Yield the subgroups from this group down to C1, each with the irrep that each irrep correlates with there."""
         for group, order in product(GROUPS.values(), map(list, permutations(range(3)))):
             matches = (group.signs[:, None] == self.group.signs[:, order]).all(axis=2)
             if matches.any(axis=1).all():
@@ -56,7 +62,7 @@ class Symmetry:
 
 
 def kept_symmetry(symmetry: Symmetry, before: Array, mol: gto.Mole) -> tuple[Symmetry, Array]:
-    """What `mol` keeps of the symmetry of the geometry `before`, and the irrep that each old irrep becomes.
+    """Return the subgroup that `mol` keeps of the symmetry of the geometry `before`, and the correlation of irreps.
 
     A group that is kept whole keeps its axes, so that no irrep changes its name on the way.
     """
@@ -70,20 +76,22 @@ def kept_symmetry(symmetry: Symmetry, before: Array, mol: gto.Mole) -> tuple[Sym
 
 
 def stands_for(images: Array) -> Array:
-    """How many equivalent things each counts for: the first of a set for all, and the others for nothing.
+    """Return the weight of each item in a sum over symmetry-unique items.
 
-    `images` (operations, …) holds the number of the thing that each operation makes of each; the identity is first.
+    The first of a set of equivalent items gets the size of the set, and the others get zero. `images` (operations, …)
+    holds the number of the item that each operation takes each item to, with the identity first.
     """
     is_first = images == images.min(axis=0)
     return is_first[0] * len(images) // is_first.sum(axis=0)
 
 
 def no_symmetry(mol: gto.Mole) -> Symmetry:
+    """Return the group C1."""
     return Symmetry(GROUPS["c1"], np.eye(3), np.arange(mol.natm)[None])
 
 
 def find_symmetry(mol: gto.Mole, name: str | None = None) -> Symmetry:
-    """The named group, or the highest one, with its axes placed by Mulliken's conventions."""
+    """Find the named group, or else the highest Abelian one, with its axes placed by Mulliken's conventions."""
     frames = frames_along(symmetry_axes(mol))
     for group in [GROUPS[name]] if name else GROUPS.values():
         if symmetry := next(placements(mol, group, frames), None):
@@ -95,34 +103,35 @@ def find_symmetry(mol: gto.Mole, name: str | None = None) -> Symmetry:
 
 
 def placements(mol: gto.Mole, group: Group, frames: list[Array]) -> Iterator[Symmetry]:
-    """The `group` in each of the `frames` (3, 3) in which the molecule has it, with Mulliken's choice first."""
+    """Yield the `group` in each of the `frames` (3, 3) in which the molecule has it, with Mulliken's choice first."""
     positions = centred(mol.atom_coords())
-    alike = _alike(mol)
+    alike = like_atoms(mol)
     frames = sorted(frames, key=lambda axes: _preference(positions @ axes.T, mol.atom_charges()), reverse=True)
     if group.name in ("Cs", "C2h"):
-        frames.sort(key=lambda axes: -np.sum(np.abs(positions @ axes[2]) < _ROUGH))
+        frames.sort(key=lambda axes: -np.sum(np.abs(positions @ axes[2]) < _LOOSE_TOLERANCE))
     for axes in frames:
         images = [atom_images(positions, alike, (axes.T * signs) @ axes) for signs in group.signs]
         if all(image is not None for image in images):
-            rough = Symmetry(group, axes, np.array(images))
-            if symmetry := rough.fitted_to(positions, np.eye(3)):
+            approximate = Symmetry(group, axes, np.array(images))
+            if symmetry := approximate.fitted_to(positions, np.eye(3)):
                 yield symmetry
 
 
 def atom_images(positions: Array, alike: Array, operation: Array) -> Array | None:
+    """Return the atom (atoms,) that `operation` (3, 3) takes each atom to, or None if it is far from a symmetry."""
     distances = np.linalg.norm((positions @ operation.T)[:, None] - positions, axis=2)
     distances[~alike] = np.inf
-    return distances.argmin(axis=1) if distances.min(axis=1).max() < _ROUGH else None
+    return distances.argmin(axis=1) if distances.min(axis=1).max() < _LOOSE_TOLERANCE else None
 
 
 def symmetry_axes(mol: gto.Mole) -> list[Array]:
-    """Unit vectors along two-fold axes and mirror normals. A line or an atom gets only three of them."""
+    """Return unit vectors along the two-fold axes and mirror normals. A linear molecule or an atom gets only three."""
     positions = centred(mol.atom_coords())
-    alike = _alike(mol)
+    alike = like_atoms(mol)
     radii = np.linalg.norm(positions, axis=1)
     guesses = [*np.linalg.eigh(positions.T @ positions)[1].T, *positions]
     for a, b in combinations(range(len(positions)), 2):
-        if alike[a, b] and abs(radii[a] - radii[b]) < _ROUGH:
+        if alike[a, b] and abs(radii[a] - radii[b]) < _LOOSE_TOLERANCE:
             guesses += [positions[a] + positions[b], positions[a] - positions[b]]
     axes: list[Array] = []
     for axis in (guess / norm(guess) for guess in guesses if norm(guess) > 0.1):
@@ -134,7 +143,7 @@ def symmetry_axes(mol: gto.Mole) -> list[Array]:
 
 
 def frames_along(axes: list[Array]) -> list[Array]:
-    """Every frame with z along a symmetry axis, and x along another if there is one at a right angle."""
+    """Return every frame with z along a symmetry axis, and with x along another if one is at a right angle."""
     choices = [(z, x) for z, x in permutations(axes, 2) if abs(z @ x) < 0.02]
     choices += [(z, np.eye(3)[np.abs(z).argmin()]) for z in axes]
     frames = []
@@ -144,15 +153,18 @@ def frames_along(axes: list[Array]) -> list[Array]:
     return [*frames, np.eye(3)]
 
 
-def _alike(mol: gto.Mole) -> Array:
-    """(atoms, atoms): whether two atoms have the same element and basis."""
+def like_atoms(mol: gto.Mole) -> Array:
+    """Tell of each pair of atoms (atoms, atoms) whether they have the same element and basis."""
     labels = np.array([label for label, _ in mol._atom])
     return labels[:, None] == labels
 
 
 def _preference(positions: Array, charges: Array) -> tuple[Array, ...]:
-    """Most atoms in the yz plane, then on the z axis; nuclear charge and extent settle the rest."""
-    in_plane = np.abs(positions[:, 0]) < _ROUGH
-    on_axis = in_plane & (np.abs(positions[:, 1]) < _ROUGH)
+    """Score a frame by Mulliken's conventions: most atoms in the yz plane, then on the z axis.
+
+    Nuclear charge and extent break ties.
+    """
+    in_plane = np.abs(positions[:, 0]) < _LOOSE_TOLERANCE
+    on_axis = in_plane & (np.abs(positions[:, 1]) < _LOOSE_TOLERANCE)
     _, y_extent, z_extent = np.round(charges @ positions**2, 1)
     return in_plane.sum(), on_axis.sum(), charges @ in_plane, charges @ on_axis, z_extent, y_extent

@@ -1,1 +1,1 @@
-"""The Hamiltonian, and a file for each of its terms."""
+"""The Hamiltonian, with one file for each of its terms."""

@@ -1,6 +1,7 @@
 """The symmetry that point charges share with a molecule.
 
-A group can often lie in a molecule in several ways, and in a line or an atom in endless ways. The charges then choose.
+A point group can often be oriented in a molecule in several ways, and in a linear molecule or an atom in infinitely
+many. The charges then decide the orientation.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ _SHORT = 0.01  # bohr: a shorter vector gives no direction
 
 
 class ChargePattern:
-    """The charges that are not zero, about the centre of a molecule's atoms."""
+    """The nonzero point charges, with positions relative to the centroid of a molecule's atoms."""
 
     def __init__(self, positions: Array, charges: Array, mol: gto.Mole) -> None:
         self._mol = mol
@@ -30,28 +31,35 @@ class ChargePattern:
         self._tree = KDTree(self._rows)
 
     def keeps(self, symmetry: Symmetry) -> bool:
-        """Whether every operation takes each charge to an equal one."""
+        """Tell whether every operation takes each charge to an equal one."""
         samples = (self._rows[:_SAMPLE], self._rows)
         return all(self._has_images(rows, operation) for rows in samples for operation in symmetry.operations[1:])
 
     def placement(self, group: Group) -> Symmetry | None:
-        """The `group`, placed so that both the molecule and the charges have it; None if it cannot be."""
-        own_axes = symmetry_axes(self._mol)
+        """Orient the `group` so that both the molecule and the charges have it. Return None if that is impossible."""
+        molecular_axes = symmetry_axes(self._mol)
         # Where Mulliken's conventions leave a choice, the frame nearest to the input's comes first.
-        turned = sorted(frames_along(self._axes(own_axes)), key=lambda frame: -np.abs(frame.diagonal()).sum())
-        candidates = chain(placements(self._mol, group, frames_along(own_axes)), placements(self._mol, group, turned))
+        charge_frames = sorted(
+            frames_along(self._axes(molecular_axes)), key=lambda frame: -np.abs(frame.diagonal()).sum()
+        )
+        candidates = chain(
+            placements(self._mol, group, frames_along(molecular_axes)), placements(self._mol, group, charge_frames)
+        )
         return next(filter(self.keeps, candidates), None)
 
     def _has_images(self, rows: Array, operation: Array) -> bool:
-        """Partners are counted, since charges may coincide."""
+        """Tell whether `operation` takes each of the `rows` to equal charges.
+
+        They are counted, as some may coincide.
+        """
         images = np.column_stack([rows[:, :3] @ operation, rows[:, 3]])
         before, after = (self._tree.query_ball_point(each, SAME, return_length=True) for each in (rows, images))
         return np.array_equal(before, after)
 
-    def _axes(self, own_axes: list[Array]) -> list[Array]:
-        """Unit vectors along the likely two-fold axes and mirror normals of the charges."""
+    def _axes(self, molecular_axes: list[Array]) -> list[Array]:
+        """Return unit vectors along the likely two-fold axes and mirror normals of the charges."""
         axes: list[Array] = []
-        for guess in chain(own_axes, self._guesses(own_axes)):
+        for guess in chain(molecular_axes, self._guesses(molecular_axes)):
             if norm(guess) < _SHORT:
                 continue
             axis = guess / norm(guess)
@@ -61,8 +69,10 @@ class ChargePattern:
                 axes.append(axis)
         return axes
 
-    def _guesses(self, own_axes: list[Array]) -> Iterator[Array]:
-        """An operation is fixed by where it takes two charges that are not in line with the centre.
+    def _guesses(self, molecular_axes: list[Array]) -> Iterator[Array]:
+        """Yield vectors that may lie along a symmetry axis of the charges.
+
+        An operation is fixed by where it takes two charges that are not in line with the centre.
 
         A two-fold axis lies along the sum of a charge and its image, and a mirror's normal along their difference.
         If that vanishes for both charges, the direction is at right angles to both. Far charges are the most precise.
@@ -77,4 +87,4 @@ class ChargePattern:
             is_partner = (np.abs(radii - radii[index]) < SAME) & (np.abs(charges - charges[index]) < SAME)
             yield from positions[index] + positions[is_partner]
             yield from positions[index] - positions[is_partner]
-        yield from (np.cross(positions[first], axis) for axis in own_axes)  # for charges that are all in line
+        yield from (np.cross(positions[first], axis) for axis in molecular_axes)  # for charges that are all in line

@@ -1,4 +1,4 @@
-"""One molecule at one geometry, with the integrals and terms that its wave function meets."""
+"""The Hamiltonian of one molecule at one geometry."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from qcpdft.terms.term import Part, Reaction, Term
 
 @dataclass(frozen=True)
 class Hamiltonian:
+    """The one-electron terms, the two-electron integrals and the orthonormal basis at one geometry."""
+
     mol: gto.Mole
     terms: tuple[Term, ...]
     symmetry: Symmetry
@@ -27,38 +29,47 @@ class Hamiltonian:
     workers: Workers
     parts: tuple[Part, ...]
     reactions: tuple[Reaction, ...]
-    tangents: tuple[Part, ...] = ()  # the reactions, once a density has polarized them
+    tangents: tuple[Part, ...] = ()  # the reaction fields, linearized about the density that polarizes them
 
     @lazy
     def h(self) -> Array:
-        """(N, N)."""
+        """The one-electron Hamiltonian (N, N), with any reaction field."""
         return np.sum([part.matrix for part in self.parts + self.tangents], axis=0)
 
     @lazy
     def nuclear_repulsion(self) -> float:
-        """With every other constant of the energy."""
+        """The repulsion of the nuclei, together with every other constant of the energy."""
         return sum(part.constant for part in self.parts + self.tangents)
 
     def polarized(self, density: Array) -> Hamiltonian:
-        """With the reactions in equilibrium with `density`. Its energy is exact for that density."""
+        """Return the Hamiltonian with its reaction fields in equilibrium with `density` (N, N).
+
+        Its energy is exact for that density.
+        """
         tangents = tuple(reaction.polarized(density) for reaction in self.reactions)
         return replace(self, tangents=tangents) if tangents else self
 
     def response(self, change: Array) -> Array:
-        """(N, N): how h follows a symmetric change of the polarizing density."""
+        """Return the change (N, N) of h under a symmetric `change` of the polarizing density."""
         return sum((reaction.response(change) for reaction in self.reactions), np.zeros_like(self.overlap))
 
     def gradients(self, densities: Array, overlaps: Array) -> tuple[Array, Array]:
-        """Of overlap × constant + h·D, for k densities: (k, atoms, 3) and (k, point charges, 3)."""
-        shares, atoms = [part.gradients(densities, overlaps) for part in self.parts + self.tangents], self.mol.natm
-        return np.sum([each[:, :atoms] for each in shares], axis=0), np.hstack([each[:, atoms:] for each in shares])
+        """Differentiate overlap × constant + h·D for k `densities` (k, N, N) and their `overlaps` (k,).
+
+        The results are the derivatives by the nuclei (k, atoms, 3) and by the point charges (k, charges, 3).
+        """
+        by_part = [part.gradients(densities, overlaps) for part in self.parts + self.tangents]
+        by_nuclei = np.sum([each[:, : self.mol.natm] for each in by_part], axis=0)
+        return by_nuclei, np.hstack([each[:, self.mol.natm :] for each in by_part])
 
 
 def build_hamiltonian(
     mol: gto.Mole, terms: tuple[Term, ...], symmetry: Symmetry, integrals: Integrals, workers: Workers
 ) -> Hamiltonian:
-    overlap, placed = mol.intor_symmetric("int1e_ovlp"), [term.at(mol, symmetry, workers) for term in terms]
-    parts = tuple(each for each in placed if not isinstance(each, Reaction))
-    reactions = tuple(each for each in placed if isinstance(each, Reaction))
+    """Evaluate the `terms` at the geometry of `mol`, and build the symmetry-adapted orthonormal basis."""
+    overlap = mol.intor_symmetric("int1e_ovlp")
+    evaluated = [term.at(mol, symmetry, workers) for term in terms]
+    parts = tuple(each for each in evaluated if not isinstance(each, Reaction))
+    reactions = tuple(each for each in evaluated if isinstance(each, Reaction))
     basis = orthonormal_basis(mol, overlap, symmetry)
     return Hamiltonian(mol, terms, symmetry, overlap, basis, integrals, workers, parts, reactions)

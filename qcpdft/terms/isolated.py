@@ -15,12 +15,17 @@ from qcpdft.terms.term import Part, Term
 
 @dataclass(frozen=True)
 class Isolated(Term):
+    """The kinetic energy, the nuclear attraction and repulsion, and any ECPs."""
+
     def at(self, mol: gto.Mole, symmetry: Symmetry, workers: Workers) -> Part:
+        """Compute the core Hamiltonian and the nuclear repulsion."""
         return _Molecule(mol, workers, float(mol.energy_nuc()), core_hamiltonian(mol))
 
 
 @dataclass(frozen=True)
 class _Molecule:
+    """The `Part` of the isolated molecule."""
+
     mol: gto.Mole
     workers: Workers
     constant: float

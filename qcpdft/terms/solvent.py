@@ -24,16 +24,20 @@ _MOST_STORED = 2**28  # bytes; a larger solute computes its integrals as it need
 
 @dataclass(frozen=True)
 class Solvent(Term):
+    """A conductor-like polarizable self.continuum."""
+
     dielectric_constant: float
 
     def at(self, mol: gto.Mole, symmetry: Symmetry, workers: Workers) -> Reaction:
+        """Build the cavity, and factorize its Coulomb matrix."""
         cavity = build_cavity(mol)
         direct = ChargeIntegrals(mol, cavity.points, cavity.steepness**2, workers)
         fastest = direct.stored() if _stored_bytes(mol, cavity) else direct
-        factor = scipy.linalg.cholesky(cavity.repulsion().T, lower=True, overwrite_a=True)
-        return _Continuum(1 - 1 / self.dielectric_constant, cavity, factor, direct, fastest)
+        cholesky_factor = scipy.linalg.cholesky(cavity.repulsion().T, lower=True, overwrite_a=True)
+        return _Continuum(1 - 1 / self.dielectric_constant, cavity, cholesky_factor, direct, fastest)
 
     def nbytes(self, mol: gto.Mole) -> int:
+        """Estimate the memory of the stored integrals and of the cavity's matrices."""
         cavity = build_cavity(mol)
         points = len(cavity.points)
         return _stored_bytes(mol, cavity) + 8 * (points * (2 * points + 10 * mol.natm) + 100 * estimated_rows(mol))
@@ -41,9 +45,11 @@ class Solvent(Term):
 
 @dataclass(frozen=True)
 class _Continuum(Reaction):
+    """The solvent around one geometry. `fastest` are the stored integrals if they fit, and otherwise `direct`."""
+
     screening: float  # f
     cavity: Cavity
-    factor: Array  # (K, K): Cholesky's, of S
+    cholesky_factor: Array  # (K, K), of S
     direct: ChargeIntegrals
     fastest: ChargeIntegrals | StoredIntegrals
 
@@ -57,14 +63,18 @@ class _Continuum(Reaction):
         return -self.fastest.matrix(self.screening * self.solve(self.fastest.electronic_potential(change)))
 
     def solve(self, potential: Array) -> Array:
-        """S⁻¹ v."""
-        half = scipy.linalg.solve_triangular(self.factor, potential, lower=True, check_finite=False)
-        return scipy.linalg.solve_triangular(self.factor, half, lower=True, trans=1, check_finite=False)
+        """Return S⁻¹ v, for a potential v (K, …) on the cavity."""
+        half = scipy.linalg.solve_triangular(self.cholesky_factor, potential, lower=True, check_finite=False)
+        return scipy.linalg.solve_triangular(self.cholesky_factor, half, lower=True, trans=1, check_finite=False)
 
 
 @dataclass(frozen=True)
 class _ReactionField:
-    """Of the density D̄. Any other density D, of overlap s, has the energy q·w: w is the potential of D − ½ s D̄."""
+    """The reaction field of the density D̄.
+
+    Another density D, with the overlap s of its bra and ket, has the energy q·w, where w is the potential of D − ½ s
+    D̄.
+    """
 
     continuum: _Continuum
     density: Array  # D̄
@@ -73,18 +83,27 @@ class _ReactionField:
     matrix: Array
 
     def gradients(self, densities: Array, overlaps: Array) -> Array:
-        """q·w = −f vᵀ S⁻¹ w is symmetric in v and w, so each moves in the field of the other's charges."""
-        continuum, integrals = self.continuum, self.continuum.direct
-        shares, probes = 0.5 * overlaps, densities - 0.5 * overlaps[:, None, None] * self.density
-        electronic = np.array([continuum.fastest.electronic_potential(each) for each in probes])
-        images = continuum.solve((np.outer(shares, integrals.nuclear_potential) - electronic).T).T
-        moving = integrals.gradients(self.charges, probes, shares)
-        for result, image in zip(moving, images):
-            result += integrals.gradients(-continuum.screening * image, self.density[None], np.ones(1))[0]
-        atoms, points = np.split(moving, [integrals.mol.natm], axis=1)
-        return atoms + continuum.cavity.on_atoms(points) - continuum.cavity.repulsion_gradients(self.charges, images)
+        """Differentiate q·w = −f vᵀ S⁻¹ w.
+
+        It is symmetric in v and w, so each moves in the field of the other's charges.
+        """
+        integrals = self.continuum.direct
+        half_overlaps = 0.5 * overlaps
+        probes = densities - 0.5 * overlaps[:, None, None] * self.density
+        electronic = np.array([self.continuum.fastest.electronic_potential(each) for each in probes])
+        induced = self.continuum.solve((np.outer(half_overlaps, integrals.nuclear_potential) - electronic).T).T
+        derivatives = integrals.gradients(self.charges, probes, half_overlaps)
+        for result, image in zip(derivatives, induced):
+            result += integrals.gradients(-self.continuum.screening * image, self.density[None], np.ones(1))[0]
+        atoms, points = np.split(derivatives, [integrals.mol.natm], axis=1)
+        return (
+            atoms
+            + self.continuum.cavity.on_atoms(points)
+            - self.continuum.cavity.repulsion_gradients(self.charges, induced)
+        )
 
 
 def _stored_bytes(mol: gto.Mole, cavity: Cavity) -> int:
+    """Return the size of the stored integrals, or 0 if they are too large to store."""
     size = 8 * len(cavity.points) * estimated_rows(mol)
     return size if size <= _MOST_STORED else 0

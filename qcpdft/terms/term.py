@@ -1,4 +1,4 @@
-"""What a term of the Hamiltonian provides. The repulsion among the electrons is in `integrals/`."""
+"""The interface of a term of the Hamiltonian. The repulsion among the electrons is in `integrals/`."""
 
 from __future__ import annotations
 
@@ -18,33 +18,41 @@ class Part(Protocol):
     """A term at one geometry: ⟨bra|term|ket⟩ = constant ⟨bra|ket⟩ + matrix·D."""
 
     @property
-    def constant(self) -> float: ...
+    def constant(self) -> float:
+        """The energy that does not depend on the electrons."""
 
     @property
     def matrix(self) -> Array:
-        """(N, N)."""
+        """The one-electron operator (N, N)."""
 
     def gradients(self, densities: Array, overlaps: Array) -> Array:
-        """(k, atoms + sites, 3), for k symmetric D and their ⟨bra|ket⟩: by the nuclei, then by any sites of its own."""
+        """Differentiate the term for k symmetric `densities` (k, N, N) and their `overlaps` ⟨bra|ket⟩ (k,).
+
+        The result (k, atoms + sites, 3) holds the derivatives by the nuclei, and then by any sites of the term's own.
+        """
 
 
 class Reaction(ABC):
-    """A term at one geometry that answers the density: its energy is quadratic in D, and its potential linear."""
+    """A reaction field at one geometry. Its energy is quadratic in the density D, and its potential is linear."""
 
     @abstractmethod
     def polarized(self, density: Array) -> Part:
-        """The tangent to the energy at `density`."""
+        """Return the energy linearized about `density` (N, N)."""
 
     @abstractmethod
     def response(self, change: Array) -> Array:
-        """(N, N): how the tangent's matrix follows a symmetric change of the density."""
+        """Return the change (N, N) of the potential under a symmetric `change` of the density."""
 
 
 class Term(ABC):
-    """Immutable, small enough to send to a cluster, and independent of the molecule's geometry."""
+    """A term of the Hamiltonian.
+
+    It is immutable, small enough to send to a cluster, and independent of the geometry.
+    """
 
     @abstractmethod
-    def at(self, mol: gto.Mole, symmetry: Symmetry, workers: Workers) -> Part | Reaction: ...
+    def at(self, mol: gto.Mole, symmetry: Symmetry, workers: Workers) -> Part | Reaction:
+        """Evaluate the term at the geometry of `mol`."""
 
     @property
     def identity(self) -> Hashable:
@@ -52,26 +60,26 @@ class Term(ABC):
         return self
 
     def nbytes(self, mol: gto.Mole) -> int:
-        """Its large arrays, at most."""
+        """Return an upper estimate of the bytes in the term's large arrays."""
         return 0
 
     def potential_at_nuclei(self, mol: gto.Mole) -> Array | None:
-        """(atoms,), of a term that is fixed in space; None if the term moves with the molecule."""
+        """Return the potential (atoms,) of a term that is fixed in space, or None if it moves with the molecule."""
         return None
 
     def oriented(self, symmetry: Symmetry, mol: gto.Mole) -> Symmetry:
-        """The same group with other axes, if this term keeps it only along those. Otherwise `symmetry` itself."""
+        """Return the same group with other axes, if this term has it only along those, and otherwise `symmetry`."""
         return symmetry
 
 
 def oriented(terms: Iterable[Term], symmetry: Symmetry, mol: gto.Mole) -> Symmetry:
-    """`symmetry` itself, unless a term that is fixed in space needs the group along other axes."""
+    """Return `symmetry` itself, unless a term that is fixed in space needs the group along other axes."""
     for term in terms:
         symmetry = term.oriented(symmetry, mol)
     return symmetry
 
 
 def external_potential(terms: Iterable[Term], mol: gto.Mole) -> Array | None:
-    """(atoms,): the electrostatic potential at the nuclei; None if the molecule may be shifted and turned freely."""
+    """Return the electrostatic potential (atoms,) at the nuclei, or None if no term is fixed in space."""
     potentials = [potential for term in terms if (potential := term.potential_at_nuclei(mol)) is not None]
     return np.sum(potentials, axis=0) if potentials else None

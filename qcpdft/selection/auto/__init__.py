@@ -1,1 +1,1 @@
-"""The selection "auto"."""
+"""The automatic choice of an active space, which is the selection "auto"."""

@@ -1,4 +1,4 @@
-"""Which orbitals the excited states need, by configuration interaction of single excitations (CIS).
+"""Configuration interaction singles (CIS), which tells the selection what orbitals the excited states need.
 
 An amplitude X_ia takes an electron from a hole i (closed, then open shells) to a particle a (open shells, then
 virtual orbitals). Each spin takes its share w^σ_ia of it, so that the states are of pure spin (Maurice and
@@ -25,44 +25,49 @@ from qcpdft.system.orbitals import Orbitals
 from qcpdft.terms.hamiltonian import Hamiltonian
 
 _HOLES = 16  # the highest; their integrals take memory as the square of their number
-_ONE_LEVEL = 1e-3  # hartree
+_DEGENERATE = 1e-3  # hartree
 _RESIDUAL = 1e-5
 CIS_ERROR = 0.037  # hartree: CIS is commonly 1 eV too high, and more so for some states than for others
-_SPARE_STATES = 4
+_EXTRA_ROOTS = 4
 
 
 @dataclass(frozen=True)
 class Excitation:
+    """One CIS root, with its excitation energy in hartree."""
+
     energy: float
     moved: Array  # (N, N): the operator of the occupation that closed shells lose and virtual orbitals gain
     change: Array  # (N, N): the operator of the change in occupation, open shells included
     amplitudes: Array  # (N, N): the operator of X
 
-    def is_level_with(self, other: Excitation) -> bool:
-        return abs(self.energy - other.energy) < _ONE_LEVEL
+    def is_degenerate_with(self, other: Excitation) -> bool:
+        """Tell whether two roots belong to one degenerate level."""
+        return abs(self.energy - other.energy) < _DEGENERATE
 
 
 @dataclass(frozen=True)
 class CISRoots:
-    """The lowest excited states of one spin and irrep."""
+    """The lowest CIS roots of one spin and irrep."""
 
     wanted: list[Excitation]
     near: list[Excitation]  # above them, but by less than the error of CIS
 
 
-class Singles:
+class CIS:
+    """The CIS problem of an RHF or ROHF determinant, with excitations from its highest occupied orbitals."""
+
     def __init__(self, hamiltonian: Hamiltonian, determinant: Determinant) -> None:
-        self._determinant, self._overlap = determinant, hamiltonian.overlap
+        self._determinant = determinant
+        self._overlap = hamiltonian.overlap
         self._closed = _highest_closed(hamiltonian, determinant)
         self._holes, self._particles = self._closed + determinant.open, determinant.open + determinant.virtual
         c_holes = self._holes.coefficients
-        integrals = hamiltonian.integrals.transform(c_holes[:, :0], c_holes)
-        self._j_pair_mn, self._k_pair_mn = integrals.j_pair_mn, integrals.k_pair_mn
+        self._integrals = hamiltonian.integrals.transform(c_holes[:, :0], c_holes)
 
     def lowest(self, count: int, raise_spin: bool, irrep: int | None) -> list[Excitation]:
-        """At most `count` states; `irrep` is that of the excitation, not of the state."""
-        shares = self._shares(raise_spin)
-        allowed = shares.any(axis=0)
+        """Return at most `count` of the lowest roots. `irrep` is that of the excitation, not of the state."""
+        spin_weights = self._spin_weights(raise_spin)
+        allowed = spin_weights.any(axis=0)
         if irrep is not None:
             allowed &= (self._holes.irreps[:, None] ^ self._particles.irreps) == irrep
         if min(count, allowed.sum()) <= 0:
@@ -76,19 +81,21 @@ class Singles:
             x_ia[allowed] = vector
             return x_ia
 
-        def product(vector: Array) -> Array:
-            x_sia = shares * amplitudes(vector)
-            images = x_sia @ f_sab - f_sij @ x_sia - [self._contracted(self._j_pair_mn, x_ia) for x_ia in x_sia]
+        def sigma(vector: Array) -> Array:
+            x_sia = spin_weights * amplitudes(vector)
+            images = (
+                x_sia @ f_sab - f_sij @ x_sia - [self._contracted(self._integrals.j_pair_mn, x_ia) for x_ia in x_sia]
+            )
             if not raise_spin:
-                images += self._contracted(self._k_pair_mn, x_sia.sum(axis=0))
-            return (shares * images).sum(axis=0)[allowed]
+                images += self._contracted(self._integrals.k_pair_mn, x_sia.sum(axis=0))
+            return (spin_weights * images).sum(axis=0)[allowed]
 
         gaps = np.einsum("saa->sa", f_sab)[:, None] - np.einsum("sii->si", f_sij)[:, :, None]
         of_holes = np.diag(pair_index(len(self._holes)))
-        attraction = [np.diag(self._particles.matrix(self._j_pair_mn[pair])) for pair in of_holes]
-        diagonal = ((shares**2 * gaps).sum(axis=0) - attraction)[allowed]
+        attraction = [np.diag(self._particles.matrix(self._integrals.j_pair_mn[pair])) for pair in of_holes]
+        diagonal = ((spin_weights**2 * gaps).sum(axis=0) - attraction)[allowed]
         states = lowest_eigenpairs(
-            product,
+            sigma,
             lambda residual, shift: residual / np.maximum(diagonal + shift, 0.02),
             _guesses(diagonal, count),
             min(count, len(diagonal)),
@@ -97,20 +104,22 @@ class Singles:
         return [self._excitation(float(e), amplitudes(x)) for e, x in zip(states.values, states.vectors)]
 
     def _contracted(self, g_pair_mn: Array, x_jb: Array) -> Array:
-        """Σ_jb g_ijab x_jb. The operator of each pair i > j serves transposed for j and i."""
-        c_particles, (i, j), unit = self._particles.coefficients, pairs(len(x_jb)), np.eye(len(x_jb))
+        """Return Σ_jb g_ijab x_jb. The operator of each pair i > j serves, transposed, for the pair j, i."""
+        c_particles = self._particles.coefficients
+        i, j = pairs(len(x_jb))
+        unit = np.eye(len(x_jb))
         x_jn = x_jb @ c_particles.T
         lower, upper = (g_pair_mn @ x_jn[j, :, None])[:, :, 0], (x_jn[i, None] @ g_pair_mn)[:, 0]
         return (unit[:, i] @ lower + unit[:, j] * (i > j) @ upper) @ c_particles
 
-    def _shares(self, raise_spin: bool) -> Array:
-        """(spins, holes, particles)."""
+    def _spin_weights(self, raise_spin: bool) -> Array:
+        """Return w^σ_ia, with the shape (spins, holes, particles)."""
         from_closed = np.arange(len(self._holes))[:, None] < len(self._closed)
         to_virtual = np.arange(len(self._particles)) >= len(self._determinant.open)
         if raise_spin:
             return (from_closed & to_virtual)[None].astype(float)
-        shares = np.array(np.broadcast_arrays(to_virtual, from_closed), dtype=float)
-        return shares / np.sqrt(np.maximum(shares.sum(axis=0), 1))
+        spin_weights = np.array(np.broadcast_arrays(to_virtual, from_closed), dtype=float)
+        return spin_weights / np.sqrt(np.maximum(spin_weights.sum(axis=0), 1))
 
     def _excitation(self, energy: float, x_ia: Array) -> Excitation:
         lost, gained = x_ia[: len(self._closed)], x_ia[:, len(self._determinant.open) :].T
@@ -122,33 +131,34 @@ class Singles:
 
 
 def low_excitations(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> list[CISRoots]:
-    """One for each group of states that holds more than the determinant itself."""
-    singles, ladders = cache(lambda: Singles(hamiltonian, determinant)), []
+    """Return the CIS roots of each group of states that asks for more than the determinant itself."""
+    cis = cache(lambda: CIS(hamiltonian, determinant))
+    groups = []
     for group in request.all_groups:
         raise_spin = group.unpaired > len(determinant.open)
         irrep = None if raise_spin else 0  # without a label: the lowest of a higher spin, or else the determinant's
         if group.irrep is not None:
             irrep = hamiltonian.symmetry.group.irrep_number(group.irrep) ^ determinant.irrep
         if wanted := group.states - (not raise_spin and not irrep):
-            states = singles().lowest(wanted + _SPARE_STATES, raise_spin, irrep)
+            states = cis().lowest(wanted + _EXTRA_ROOTS, raise_spin, irrep)
             highest = max((state.energy for state in states[:wanted]), default=0.0)
             near = [state for state in states[wanted:] if state.energy < highest + CIS_ERROR]
-            ladders.append(CISRoots(states[:wanted], near))
-    return [ladder for ladder in ladders if ladder.wanted]
+            groups.append(CISRoots(states[:wanted], near))
+    return [roots for roots in groups if roots.wanted]
 
 
 def _highest_closed(hamiltonian: Hamiltonian, determinant: Determinant) -> Orbitals:
-    """The closed valence shells that fit among the holes, with no degenerate level cut."""
+    """Return the highest closed valence shells, about `_HOLES` with the open ones, and split no degenerate level."""
     energies = np.diag(determinant.closed.matrix(determinant.fock))
     room = max(_HOLES - len(determinant.open), 1)
     first = max(len(energies) - room, min(inner_orbital_count(hamiltonian.mol), len(energies) - 1), 0)
-    while first > 0 and energies[first] - energies[first - 1] < _ONE_LEVEL:
+    while first > 0 and energies[first] - energies[first - 1] < _DEGENERATE:
         first -= 1
     return determinant.closed[first:]
 
 
 def _guesses(diagonal: Array, count: int) -> Array:
-    """Random mixtures of the low excitations, so that no hidden symmetry keeps a state out of reach."""
+    """Return random mixtures of the low excitations, so that no hidden symmetry keeps a root out of reach."""
     lowest = np.argsort(diagonal, kind="stable")[: 24 + 8 * count]
     guesses = np.zeros((min(len(lowest), 8 + 2 * count), len(diagonal)))
     guesses[:, lowest] = np.random.default_rng(0).standard_normal((len(guesses), len(lowest)))

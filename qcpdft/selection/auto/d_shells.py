@@ -15,7 +15,7 @@ from qcpdft.scf.hartree_fock import Determinant
 from qcpdft.selection.atomic_orbitals import Shell, projector, to_noble_gas, valence_shells
 from qcpdft.selection.auto.growth import DEGENERATE, whole_counts
 from qcpdft.selection.pi_system import bonded_atoms
-from qcpdft.selection.ranking import MOSTLY, Correlation, Ranking, ranked
+from qcpdft.selection.ranking import MOSTLY, MP2NaturalOrbitals, Ranking, ranked
 from qcpdft.system.molecule import element_symbols
 from qcpdft.system.orbitals import Orbitals
 from qcpdft.terms.hamiltonian import Hamiltonian
@@ -25,8 +25,9 @@ _COINAGE_METALS = 7  # the electrons that they lack to end their period
 
 
 def metal_d_shells(mol: gto.Mole) -> list[Shell]:
-    """Of groups 3 to 11, without the f block. The d shell of zinc's group is core."""
-    shells, symbols = valence_shells(mol), element_symbols(mol)
+    """Return the valence d shells of groups 3 to 11, without the f block. The d shell of group 12 counts as core."""
+    shells = valence_shells(mol)
+    symbols = element_symbols(mol)
     f_block = {shell.atom for shell in shells if shell.l == 3}
     return [
         s for s in shells if s.l == 2 and s.atom not in f_block and to_noble_gas(symbols[s.atom]) >= _COINAGE_METALS
@@ -34,16 +35,20 @@ def metal_d_shells(mol: gto.Mole) -> list[Shell]:
 
 
 def bare_s_shells(mol: gto.Mole, d_shells: list[Shell]) -> list[Shell]:
-    """The s shell competes with the d shell unless ligands on several sides have pushed it up."""
+    """Return the valence s shells of the metals that have at most one ligand.
+
+    The s shell competes with the d shell unless ligands on several sides have pushed it up.
+    """
     bonds = bonded_atoms(mol)
     return [Shell(shell.atom, shell.n + 1, 0) for shell in d_shells if len(bonds[shell.atom]) <= 1]
 
 
 class Metals:
-    """How the metals' shells are spread over a determinant's orbitals."""
+    """The distribution of the metals' d shells over the orbitals of a determinant."""
 
     def __init__(self, hamiltonian: Hamiltonian, determinant: Determinant, several_states: bool) -> None:
-        self._hamiltonian, self._determinant = hamiltonian, determinant
+        self._hamiltonian = hamiltonian
+        self._determinant = determinant
         mol = hamiltonian.mol
         d_shells = metal_d_shells(mol)
         on_metal = projector(mol, d_shells + bare_s_shells(mol, d_shells))
@@ -64,20 +69,23 @@ class Metals:
         self.shell: Orbitals = closed.orbitals[: self._full] + self._empty  # what a space must hold, open shells aside
 
     def spaces(self, cap: int) -> Iterator[Ranking]:
-        """From the most bonding partners down."""
-        room, holes = cap - len(self._determinant.open), self._closed
-        bonding = int(np.sum(holes.scores > _COVALENT))
-        counts = whole_counts(holes.scores, bonding, self._full, DEGENERATE)
+        """Yield spaces of at most `cap` orbitals, with ever fewer of the ligands' bonding orbitals."""
+        room = cap - len(self._determinant.open)
+        bonding = int(np.sum(self._closed.scores > _COVALENT))
+        counts = whole_counts(self._closed.scores, bonding, self._full, DEGENERATE)
         if self._full == 0 and len(self._determinant.open):
             counts.append(0)
         spaces = (self._with_partners(count, room - count) for count in counts if count + len(self._empty) <= room)
         return filter(None, spaces)
 
     def _with_partners(self, holes: int, room: int) -> Ranking | None:
-        """None if the empty d orbitals that are needed belong to no whole set that fits."""
-        claim = self._empty.operator(np.eye(len(self._empty)), self._hamiltonian.overlap)
-        correlation = Correlation(self._hamiltonian, self._determinant, claim=claim)
-        particles = correlation.particles(self._closed.orbitals[:holes])
+        """Add at most `room` correlating virtual orbitals to the first `holes` closed shells.
+
+        Return None if the required empty d orbitals do not fit without splitting a degenerate set.
+        """
+        bonus = self._empty.operator(np.eye(len(self._empty)), self._hamiltonian.overlap)
+        mp2 = MP2NaturalOrbitals(self._hamiltonian, self._determinant, bonus=bonus)
+        particles = mp2.particles(self._closed.orbitals[:holes])
         second_shell = self._open if 2 * self._full + self._open > self._size else 0
         wanted = max(holes + second_shell, len(self._empty))
         counts = whole_counts(particles.scores, wanted, len(self._empty), DEGENERATE)

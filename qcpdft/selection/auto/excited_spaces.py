@@ -1,12 +1,12 @@
-"""Active spaces for excited states: the ground state's, joined with the orbitals of the excitations.
+"""Active spaces for excited states: the ground state's space, joined with the orbitals of the CIS roots.
 
-An excitation's hole needs no partner. It is half empty in its state, which holds it in the space.
+The hole of an excitation needs no correlating partner. It is singly occupied in its state, which keeps it active.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -15,49 +15,53 @@ from qcpdft.scf.hartree_fock import Determinant
 from qcpdft.selection.atomic_orbitals import overlaps, valence_shells
 from qcpdft.selection.auto.cis import CISRoots, Excitation
 from qcpdft.selection.auto.growth import grown_spaces
-from qcpdft.selection.ranking import Correlation, Ranked, Ranking, ranked
+from qcpdft.selection.ranking import MP2NaturalOrbitals, Ranking, ranked
 from qcpdft.terms.hamiltonian import Hamiltonian
 
 _MINOR = 0.1  # an orbital with less weight, in a state or beside the other orbitals, is left to orbital relaxation
-_SIBLING = 0.5  # least weight of a closed shell in the atomic orbitals that a hole is made of
+_RELATED = 0.5  # least weight of a closed shell in the atomic orbitals that a hole is made of
 _GROUND_SPACES = 2
 
 
 def excited_spaces(
-    hamiltonian: Hamiltonian, determinant: Determinant, ladders: Sequence[CISRoots], cap: int
+    hamiltonian: Hamiltonian, determinant: Determinant, groups: Sequence[CISRoots], cap: int
 ) -> Iterator[Ranking]:
-    """With the states that lie near the wanted ones as far as there is room, and then without them."""
-    wanted = [state for ladder in ladders for state in ladder.wanted]
-    near = sorted((state for ladder in ladders for state in ladder.near), key=lambda state: state.energy)
-    levels = [k for k in range(len(near), 0, -1) if k == len(near) or not near[k].is_level_with(near[k - 1])]
-    claims = [_with_siblings(hamiltonian, determinant, wanted + near[:k]) for k in [*levels, 0]]
+    """Yield spaces of at most `cap` orbitals for the wanted CIS roots.
+
+    They first cover the roots just above the wanted ones as well, as far as there is room, and then do without them.
+    """
+    wanted = [state for roots in groups for state in roots.wanted]
+    near = sorted((state for roots in groups for state in roots.near), key=lambda state: state.energy)
+    levels = [k for k in range(len(near), 0, -1) if k == len(near) or not near[k].is_degenerate_with(near[k - 1])]
+    score_operators = [_with_related_holes(hamiltonian, determinant, wanted + near[:k]) for k in [*levels, 0]]
     room = cap - len(determinant.open)
 
     def joined_with(ground: Array | float) -> list[Ranking]:
-        spaces = [_spanning(hamiltonian, determinant, claim + ground) for claim in claims]
+        """Return the largest and the smallest space that fit, with the projector `ground` added to the scores."""
+        spaces = [_spanning(hamiltonian, determinant, score_operator + ground) for score_operator in score_operators]
         fitting = [space for space in spaces if sum(space.size or ()) <= room]
         return fitting[:1] + fitting[1:][-1:]
 
-    grounds = _ground_spaces(hamiltonian, determinant, cap)
-    for spaces in islice(filter(None, map(joined_with, grounds)), _GROUND_SPACES):
-        yield from spaces
-    bare = _spanning(hamiltonian, determinant, _leading_orbitals(hamiltonian, wanted))
+    joined = (joined_with(ground) for ground in _ground_spaces(hamiltonian, determinant, cap))
+    yield from chain.from_iterable(islice(filter(None, joined), _GROUND_SPACES))
+    minimal = _spanning(hamiltonian, determinant, _leading_orbitals(hamiltonian, wanted))
     yield from joined_with(0.0)[:1]
-    yield bare if sum(bare.size or ()) <= room else _cut(bare, room)
+    yield minimal if sum(minimal.size or ()) <= room else _truncated(minimal, room)
 
 
 def _leading_orbitals(hamiltonian: Hamiltonian, states: Sequence[Excitation]) -> Array:
-    """(N, N): the occupation that the states move, less the orbitals that play a minor part."""
+    """Return the occupation (N, N) that the states move, without the orbitals that play a minor part."""
     weights, natural = hamiltonian.basis.canonical(sum((s.moved for s in states), np.zeros_like(hamiltonian.overlap)))
     return natural.operator(np.diag(np.where(weights > _MINOR, weights, 0.0)), hamiltonian.overlap)
 
 
-def _with_siblings(hamiltonian: Hamiltonian, determinant: Determinant, states: Sequence[Excitation]) -> Array:
-    """(N, N): the states' leading orbitals, and the other closed shells that are made of the holes' atomic orbitals.
+def _with_related_holes(hamiltonian: Hamiltonian, determinant: Determinant, states: Sequence[Excitation]) -> Array:
+    """Return the scores (N, N) of the states' leading orbitals, and of closed shells made of the same AOs as a hole.
 
     A hole that is spread over several lone pairs moves among them, and needs all their combinations to do so.
     """
-    leading, shells = _leading_orbitals(hamiltonian, states), valence_shells(hamiltonian.mol)
+    leading = _leading_orbitals(hamiltonian, states)
+    shells = valence_shells(hamiltonian.mol)
     atoms = np.array([shell.atom for shell in shells for _ in range(2 * shell.l + 1)])
     cross = overlaps(hamiltonian.mol, shells)
     losses, closed = determinant.closed.canonical(leading)
@@ -65,31 +69,30 @@ def _with_siblings(hamiltonian: Hamiltonian, determinant: Determinant, states: S
     weights, hybrids = np.linalg.eigh((components * losses @ components.T) * (atoms[:, None] == atoms))
     cross = cross @ hybrids[:, weights > _MINOR]
     shares, others = closed[losses <= _MINOR].canonical(cross @ cross.T)
-    return leading + others.operator(np.diag(shares > _SIBLING), hamiltonian.overlap)
+    return leading + others.operator(np.diag(shares > _RELATED), hamiltonian.overlap)
 
 
 def _ground_spaces(hamiltonian: Hamiltonian, determinant: Determinant, cap: int) -> Iterator[Array]:
-    """Projectors (N, N) on the ground state's space, as ever less room is left for it."""
-    correlation, unpaired = Correlation(hamiltonian, determinant), len(determinant.open)
-    while space := next(grown_spaces(correlation, unpaired, cap), None):
+    """Yield projectors (N, N) on ever smaller active spaces of the ground state."""
+    mp2 = MP2NaturalOrbitals(hamiltonian, determinant)
+    while space := next(grown_spaces(mp2, len(determinant.open), cap), None):
         orbitals = space.chosen()
         yield orbitals.operator(np.eye(len(orbitals)), hamiltonian.overlap)
-        cap = len(orbitals) + unpaired - 1
+        cap = len(orbitals) + len(determinant.open) - 1
 
 
-def _spanning(hamiltonian: Hamiltonian, determinant: Determinant, claim: Array) -> Ranking:
+def _spanning(hamiltonian: Hamiltonian, determinant: Determinant, score_operator: Array) -> Ranking:
+    """Return the space of all orbitals with more than a minor score under the AO operator (N, N)."""
     holes, particles = (
-        ranked(hamiltonian, each, each.matrix(claim)) for each in (determinant.closed, determinant.virtual)
+        ranked(hamiltonian, each, each.matrix(score_operator)) for each in (determinant.closed, determinant.virtual)
     )
-    return Ranking(holes, lambda _: particles, (_count(holes), _count(particles)))
+    return Ranking(
+        holes, lambda _: particles, (int(np.sum(holes.scores > _MINOR)), int(np.sum(particles.scores > _MINOR)))
+    )
 
 
-def _count(orbitals: Ranked) -> int:
-    return int(np.sum(orbitals.scores > _MINOR))
-
-
-def _cut(space: Ranking, room: int) -> Ranking:
-    """The weakest claims give way."""
+def _truncated(space: Ranking, room: int) -> Ranking:
+    """Keep only the `room` orbitals of the highest scores."""
     holes, particles = space.holes, space.particles(space.holes.orbitals)
     kept = np.argsort(-np.r_[holes.scores, particles.scores], kind="stable")[:room]
     count = int(np.sum(kept < len(holes.scores)))

@@ -20,7 +20,7 @@ from qcpdft.selection.auto.excited_spaces import excited_spaces
 from qcpdft.selection.auto.growth import best_pair, grown_spaces, is_multiconfigurational, paired_spaces
 from qcpdft.selection.candidates import Candidate, Expectation, Flaw, RequiredOrbitals, WholeShell
 from qcpdft.selection.partition import by_rank
-from qcpdft.selection.ranking import Correlation, Ranking
+from qcpdft.selection.ranking import MP2NaturalOrbitals, Ranking
 from qcpdft.selection.request import Request
 from qcpdft.terms.hamiltonian import Hamiltonian
 
@@ -29,11 +29,11 @@ _ALTERNATIVES = 3  # to the first space; each costs a CASSCF
 
 
 def automatic(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> Iterator[Candidate]:
-    """At least one, and no two alike. A size in the request admits only the spaces that have it."""
+    """Yield at least one candidate space, and no two alike. A size in the request admits only spaces of that size."""
     sized = replace(request, unpaired=len(determinant.open))
     offered: list[Candidate] = []
     refusals: list[InputError] = []
-    for ranking, expected in _offers(hamiltonian, determinant, request):
+    for ranking, expected in _proposals(hamiltonian, determinant, request):
         try:
             partition = by_rank(determinant, ranking, sized, Journal())  # its warnings are for the trial to find
         except InputError as refusal:
@@ -49,61 +49,68 @@ def automatic(hamiltonian: Hamiltonian, determinant: Determinant, request: Reque
         raise refusals[0]
 
 
-_Offers = Iterator[tuple[Ranking, Expectation]]
+_Proposals = Iterator[tuple[Ranking, Expectation]]
 
 
-def _offers(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> _Offers:
+def _proposals(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> _Proposals:
+    """Choose the rule that suits the job: that for d shells, for excited states, or for a ground state."""
     metals = metal_d_shells(hamiltonian.mol) and Metals(hamiltonian, determinant, not is_ground_state(request))
     if metals and metals.has_d_electrons:
         return _for_d_shells(hamiltonian, determinant, request, metals)
-    if ladders := low_excitations(hamiltonian, determinant, request):
-        return _for_excited_states(hamiltonian, determinant, request, ladders)
+    if groups := low_excitations(hamiltonian, determinant, request):
+        return _for_excited_states(hamiltonian, determinant, request, groups)
     return _for_ground_state(hamiltonian, determinant, request)
 
 
-def _for_ground_state(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> _Offers:
-    correlation, limits = Correlation(hamiltonian, determinant), (len(determinant.open), request.max_active_orbitals)
+def _for_ground_state(hamiltonian: Hamiltonian, determinant: Determinant, request: Request) -> _Proposals:
+    """Propose spaces from the MP2 natural orbitals."""
+    mp2 = MP2NaturalOrbitals(hamiltonian, determinant)
+    unpaired = len(determinant.open)
     expected = Expectation(determinant, np.zeros_like(hamiltonian.overlap), may_drift=False)
-    grown = grown_spaces(correlation, *limits)
-    first = next(grown, None) or best_pair(correlation, limits[0])
-    for ranking in chain([first], islice(chain(paired_spaces(correlation, *limits), grown), _ALTERNATIVES)):
+    grown = grown_spaces(mp2, unpaired, request.max_active_orbitals)
+    first = next(grown, None) or best_pair(mp2, unpaired)
+    for ranking in chain(
+        [first], islice(chain(paired_spaces(mp2, unpaired, request.max_active_orbitals), grown), _ALTERNATIVES)
+    ):
         yield ranking, expected
-    # The determinant itself has no orbital to spend on one atom.
-    at_best = Flaw.UNCORRELATED if is_multiconfigurational(correlation) else Flaw.DRIFTED
-    yield replace(first, size=(int(limits[0] == 0), 0)), Expectation(determinant, None, at_best=at_best)
+    # The last resort is the determinant itself, which has no correlating orbital to localize on one atom.
+    at_best = Flaw.UNCORRELATED if is_multiconfigurational(mp2) else Flaw.DRIFTED
+    yield replace(first, size=(int(unpaired == 0), 0)), Expectation(determinant, None, at_best=at_best)
 
 
 def _for_excited_states(
-    hamiltonian: Hamiltonian, determinant: Determinant, request: Request, ladders: list[CISRoots]
-) -> _Offers:
-    needs = tuple(
+    hamiltonian: Hamiltonian, determinant: Determinant, request: Request, groups: list[CISRoots]
+) -> _Proposals:
+    """Propose spaces that contain the orbitals of the low CIS roots."""
+    required = tuple(
         RequiredOrbitals(
             tuple(state.moved for state in each.wanted + each.near), len(each.wanted), "the excited states' orbitals"
         )
-        for each in ladders
+        for each in groups
     )
-    excited = np.sum([state.change for each in ladders for state in each.wanted], axis=0) / len(request.weights)
-    begins_with_determinant = request.groups is None and len(ladders[0].wanted) == len(request.weights) - 1
-    singles = ladders[0] if begins_with_determinant and not len(determinant.open) else None
-    expected = Expectation(determinant, excited, needs, singles)
-    for ranking in excited_spaces(hamiltonian, determinant, ladders, request.max_active_orbitals):
+    excited = np.sum([state.change for each in groups for state in each.wanted], axis=0) / len(request.weights)
+    begins_with_determinant = request.groups is None and len(groups[0].wanted) == len(request.weights) - 1
+    cis_roots = groups[0] if begins_with_determinant and not len(determinant.open) else None
+    expected = Expectation(determinant, excited, required, cis_roots)
+    for ranking in excited_spaces(hamiltonian, determinant, groups, request.max_active_orbitals):
         yield ranking, expected
 
 
-def _for_d_shells(hamiltonian: Hamiltonian, determinant: Determinant, request: Request, metals: Metals) -> _Offers:
-    """What correlation alone would choose is kept if it holds the d shell."""
+def _for_d_shells(hamiltonian: Hamiltonian, determinant: Determinant, request: Request, metals: Metals) -> _Proposals:
+    """Propose spaces that contain the d shell. The choice of MP2 comes first if it does."""
     shell = WholeShell(hamiltonian.overlap @ metals.shell.coefficients, "the metal's d shell")
     excited = np.zeros_like(hamiltonian.overlap) if is_ground_state(request) else None
     expected = Expectation(determinant, excited, (shell,))
-    correlation, limits = Correlation(hamiltonian, determinant), (len(determinant.open), request.max_active_orbitals)
-    grown = next(grown_spaces(correlation, *limits), None)
+    mp2 = MP2NaturalOrbitals(hamiltonian, determinant)
+    unpaired = len(determinant.open)
+    grown = next(grown_spaces(mp2, unpaired, request.max_active_orbitals), None)
     if grown and not expected.unmet(grown.chosen(), hamiltonian.basis):
         yield grown, replace(expected, may_drift=False)
-    yield from ((ranking, expected) for ranking in islice(metals.spaces(limits[1]), _ALTERNATIVES))
-    yield grown or best_pair(correlation, limits[0]), expected
+    yield from ((ranking, expected) for ranking in islice(metals.spaces(request.max_active_orbitals), _ALTERNATIVES))
+    yield grown or best_pair(mp2, unpaired), expected
 
 
 def is_ground_state(request: Request) -> bool:
-    """Is one state wanted, and the one that the SCF aims at?"""
+    """Tell whether the request is for one state, of the molecule's spin and of no particular irrep."""
     first, *others = request.all_groups
     return not others and (first.states, first.unpaired, first.irrep) == (1, request.unpaired, None)

@@ -10,11 +10,14 @@ _INSIDE_OUT = [(n, l) for n in range(1, 8) for l in range(min(n, 4))]
 
 
 def configuration(symbol: str, shells: Shells, core: int) -> dict[tuple[int, int], int]:
-    """Electrons by (n, l). An ECP takes them from the inside out, but a noble-gas core leaves the f shell outside.
+    """Return the electrons of each subshell (n, l) outside an ECP that replaces `core` electrons.
 
-    Without f functions, the same number of electrons means a core that holds the open f shell.
+    An ECP takes electrons from the inside out, but a noble-gas core leaves the f shell outside. If the basis has no f
+    functions, a core of that size holds the open f shell instead.
     """
-    by_l, left, electrons = elements.NRSRHF_CONFIGURATION[elements.charge(symbol)], core, {}
+    by_l = elements.NRSRHF_CONFIGURATION[elements.charge(symbol)]
+    left = core
+    electrons = {}
     f_outside = {54: (4, 3), 86: (5, 3)}.get(core) if any(shell[0] == 3 for shell in shells) else None
     for n, l in sorted(_INSIDE_OUT, key=lambda subshell: subshell == f_outside):
         held = min(max(by_l[l] - (n - l - 1) * (4 * l + 2), 0), 4 * l + 2)

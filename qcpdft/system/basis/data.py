@@ -18,17 +18,17 @@ class AtomBasis:
 
     @property
     def core(self) -> int:
-        """The electrons that the ECP replaces."""
+        """The number of electrons that the ECP replaces."""
         return self.ecp[0] if self.ecp else 0
 
 
 def atom_basis(entry: Mapping[str, Any]) -> AtomBasis:
-    """From a QCSchema ``BasisCenter`` or a Basis Set Exchange element, which share their layout."""
+    """Read a QCSchema ``BasisCenter`` or a Basis Set Exchange element, which share their layout."""
     shells = []
     for shell in entry.get("electron_shells", ()):
-        momenta, contractions = shell["angular_momentum"], shell["coefficients"]
+        momenta = shell["angular_momentum"]
         # Either one general contraction, or a fused shell with one contraction for each angular momentum.
-        groups = [contractions] if len(momenta) == 1 else [[row] for row in contractions]
+        groups = [shell["coefficients"]] if len(momenta) == 1 else [[row] for row in shell["coefficients"]]
         for l, rows in zip(momenta, groups):
             shells.append([l, *([float(x) for x in line] for line in zip(shell["exponents"], *rows))])
     potentials = entry.get("ecp_potentials")
@@ -37,6 +37,7 @@ def atom_basis(entry: Mapping[str, Any]) -> AtomBasis:
 
 
 def _ecp_channels(potentials: list[Mapping[str, Any]]) -> list[Any]:
+    """Convert the scalar ECP channels to PySCF's layout, in which the local channel has l = −1."""
     scalar = [potential for potential in potentials if potential["ecp_type"] != "spinorbit"]
     local = max(potential["angular_momentum"][0] for potential in scalar)
     channels = []

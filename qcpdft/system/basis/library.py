@@ -1,4 +1,4 @@
-"""Basis sets from two libraries: PySCF's, which is quick to read, and else Basis Set Exchange.
+"""Basis sets from PySCF's library, which is quick to read, or else from Basis Set Exchange.
 
 `benchmarks/names.py` compares them for every name and element that both know. The tables here are its findings.
 """
@@ -6,6 +6,7 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ from qcpdft.system.basis.radial import Shells
 _FOLDER = Path(pyscf_library.__file__).parent
 # PySCF reads a file if one has the name of the basis. It ignores underscores; no file name holds this many.
 _NOT_A_FILE = "_" * 300
-_3D, _GA_TO_KR = "Sc Ti V Cr Mn Fe Co Ni Cu Zn", "Ga Ge As Se Br Kr"
+_3D = "Sc Ti V Cr Mn Fe Co Ni Cu Zn"
+_GA_TO_KR = "Ga Ge As Se Br Kr"
 
 # Names, as patterns over `spelling`; the elements whose copy in PySCF is faulty; and the published set.
 _FAULTY = (
@@ -44,29 +46,32 @@ _TWO_EDITIONS = (
     (r"dyall(ae|cv)3z", "Cr Mn Fe Co Ni Cu Zn"),
 )
 # Sets whose ECP PySCF files under another name, by the start of theirs.
-_SEPARATE_ECPS = {name: name for name in ("ccecphe", "ccecpreg", "ccecp28", "ccecp36", "ccecp", "bfd")}
-_SEPARATE_ECPS["qavgvszp"] = "ecpqvszp"
+_SEPARATE_ECPS = {name: name for name in ("ccecphe", "ccecpreg", "ccecp28", "ccecp36", "ccecp", "bfd")} | {
+    "qavgvszp": "ecpqvszp"
+}
 
 
 def spelling(name: str) -> str:
-    """What all the ways to write one name have in common."""
+    """Normalize a name, so that all ways to write it compare equal."""
     return re.sub("[-_ ]", "", name.lower())
 
 
 def library_basis(name: str, symbol: str) -> AtomBasis | None:
-    key = spelling(name)
+    """Return an element's basis from the first library that has a sound copy, or None if neither has."""
     for pattern, symbols, published in _FAULTY:
-        if symbol in symbols.split() and re.fullmatch(pattern, key):
+        if symbol in symbols.split() and re.fullmatch(pattern, spelling(name)):
             return exchange_basis(published, symbol)
     found = pyscf_basis(name, symbol) or exchange_basis(name, symbol)
     return found if found and found.shells else None
 
 
 def has_two_editions(name: str, symbol: str) -> bool:
+    """Tell whether the two libraries hold different, equally valid versions of the set for this element."""
     return any(symbol in symbols.split() and re.fullmatch(names, spelling(name)) for names, symbols in _TWO_EDITIONS)
 
 
 def pyscf_basis(name: str, symbol: str) -> AtomBasis | None:
+    """Return an element's basis and ECP from PySCF's library, or None if it lacks them."""
     key = spelling(name)
     if key not in pyscf_library.ALIAS and key not in pyscf_library.GTH_ALIAS:
         return None
@@ -80,7 +85,7 @@ def pyscf_basis(name: str, symbol: str) -> AtomBasis | None:
 
 
 def pople_polarization(family: str, functions: str, symbol: str) -> Shells | None:
-    """Such as the '2d' of '6-31G'."""
+    """Return polarization functions such as the '2d' of '6-31G', or None if PySCF lacks them."""
     try:
         return parse_nwchem.load(_FOLDER / "pople-basis" / f"{family}-polarization-{functions}.dat", symbol, False)
     except (RuntimeError, OSError):
@@ -88,31 +93,31 @@ def pople_polarization(family: str, functions: str, symbol: str) -> Shells | Non
 
 
 def _pyscf_ecp(key: str, symbol: str) -> list[Any] | None:
+    """Return the ECP that PySCF's library has for the set with the normalized name `key`, or None."""
     key = next((ecp for start, ecp in _SEPARATE_ECPS.items() if key.startswith(start)), key)
     files = pyscf_library.ALIAS.get(key, ())
     for file in [files] if isinstance(files, str) else files:
         if file.endswith(".dat"):
-            try:
+            with suppress(RuntimeError):  # the file lacks the element
                 if ecp := parse_nwchem_ecp.load(str(_FOLDER / file), symbol):
                     return ecp
-            except RuntimeError:
-                continue
     return None
 
 
 def exchange_basis(name: str, symbol: str) -> AtomBasis | None:
-    """It may be an ECP alone."""
+    """Return an element's entry in Basis Set Exchange, which may be an ECP alone, or None if there is none."""
     entry = _exchange_elements(spelling(name)).get(str(elements.charge(symbol)))
     return atom_basis(entry) if entry else None
 
 
 def is_known(name: str) -> bool:
+    """Tell whether either library has a set of this name."""
     return spelling(name) in pyscf_library.ALIAS or spelling(name) in exchange_names()
 
 
 @cache
 def exchange_names() -> dict[str, str]:
-    """By their spelling."""
+    """Map the normalized names of Basis Set Exchange to its own."""
     import basis_set_exchange
 
     return {spelling(name): name for name in basis_set_exchange.get_all_basis_names()}

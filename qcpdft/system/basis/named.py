@@ -1,4 +1,4 @@
-"""A basis set by its name, with the ECP that belongs to it, and never without one that it needs."""
+"""Basis sets by name, each with the ECP that belongs to it."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ _MINIMALLY_AUGMENTED = {"madef2svp": "def2-SVP", "madef2sv(p)": "def2-SV(P)"}
 
 @lru_cache(maxsize=256)
 def orbital_basis(name: str, symbol: str) -> AtomBasis:
+    """Return an element's basis and ECP. Raise an error if it is unknown, or cannot hold the atom's electrons."""
     basis = _named(name, symbol)
     if basis is None:
         raise InputError(_missing(name, symbol))
@@ -37,6 +38,7 @@ def orbital_basis(name: str, symbol: str) -> AtomBasis:
 
 
 def _with_ecp(basis: AtomBasis, name: str, symbol: str, fault: str) -> AtomBasis:
+    """Add the published ECP to a valence basis that came without one."""
     published = exchange_basis("def2-ECP" if "def2" in spelling(name) else name, symbol)
     if published is None or published.ecp is None:
         raise InputError(
@@ -47,21 +49,24 @@ def _with_ecp(basis: AtomBasis, name: str, symbol: str, fault: str) -> AtomBasis
 
 
 def named_shells(name: str, symbol: str) -> Shells | None:
-    """None if the name is unknown, or lacks the element."""
+    """Return an element's shells, or None if the name is unknown or the set lacks the element."""
     basis = _named(name, symbol)
     return basis.shells if basis else None
 
 
 def core_fault(shells: Shells, symbol: str) -> str | None:
-    """Why these functions are unfit for all the electrons: their lowest one-electron level must be near −Z²/2.
+    """Say why `shells` are unfit for an all-electron calculation, or return None if they are fit.
 
-    A set contracted for a relativistic Hamiltonian misses that level by up to a half, since its 1s is too tight. Its
-    primitives, far tighter than those of any valence set, tell it apart.
+    Their lowest one-electron level must be near −Z²/2. A set contracted for a relativistic Hamiltonian misses that
+    level by up to a half, since its 1s is too tight. It is recognized by its primitives, which are far tighter than
+    those of any valence set.
     """
-    charge, functions = elements.charge(symbol), radial_functions(shells, 0)
+    charge = elements.charge(symbol)
+    functions = radial_functions(shells, 0)
     if not len(functions):
         return "it has no s functions"
-    level, exact = functions.bare_levels(charge)[0][0], -0.5 * charge**2
+    level = functions.bare_levels(charge)[0][0]
+    exact = -0.5 * charge**2
     relativistic = charge > 36 and functions.exponents.max() > 100 * charge**2
     least = 0.0 if charge <= 2 else 0.5 if relativistic else 0.94  # STO-2G reaches 0.95
     return None if level < least * exact else f"its 1s level is at {level:.4g} hartree, not {exact:.4g}"
@@ -83,12 +88,13 @@ def _named(name: str, symbol: str) -> AtomBasis | None:
 
 
 def _minimally_augmented(basis: AtomBasis) -> AtomBasis:
-    """An s and a p function at a third of the least exponents: Zheng, Xu and Truhlar, Theor. Chem. Acc. 2011."""
+    """Add an s and a p function at a third of the least exponents (Zheng, Xu and Truhlar, Theor. Chem. Acc. 2011)."""
     diffuse = [[l, [float(radial_functions(basis.shells, l).exponents.min()) / 3, 1.0]] for l in (0, 1)]
     return AtomBasis(sorted(basis.shells + diffuse, key=lambda shell: shell[0]), basis.ecp)
 
 
 def _missing(name: str, symbol: str) -> str:
+    """Write the error message for a basis that was not found for an element."""
     import difflib
 
     if is_known(name) or pople_parent(name) or spelling(name) in _MINIMALLY_AUGMENTED:

@@ -20,13 +20,13 @@ _TABLES = {"631": "6-31G", "6311": "6-311G"}
 
 
 def pople_parent(name: str) -> str | None:
-    """The set without its polarization functions; None if this is no name of Pople's."""
+    """Return the name without its polarization functions, or None if it is not a Pople name."""
     match = _NAME.fullmatch(spelling(name))
     return f"{match[1]}{match[2]}g" if match else None
 
 
 def pople_shells(name: str, symbol: str) -> Shells | None:
-    """None if the libraries lack the element, or polarization functions that the name asks for."""
+    """Assemble a Pople set. Return None if the libraries lack the element or the polarization functions."""
     match = _NAME.fullmatch(spelling(name))
     assert match is not None
     family, plus, stars, brackets = match.groups()
@@ -45,7 +45,10 @@ def pople_shells(name: str, symbol: str) -> Shells | None:
 
 
 def lacks_diffuse_functions(name: str, symbol: str) -> bool:
-    """For He and beyond Ar, some of PySCF's files with a plus in their name hold the plain set."""
+    """Tell whether the name asks for diffuse functions that the element does not get.
+
+    For He and beyond Ar, some of PySCF's files with a plus in their name hold the plain set.
+    """
     match = _NAME.fullmatch(spelling(name))
     if match is None or not _is_diffuse(match[2], symbol) or (symbol != "He" and elements.charge(symbol) <= 18):
         return False
@@ -53,23 +56,26 @@ def lacks_diffuse_functions(name: str, symbol: str) -> bool:
 
 
 def _entry(entries: list[str], charge: int) -> str:
+    """Pick the entry in the brackets that applies to the element with this nuclear `charge`."""
     if charge <= 2:
         return entries[-1] if len(entries) > 1 else ""
     return entries[1] if len(entries) == 3 and charge <= 10 else entries[0]
 
 
 def _tabulated(family: str, plus: str, stars: str, symbol: str) -> Shells | None:
+    """Load a set whose name has no brackets from the libraries."""
     alike = "++" if _is_diffuse(plus, symbol) else ""
     found = library_basis(f"{family}{plus}g{stars}", symbol) or library_basis(f"{family}{alike}g{stars}", symbol)
     return found.shells if found else None
 
 
 def _is_diffuse(plus: str, symbol: str) -> bool:
-    """H and He get diffuse functions from the second plus alone."""
+    """Tell whether the element gets diffuse functions. H and He get them only from a second plus."""
     return len(plus) > (symbol in ("H", "He"))
 
 
 def _size(shells: Shells) -> int:
+    """Count the contracted radial functions."""
     return sum(len(shell[1]) - 1 for shell in shells)
 
 

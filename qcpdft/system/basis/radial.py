@@ -1,4 +1,4 @@
-"""The radial functions of one atom, with their integrals in closed form: cheap enough to check every basis."""
+"""The radial functions of one atom. Their integrals have closed forms, so every basis is cheap to check."""
 
 from __future__ import annotations
 
@@ -26,40 +26,47 @@ class Radial:
         return self.coefficients.shape[1]
 
     def overlap(self, other: Radial) -> Array:
+        """Return the overlap matrix (k, k of `other`)."""
         return self.coefficients.T @ _overlap(self.l, self.exponents, other.exponents) @ other.coefficients
 
     def values(self, radii: Array) -> Array:
-        """(k, radii)."""
+        """Return the values (k, radii) of the functions."""
         exponents = self.exponents[:, None]
         norms = np.sqrt(2 * (2 * exponents) ** (self.l + 1.5) / gamma(self.l + 1.5))
         return self.coefficients.T @ (norms * radii**self.l * np.exp(-exponents * radii**2))
 
     def shell(self) -> list[Any]:
+        """Return the functions as one general contraction in PySCF's layout."""
         return [self.l, *np.c_[self.exponents, self.coefficients].tolist()]
 
     def combined(self, columns: Array) -> Radial:
+        """Return the linear combinations with the coefficients `columns` (k, new k)."""
         return Radial(self.l, self.exponents, self.coefficients @ columns)
 
     def normalized(self) -> Radial:
+        """Scale each function to unit norm."""
         return Radial(self.l, self.exponents, self.coefficients / np.sqrt(self.overlap(self).diagonal()))
 
     def orthonormal(self) -> Radial:
-        """Less any linear dependence."""
+        """Return orthonormal functions that span these, without their linear dependences."""
         unit = self.normalized()
         values, vectors = np.linalg.eigh(unit.overlap(unit))
         return unit.combined(vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9]))
 
     def bare_levels(self, charge: int) -> tuple[Array, Radial]:
-        """The energies and orbitals of one electron at a bare nucleus."""
-        l, a, b, span = self.l, self.exponents[:, None], self.exponents, self.orthonormal()
-        kinetic, attraction = (2 * l + 3) * a * b / (a + b), charge * gamma(l + 1) / gamma(l + 1.5) * np.sqrt(a + b)
+        """Return the energies and orbitals of one electron at a bare nucleus."""
+        l = self.l
+        a, b = self.exponents[:, None], self.exponents
+        span = self.orthonormal()
+        kinetic = (2 * l + 3) * a * b / (a + b)
+        attraction = charge * gamma(l + 1) / gamma(l + 1.5) * np.sqrt(a + b)
         h = (kinetic - attraction) * _overlap(l, self.exponents, self.exponents)
         energies, vectors = np.linalg.eigh(span.coefficients.T @ h @ span.coefficients)
         return energies, span.combined(vectors)
 
 
 def radial_functions(shells: Shells, l: int) -> Radial:
-    """In the order of the basis; there may be none."""
+    """Collect the functions of angular momentum `l` in the order of the basis. There may be none."""
     tables = [np.array(shell[1:]) for shell in shells if shell[0] == l]
     if not tables:
         return Radial(l, np.zeros(0), np.zeros((0, 0)))

@@ -1,4 +1,7 @@
-"""Libraries store some segmented sets as one general contraction, mostly of zeros, which every integral pays for."""
+"""The splitting of general contractions into segments.
+
+Libraries store some segmented sets as one general contraction, mostly of zeros, which slows every integral.
+"""
 
 from __future__ import annotations
 
@@ -10,7 +13,7 @@ from qcpdft.system.basis.data import Shells
 
 
 def segmented(shells: Shells) -> Shells:
-    """The same functions in the same order, with each shell cut wherever its two parts share no primitive."""
+    """Split each shell wherever its two parts share no primitive. The functions and their order stay the same."""
     return [part for shell in shells for part in _segments(shell)]
 
 
