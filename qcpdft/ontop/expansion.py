@@ -83,4 +83,4 @@ def _sum_of_potentials(of_centre: Potential, of_direction: Potential) -> Potenti
     """Add the derivatives by the orbitals of a direction, whose densities are made of the active orbitals too."""
     by_phi = of_centre.by_phi.copy()
     by_phi[-len(of_direction.by_phi) :] += of_direction.by_phi
-    return of_centre._replace(by_phi=by_phi, slopes=of_centre.slopes + of_direction.slopes)
+    return of_centre._replace(by_phi=by_phi, gradient_terms=of_centre.gradient_terms + of_direction.gradient_terms)

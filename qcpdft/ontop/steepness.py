@@ -42,13 +42,16 @@ class _SquaredGradients:
 
     @property
     def depths(self) -> Sequence[Depth]:
+        """No derivatives are wanted."""
         return [Depth.ENERGY] * len(self.rdms)
 
     @property
     def rdm1s(self) -> Sequence[Array]:
+        """The 1-RDM of each state."""
         return [each.rdm1 for each in self.rdms]
 
     def on_points(self, functional: Functional, phi: BlockOrbitals, weights: Array) -> Iterator[tuple[Array, None]]:
+        """Yield w (ρ^⅓ |∇R|)⁴ at the points in a thin layer, and zero elsewhere."""
         lowest, highest = QUINTIC_RANGE
         for each in self.rdms:
             fields = Fields(functional, each.rdm1, packed_cumulant(each.rdm2, each.rdm1, each.rdm1), phi)

@@ -54,7 +54,7 @@ class OnTop(NamedTuple):
 
 
 class Integrands(Protocol):
-    """Several energies over rdm1 set of orbitals, which share the points, their weights and the basis functions."""
+    """Several energies over one set of orbitals, which share the points, their weights and the basis functions."""
 
     @property
     def depths(self) -> Sequence[Depth]:
@@ -81,6 +81,7 @@ class _States:
     def on_points(
         self, functional: Functional, phi: BlockOrbitals, weights: Array
     ) -> Iterator[tuple[Array, Potential | None]]:
+        """Yield each state's energy density (points,), with the potentials unless only the energy is wanted."""
         for rdm1, cumulant, depth in zip(self.rdm1s, self.cumulants, self.depths):
             fields = Fields(functional, rdm1, cumulant, phi)
             e, e_x, e_y = energy_density(functional, fields.density(), fields.cumulant())
@@ -98,6 +99,7 @@ class _Sweep:
 
     @lazy
     def tables(self) -> Tables:
+        """The basis as tables for the kernels."""
         return basis_tables(self.grid.mol)
 
 

@@ -25,7 +25,7 @@ class _Side:
 
     own: Orbitals
     orbitals: Array  # (N, k)
-    energies: Array  # (k,): signed, as each orbital's part of an excitation energy
+    energies: Array  # (k,): the orbital energies, negated for holes
     allowed: Array  # (2, k), by spin
 
 
@@ -52,7 +52,7 @@ def _side(determinant: Determinant, orbitals: Orbitals, sign: int) -> _Side:
 
 
 def _density(hamiltonian: Hamiltonian, holes: _Side, particles: _Side, of_holes: bool) -> Array:
-    """Return the MP2 density (N, N) of the inner side, which is the holes or the particles, summed over the outer side."""
+    """Return the MP2 density (N, N) of the inner side, holes or particles, summed over the other, outer side."""
     inner, outer = (holes, particles) if of_holes else (particles, holes)
     if not (len(inner.own) and len(outer.energies)):
         return np.zeros_like(hamiltonian.overlap)

@@ -32,5 +32,6 @@ class _Molecule:
     matrix: Array
 
     def gradients(self, densities: Array, overlaps: Array) -> Array:
+        """Return the nuclear derivatives (k, atoms, 3) for k `densities`."""
         electronic = core_hamiltonian_gradient(self.mol, densities, self.workers)
         return overlaps[:, None, None] * nuclear_repulsion_gradient(self.mol) + electronic

@@ -83,4 +83,5 @@ class _Embedding:
     matrix: Array
 
     def gradients(self, densities: Array, overlaps: Array) -> Array:
+        """Return the derivatives (k, atoms + K, 3) by the nuclei and by the charges' positions."""
         return self.integrals.gradients(self.charges, densities, overlaps)

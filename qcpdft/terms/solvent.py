@@ -24,7 +24,7 @@ _MOST_STORED = 2**28  # bytes; a larger solute computes its integrals as it need
 
 @dataclass(frozen=True)
 class Solvent(Term):
-    """A conductor-like polarizable self.continuum."""
+    """A conductor-like polarizable continuum."""
 
     dielectric_constant: float
 
@@ -54,12 +54,14 @@ class _Continuum(Reaction):
     fastest: ChargeIntegrals | StoredIntegrals
 
     def polarized(self, density: Array) -> Part:
+        """Return the reaction field of the surface charges that `density` (N, N) induces."""
         nuclear, electronic = self.direct.nuclear_potential, self.fastest.electronic_potential(density)
         charges = -self.screening * self.solve(nuclear - electronic)
         constant = 0.5 * float(charges @ (nuclear + electronic))
         return _ReactionField(self, density, charges, constant, -self.fastest.matrix(charges))
 
     def response(self, change: Array) -> Array:
+        """Return the potential (N, N) of the surface charges that a `change` of the density induces."""
         return -self.fastest.matrix(self.screening * self.solve(self.fastest.electronic_potential(change)))
 
     def solve(self, potential: Array) -> Array:
@@ -72,8 +74,8 @@ class _Continuum(Reaction):
 class _ReactionField:
     """The reaction field of the density D̄.
 
-    Another density D, with the overlap s of its bra and ket, has the energy q·w, where w is the potential of D − ½ s
-    D̄.
+    Another density D has the energy q·w, where w is the potential of D − ½ s D̄, and s is the overlap of its bra and
+    ket.
     """
 
     continuum: _Continuum
@@ -88,6 +90,7 @@ class _ReactionField:
         It is symmetric in v and w, so each moves in the field of the other's charges.
         """
         integrals = self.continuum.direct
+        cavity = self.continuum.cavity
         half_overlaps = 0.5 * overlaps
         probes = densities - 0.5 * overlaps[:, None, None] * self.density
         electronic = np.array([self.continuum.fastest.electronic_potential(each) for each in probes])
@@ -96,11 +99,7 @@ class _ReactionField:
         for result, image in zip(derivatives, induced):
             result += integrals.gradients(-self.continuum.screening * image, self.density[None], np.ones(1))[0]
         atoms, points = np.split(derivatives, [integrals.mol.natm], axis=1)
-        return (
-            atoms
-            + self.continuum.cavity.on_atoms(points)
-            - self.continuum.cavity.repulsion_gradients(self.charges, induced)
-        )
+        return atoms + cavity.on_atoms(points) - cavity.repulsion_gradients(self.charges, induced)
 
 
 def _stored_bytes(mol: gto.Mole, cavity: Cavity) -> int:

@@ -25,7 +25,7 @@ def auto(cap=10, **keywords):
         (structure("butadiene"), "6-31G", "CIS finds", auto(states=2), auto(states=3)),
         (ethene(), "6-31G", "changed character", cas(4, 3, **FRONTIER), cas(2, 2, **FRONTIER)),
     ],
-    ids=["uncorrelated", "lopsided", "d shell", "displaced state", "idle orbital"],
+    ids=["uncorrelated", "symmetry-broken", "d shell", "missing CIS root", "nearly full orbital"],
 )
 def test_warnings_about_the_active_space(mol, basis, words, first, advised):
     (warning,) = extras(mol, first, basis=basis)["warnings"]
@@ -33,7 +33,7 @@ def test_warnings_about_the_active_space(mol, basis, words, first, advised):
     assert extras(mol, advised, basis=basis)["warnings"] == []
 
 
-def test_idle_orbitals_drift_without_a_warning_since_the_result_is_the_same():
+def test_uncorrelated_orbitals_drift_without_a_warning_since_the_result_is_the_same():
     silylene = molecule("Si 0 0 0; H 0 1.27 0.76; H 0 -1.27 0.76", 0, 3)
     drifted, plain = (compute(silylene, cas(*size, **FRONTIER), basis="STO-3G") for size in ((6, 4), (2, 2)))
     found = drifted.extras["qcpdft"]

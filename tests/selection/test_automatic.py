@@ -48,12 +48,12 @@ def test_the_whole_point_group_is_found(case, seed):
 
 @pytest.mark.parametrize("multiplicity", [1, 3])
 def test_cis_against_pyscf(multiplicity, monkeypatch):
-    ladders = spy(monkeypatch, automatic, "low_excitations")
+    cis_roots = spy(monkeypatch, automatic, "low_excitations")
     groups = [{"multiplicity": multiplicity, "states": 3 if multiplicity == 1 else 2}]
     extras(turned(WATER, noise=0.05), AUTO | {"state_groups": groups, "max_active_orbitals": 4})
     oracle = tdscf.TDA(scf.RHF(pyscf_mol(turned(WATER, noise=0.05))).run(), frozen=1)
     oracle.singlet, oracle.nstates = multiplicity == 1, 4
-    assert [state.energy for state in ladders[0][0].wanted] == pytest.approx(oracle.kernel()[0][:2], abs=1e-4)
+    assert [state.energy for state in cis_roots[0][0].wanted] == pytest.approx(oracle.kernel()[0][:2], abs=1e-4)
 
 
 def test_the_lone_pair_joins_for_an_excited_state_however_the_molecule_lies():
@@ -110,7 +110,7 @@ def test_a_cap_that_shuts_out_a_state_is_reported_and_the_advice_helps():
     assert extras(WATER, keywords | {"max_active_orbitals": 6})["warnings"] == []
 
 
-def test_a_lopsided_solution_gives_way_to_a_symmetric_one():
+def test_a_symmetry_broken_solution_gives_way_to_a_symmetric_one():
     result = compute(turned(BORANE), AUTO | {"density_fitting": True}, "casscf", "cc-pVDZ")
     assert "broke the molecule's symmetry" in result.stdout
     assert (size(result.extras["qcpdft"]), result.extras["qcpdft"]["warnings"]) == ((6, 6), [])
@@ -132,7 +132,7 @@ def test_a_metal_keeps_its_space_on_the_symmetric_saddle_point_and_is_followed_t
     assert (up.return_result - down.return_result) / 2 == pytest.approx(np.vdot(step, result.return_result), abs=1e-8)
 
 
-def test_a_lopsided_minimum_that_has_lost_a_d_orbital_also_gives_way_to_the_symmetric_solution():
+def test_a_symmetry_broken_minimum_that_has_lost_a_d_orbital_gives_way_to_the_symmetric_solution():
     atoms = "Cr 0 0 0; F .985 .985 .985; F .985 -.985 -.985; F -.985 .985 -.985; F -.985 -.985 .985"
     keywords = AUTO | {"density_fitting": True, "return_orbitals": True}
     result = compute(turned(molecule(atoms, 0, 3)), keywords, "casscf", "def2-SVP")
@@ -149,7 +149,7 @@ def test_a_lost_d_orbital_is_missed_in_no_mixture_of_the_shell(seed):
     assert shell.is_met(basis[:5], basis) and not shell.is_met(basis[1:], basis)
 
 
-def test_an_idle_orbital_beside_inner_shells_does_not_slow_the_convergence():
+def test_a_nearly_full_orbital_beside_inner_shells_does_not_slow_the_convergence():
     """Triplet d⁸ leaves one d orbital full. Without damping, this takes 21 steps."""
     mol = molecule("Ni 0 0 0; F 1.25 1.4 0; F -1.25 1.4 0; F 1.25 -1.4 0; F -1.25 -1.4 0", -2, 3)
     found = extras(mol, {"active_ao_labels": ["Ni 3d"], "density_fitting": True}, basis="def2-SVP")
@@ -157,12 +157,12 @@ def test_an_idle_orbital_beside_inner_shells_does_not_slow_the_convergence():
     assert found["iterations"]["casscf"] <= 14
 
 
-def test_a_lopsided_space_of_the_users_is_reported_and_the_advice_helps():
+def test_a_symmetry_broken_space_of_the_users_is_reported_and_the_advice_helps():
     assert any("less symmetry" in warning for warning in extras(WATER, cas(2, 2))["warnings"])
     assert extras(WATER, AUTO)["warnings"] == []
 
 
-def test_neither_a_degenerate_state_nor_a_determinant_is_called_lopsided():
+def test_neither_a_degenerate_state_nor_a_determinant_is_called_symmetry_broken():
     assert extras(diatomic("H", "F", 0.92), cas(2, 1, active_selection="frontier"))["warnings"] == []
     assert extras(diatomic("O", "H", 0.97, multiplicity=2), AUTO)["warnings"] == []
 

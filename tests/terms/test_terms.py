@@ -26,7 +26,7 @@ from qcpdft.integrals.one_electron import (
 from qcpdft.integrals.store import Store
 from qcpdft.ontop.functional import parse_method
 from qcpdft.ontop.grid import Grid
-from qcpdft.ontop.sweep import Depth, on_top
+from qcpdft.ontop.sweep import Depth, integrate, of_states
 from qcpdft.ontop.translation import energy_density
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.journal import Journal
@@ -159,7 +159,7 @@ def test_on_top_derivatives(method):
     occupied, densities = psi.mo.c_occupied, psi.rdms
 
     def sweep(mol=MOL, orbitals=occupied, state=densities, depth=Depth.ENERGY):
-        return on_top(functional, Grid(mol, (30, 110)), orbitals, state, depth, SERIAL)
+        return integrate(functional, Grid(mol, (30, 110)), orbitals, of_states([state], [depth]), SERIAL)[0]
 
     result, turn = sweep(depth=Depth.FORCES), random_direction(occupied.shape)
     change = psi.rdm_change(psi.external(random_direction(psi.ci.shape)))
@@ -205,7 +205,8 @@ def test_a_closed_shell_is_kohn_sham():
     psi = wavefunction()
     occupied, one = psi.mo.c_occupied[:, :5], np.full((1, 1), 2.0)
     closed = RDMs(one, eightfold(np.full((1, 1, 1, 1), 2.0)))
-    ours = on_top(parse_method("tPBE"), Grid(MOL, (30, 110)), occupied, closed, Depth.ENERGY, SERIAL).energy
+    integrands = of_states([closed], [Depth.ENERGY])
+    ours = integrate(parse_method("tPBE"), Grid(MOL, (30, 110)), occupied, integrands, SERIAL)[0].energy
     mol = pyscf_like(MOL)
     grids = dft.Grids(mol).set(atom_grid=(30, 110)).build()
     assert ours == pytest.approx(dft.numint.NumInt().nr_rks(mol, grids, "PBE", 2 * occupied @ occupied.T)[1], abs=1e-9)

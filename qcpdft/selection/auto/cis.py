@@ -77,11 +77,13 @@ class CIS:
         f_sab = np.array([self._particles.matrix(f) for f in ((alpha,) if raise_spin else (alpha, beta))])
 
         def amplitudes(vector: Array) -> Array:
+            """Unpack the allowed excitations into X (holes, particles)."""
             x_ia = np.zeros(allowed.shape)
             x_ia[allowed] = vector
             return x_ia
 
         def sigma(vector: Array) -> Array:
+            """Return the sigma vector H X."""
             x_sia = spin_weights * amplitudes(vector)
             images = (
                 x_sia @ f_sab - f_sij @ x_sia - [self._contracted(self._integrals.j_pair_mn, x_ia) for x_ia in x_sia]
