@@ -71,7 +71,7 @@ def test_multipliers_stay_if_an_earlier_solution_has_none():
     assert found.multipliers is nearest.multipliers
 
 
-def test_idle_rotations_are_not_handed_on():
+def test_redundant_rotations_are_not_handed_on():
     """The two full orbitals of this cation turn into the core at no cost, so no residual would show them."""
     mol, keywords = bent("O", 1, 2), cas(5, 3, symmetry=True)
     compute(mol, keywords)

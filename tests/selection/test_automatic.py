@@ -99,7 +99,7 @@ def test_a_double_excitation_does_not_displace_a_lower_single_one():
     result = compute(
         CYCLOBUTADIENE, AUTO | {"states": 2, "root": 1, "density_fitting": True}, "casscf", "cc-pVDZ", driver="energy"
     )
-    assert "other states than CIS" in result.stdout
+    assert "lacks a state that is a low CIS root" in result.stdout
     assert np.sum(np.abs(np.array(result.extras["qcpdft"]["natural_occupations"]) - 1) < 0.1) == 2
 
 
@@ -112,7 +112,7 @@ def test_a_cap_that_shuts_out_a_state_is_reported_and_the_advice_helps():
 
 def test_a_symmetry_broken_solution_gives_way_to_a_symmetric_one():
     result = compute(turned(BORANE), AUTO | {"density_fitting": True}, "casscf", "cc-pVDZ")
-    assert "broke the molecule's symmetry" in result.stdout
+    assert "solution is symmetry-broken" in result.stdout
     assert (size(result.extras["qcpdft"]), result.extras["qcpdft"]["warnings"]) == ((6, 6), [])
     assert np.ptp(np.linalg.norm(result.return_result[1:], axis=1)) < 1e-5
 
@@ -137,7 +137,7 @@ def test_a_symmetry_broken_minimum_that_has_lost_a_d_orbital_gives_way_to_the_sy
     keywords = AUTO | {"density_fitting": True, "return_orbitals": True}
     result = compute(turned(molecule(atoms, 0, 3)), keywords, "casscf", "def2-SVP")
     found = result.extras["qcpdft"]
-    assert "lacks orbitals that it needs" in result.stdout
+    assert "lacks required orbitals" in result.stdout
     assert (size(found), found["warnings"], found["orbitals"]["on_ridge"]) == ((10, 9), [], True)
     assert np.ptp(np.linalg.norm(result.return_result[1:], axis=1)) < 1e-4
 
