@@ -212,9 +212,9 @@ def test_a_closed_shell_is_kohn_sham():
     assert ours == pytest.approx(dft.numint.NumInt().nr_rks(mol, grids, "PBE", 2 * occupied @ occupied.T)[1], abs=1e-9)
 
 
-def test_turning_the_orbitals_is_the_whole_exponential():
+def test_rotating_the_orbitals_is_the_whole_exponential():
     mo = wavefunction().mo
     k, o = mo.generator(random_direction(mo.rotations.sum())), mo.occupied_count
     whole = np.hstack([k, np.vstack([-k[o:].T, np.zeros((len(k) - o,) * 2)])])
     expected = mo.orbitals.coefficients @ scipy.linalg.expm(whole)
-    assert mo.turned(k).orbitals.coefficients == pytest.approx(expected, abs=1e-12)
+    assert mo.rotated(k).orbitals.coefficients == pytest.approx(expected, abs=1e-12)
