@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def _register() -> None:
+    """Import the harness, which registers itself. A failure is only a warning."""
     try:
         import qcpdft.harness  # noqa: F401  (registers itself)
     except Exception as error:  # a broken qcpdft must never break `import qcengine`

@@ -17,7 +17,6 @@ from qcengine.exceptions import InputError as BadInput
 from qcengine.exceptions import QCEngineException
 
 import qcpdft
-import qcpdft.harness  # registers us even where the start-up hook is absent
 from qcpdft.procedures.arguments import without_numpy
 from qcpdft.procedures.calculation import plain
 from qcpdft.schema.reading.ecp_multiplicity import molecule_for_basis
@@ -31,10 +30,10 @@ _UNPAIRED_KEYS = ("uhf", "unpaired", "nunpaired", "unpaired_electrons", "nopen")
 
 
 class QCPDFT(Calculator):
-    """Energy (eV), forces (eV/Å) and dipole moment (e Å), with the orbitals followed from step to step.
+    """An ASE calculator of the energy (eV), forces (eV/Å) and dipole moment (e Å), which follows the orbitals.
 
-    `keywords` are qcpdft's own, in atomic units, and `task_config` is QCEngine's. After a calculation,
-    `atomic_result` holds the whole QCSchema result, in version 2.
+    `keywords` are qcpdft's own, in atomic units, and `task_config` is QCEngine's. After a calculation, `atomic_result`
+    holds the whole QCSchema result, in version 2.
     """
 
     implemented_properties: ClassVar[list[str]] = ["energy", "free_energy", "forces", "dipole"]
@@ -58,7 +57,10 @@ class QCPDFT(Calculator):
         super().__init__(atoms=atoms, method=method, basis=basis, charge=charge, multiplicity=multiplicity, **keywords)
 
     def set(self, **parameters: Any) -> dict[str, Any]:
-        """The values are copied, so an array that is changed in place takes effect when it is set again."""
+        """Change parameters.
+
+        The values are copied, so an array that is changed in place takes effect when it is set again.
+        """
         if "task_config" in parameters:
             self.task_config = without_numpy(parameters.pop("task_config") or {})
         changed = super().set(**deepcopy(parameters))
@@ -67,13 +69,14 @@ class QCPDFT(Calculator):
         return changed
 
     def todict(self, skip_default: bool = True) -> dict[str, Any]:
-        """The parameters as JSON data, which a trajectory can store. None of them has a default to skip."""
+        """Return the parameters as JSON data, which a trajectory can store. None of them has a default to skip."""
         parameters = without_numpy(self.parameters)
         if hasattr(parameters["basis"], "convert_v"):
             parameters["basis"] = plain(parameters["basis"].convert_v(2))
         return parameters
 
     def get_property(self, name: str, atoms: Atoms | None = None, allow_calculation: bool = True) -> Any:
+        """Return a property as ASE does, and note whether the forces were read."""
         value = super().get_property(name, atoms, allow_calculation)
         if name == "forces" and allow_calculation:
             self._forces_were_read = True
@@ -85,6 +88,7 @@ class QCPDFT(Calculator):
         properties: Sequence[str] = ("energy",),
         system_changes: Sequence[str] = all_changes,
     ) -> None:
+        """Compute the `properties` of `atoms`, and issue the result's warnings as Python warnings."""
         super().calculate(atoms, properties, system_changes)
         self.results = {}
         self.atomic_result = None
@@ -101,7 +105,11 @@ class QCPDFT(Calculator):
             warnings.warn(message, stacklevel=2)
 
     def _result(self, parameters: dict[str, Any], driver: str) -> Any:
-        """Some optimizers ask for the energy first. Who has read the last forces gets the next ones with it."""
+        """Run `driver`.
+
+        If the last forces were read, an energy brings the gradient along, because some optimizers ask for the energy
+        first and the forces next.
+        """
         expects_forces = self._forces_were_read
         self._forces_were_read = False
         if expects_forces and driver == "energy":
@@ -110,14 +118,17 @@ class QCPDFT(Calculator):
         return self._compute(parameters, driver)
 
     def _compute(self, parameters: dict[str, Any], driver: str) -> Any:
+        """Run one calculation, and convert QCEngine's errors to ASE's."""
         try:
-            atomic_input = _atomic_input(self.atoms, parameters, driver)
-            return qcpdft.compute(atomic_input, raise_error=True, task_config=self.task_config)
+            return qcpdft.compute(
+                _atomic_input(self.atoms, parameters, driver), raise_error=True, task_config=self.task_config
+            )
         except QCEngineException as error:
             raise (InputError if isinstance(error, BadInput) else CalculationFailed)(error.raw_message) from None
 
 
 def _driver(properties: Sequence[str], parameters: dict[str, Any]) -> str:
+    """Return the cheapest QCSchema driver that gives the `properties`."""
     asks_for_gradients = any(value for name, value in parameters.items() if name.lower() in _GRADIENT_KEYWORDS)
     if "forces" in properties or asks_for_gradients:
         return "gradient"
@@ -154,7 +165,7 @@ def _in_ase_units(result: Any) -> dict[str, Any]:
 
 
 def _unused_hints(atoms: Atoms, charge: int, multiplicity: int) -> list[str]:
-    """A message for each charge or spin that the atoms carry, and that is not the calculator's."""
+    """Return a message for each charge or spin that the atoms carry and that differs from the calculator's."""
     messages = []
     on_charge = f"another charge than the calculator's. It uses charge={charge}."
     on_spin = f"another multiplicity than the calculator's. It uses multiplicity={multiplicity}."
@@ -178,8 +189,7 @@ def _unused_hints(atoms: Atoms, charge: int, multiplicity: int) -> list[str]:
 
 
 def _number(value: Any) -> float | None:
-    """ASE keeps as text what it cannot read from a comment line."""
-    try:
+    """Convert a value of ``atoms.info`` to a number, or to None. ASE keeps as text what it cannot parse."""
+    with suppress(TypeError, ValueError):
         return float(value)
-    except (TypeError, ValueError):
-        return None
+    return None

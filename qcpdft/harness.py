@@ -12,6 +12,7 @@ from qcengine.programs import list_all_programs, register_program
 from qcengine.programs.model import ProgramHarness
 
 from qcpdft import __version__
+from qcpdft.limits import check_charge_count
 from qcpdft.parallel.first_import import load_threaded_libraries
 
 NAME = "qcpdft"
@@ -31,14 +32,18 @@ class QCPDFTHarness(ProgramHarness):
 
     @staticmethod
     def found(raise_error: bool = False) -> bool:
+        """Tell QCEngine that the program is available, as it always is once this module is imported."""
         return True
 
     def get_version(self) -> str:
+        """Return the version of qcpdft."""
         return __version__
 
     def build_input_model(self, data: Any, **options: Any) -> Any:
-        """QCEngine would report QCElemental's objections to a molecule as an unknown error, with a traceback."""
+        """Validate the input. QCEngine alone would report a faulty molecule as an unknown error, with a traceback."""
         _refuse_mixed_versions(data)
+        # Only version 1 has its keywords at the top, and QCElemental takes seconds to convert a million rows of it.
+        check_charge_count(data.get("keywords") if isinstance(data, dict) else getattr(data, "keywords", None))
         load_threaded_libraries()
         try:
             return super().build_input_model(data, **options)
@@ -47,15 +52,20 @@ class QCPDFTHarness(ProgramHarness):
             raise InputError(f"The input is not a valid AtomicInput: {reason}") from None
 
     def compute(self, input_data: AtomicInput, config: TaskConfig) -> AtomicResult:
+        """Run one validated input within the resources of `config`."""
+        from qcpdft.runtime.journal import LOGGER
         from qcpdft.schema.run import run  # only now pay for PySCF and Dask
 
-        return run(input_data, config)
+        result = run(input_data, config)
+        # QCEngine's optimizers take no callback and drop their steps on failure, so `qcpdft run` listens here.
+        LOGGER.info("result", extra={"result": result})
+        return result
 
 
 def _refuse_mixed_versions(data: Any) -> None:
-    """QCEngine's geomeTRIC procedure hands over an input of version 1 with a ``BasisSet`` of version 2.
+    """Refuse an input of version 1 with a ``BasisSet`` of version 2, which QCEngine's geomeTRIC procedure produces.
 
-    We could read that, but QCElemental would fail on the optimization's result, after all the work.
+    We could read it, but QCElemental would fail on the optimization's result, after all the work.
     """
     model = data.get("model") if isinstance(data, dict) else None
     if isinstance(model, dict) and isinstance(model.get("basis"), dict) and model["basis"].get("schema_version") == 2:

@@ -34,10 +34,12 @@ Plain JSON in atomic units, described by `schemas/extras.json`. Fields that do n
 
 
 def schema(model):
+    """Return the JSON Schema of a model as text."""
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | model.model_json_schema(), indent=1)
 
 
 def page():
+    """Return the text of docs/keywords.md."""
     def default(field):
         return "none" if field.default is None else f"`{json.dumps(field.default)}`"
 
@@ -51,6 +53,7 @@ def page():
 
 
 def files():
+    """Return the text of every generated file, by its path."""
     schemas = {ROOT / "schemas" / f"{name}.json": schema(model) + "\n" for name, model in MODELS.items()}
     return schemas | {ROOT / "docs" / "keywords.md": page()}
 

@@ -1,1 +1,1 @@
-"""The command line."""
+"""The `qcpdft` command: its options, the readers of users' files, and its output."""

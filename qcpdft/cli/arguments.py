@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import re
+from contextlib import suppress
 from typing import Any
 
 from qcpdft import __version__
@@ -34,6 +35,7 @@ KEYWORD_OPTIONS = (
 
 
 def parser() -> argparse.ArgumentParser:
+    """Build the parser of the `qcpdft` command and all its subcommands."""
     top = argparse.ArgumentParser(
         prog="qcpdft",
         description="MC-PDFT energies, analytic gradients, structures and frequencies.",
@@ -44,7 +46,7 @@ def parser() -> argparse.ArgumentParser:
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, source: str, source_help: str) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        sub = commands.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
         sub.add_argument("input", type=_name, metavar=source, help=f"{source_help}; - is standard input")
         _common(sub)
         return sub
@@ -55,8 +57,8 @@ def parser() -> argparse.ArgumentParser:
     for name, summary in (
         ("energy", "compute the energy"),
         ("gradient", "compute the energy, its gradient and the dipole moment"),
-        ("optimize", "find a minimum, a saddle point, a reaction path or a relaxed scan with geomeTRIC"),
-        ("crossing", "find the lowest point at which two states meet"),
+        ("optimize", "find a minimum, a saddle point, a reaction path (IRC) or a relaxed scan with geomeTRIC"),
+        ("crossing", "find the lowest point at which two states meet (MECI or MECP)"),
         ("frequencies", "compute harmonic frequencies, infrared intensities and thermochemistry"),
     ):
         sub = command(name, summary, "MOLECULE.xyz", "the geometry, in ångström")
@@ -73,18 +75,20 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _common(sub: argparse.ArgumentParser) -> None:
+    """Add the options that every command has."""
     sub.add_argument(
         "-o", "--output", type=_name, metavar="FILE", help="write the result here instead of to standard output"
     )
     sub.add_argument("-q", "--quiet", action="store_true", help="show no progress, only warnings and errors")
     sub.add_argument("-v", "--verbose", action="store_true", help="show every solver iteration")
-    group = sub.add_argument_group("resources")
-    group.add_argument("--ncores", type=_count, metavar="N", help="default: all")
-    group.add_argument("--memory", type=_positive, metavar="GIB", help="default: most of what is free")
-    group.add_argument("--scratch", type=_name, metavar="DIR", help="for integrals that do not fit in memory")
+    add = sub.add_argument_group("resources").add_argument
+    add("--ncores", type=_count, metavar="N", help="default: all")
+    add("--memory", type=_positive, metavar="GIB", help="default: most of what is free")
+    add("--scratch", type=_name, metavar="DIR", help="for integrals that do not fit in memory")
 
 
 def _calculation(sub: argparse.ArgumentParser) -> None:
+    """Add the options that describe the molecule, the model and the form of the output."""
     add = sub.add_argument_group("molecule").add_argument
     add("--charge", type=int, help="default: as the comment line says, else 0")
     add("--multiplicity", type=_count, help="2S + 1; default: as the comment line says, else the lowest")
@@ -104,7 +108,7 @@ def _calculation(sub: argparse.ArgumentParser) -> None:
     )
     add("--density-fitting", action="store_const", const=True, help="fit the two-electron integrals")
     add("--symmetry", nargs="?", const=True, metavar="GROUP", help="use the highest Abelian group, or the one named")
-    add("--states", type=_count, metavar="N", help="average N states")
+    add("--states", type=_count, metavar="N", help="average N states (SA-CASSCF)")
     add("--state-group", dest="state_groups", type=_state_group, action="append", metavar="MULT:N[:IRREP]",
         help="average N states of this multiplicity, in place of --states; may be repeated")  # fmt: skip
     add("--root", type=int, metavar="K", help="report state K, counted from 0")
@@ -138,6 +142,7 @@ def _calculation(sub: argparse.ArgumentParser) -> None:
 
 
 def _optimization(sub: argparse.ArgumentParser, command: str) -> None:
+    """Add the options of a geometry optimization or a search for a crossing."""
     add = sub.add_argument_group("optimization").add_argument
     if command == "crossing":
         add("--roots", type=_pair, default=[0, 1], metavar="I,J", help="the two states, from 0; default: 0,1")
@@ -168,6 +173,7 @@ def _optimization(sub: argparse.ArgumentParser, command: str) -> None:
 
 
 def _thermochemistry(sub: argparse.ArgumentParser) -> None:
+    """Add the options of the command `frequencies`."""
     add = sub.add_argument_group("frequencies").add_argument
     add("--temperature", type=_positive, default=298.15, metavar="K", help="default: 298.15")
     add("--pressure", type=_positive, metavar="BAR", help="default: 1")
@@ -178,7 +184,7 @@ def _thermochemistry(sub: argparse.ArgumentParser) -> None:
 
 
 class _Once(argparse.Action):
-    """For an input file: a second one would silently take the place of the first."""
+    """Refuses a second value for an input file, which would otherwise silently replace the first."""
 
     def __call__(self, parser: argparse.ArgumentParser, options: Any, value: Any, option: str | None = None) -> None:
         if getattr(options, self.dest) not in (None, value):
@@ -187,12 +193,14 @@ class _Once(argparse.Action):
 
 
 def _name(text: str) -> str:
+    """Check that a file name is not empty."""
     if not text:  # as a shell variable that is not set gives
         raise argparse.ArgumentTypeError("the name is empty")
     return text
 
 
 def _pair(text: str) -> list[int]:
+    """Parse two integers such as "4,4"."""
     try:
         first, second = text.strip("()[] ").split(",")
         return [int(first), int(second)]
@@ -232,8 +240,8 @@ def _assignment(text: str) -> tuple[str, str]:
 
 
 def _keyword(text: str) -> tuple[str, Any]:
+    """Parse NAME=VALUE. The value is read as JSON if it can be, and else kept as a string."""
     name, value = _assignment(text)
-    try:
-        return name.strip().lower(), json.loads(value)
-    except json.JSONDecodeError:
-        return name.strip().lower(), value
+    with suppress(json.JSONDecodeError):  # a string needs no quotes
+        value = json.loads(value)
+    return name.strip().lower(), value

@@ -1,4 +1,4 @@
-"""The calculation that the options describe."""
+"""Turn the options of a command, and the files that they name, into a `Calculation`."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from qcengine.exceptions import InputError
 
 from qcpdft.cli.arguments import KEYWORD_OPTIONS
 from qcpdft.cli.molden import check_molden
+from qcpdft.cli.progress import Progress
 from qcpdft.cli.readers.charges import read_charges
 from qcpdft.cli.readers.text import read_json, read_text
 from qcpdft.cli.readers.xyz import parse_xyz, says_bohr
@@ -20,7 +21,8 @@ from qcpdft.procedures.calculation import Calculation
 from qcpdft.schema.reading.ecp_multiplicity import molecule_for_basis
 
 
-def read_calculation(options: Namespace) -> Calculation:
+def read_calculation(options: Namespace, progress: Progress) -> Calculation:
+    """Read the molecule, model and keywords from the options. Each result will be shown on `progress`."""
     if options.charge_units and not options.point_charges:
         raise InputError("--charge-units is the unit of the file of --point-charges, and there is none.")
     if options.schema_version and not options.json:
@@ -33,6 +35,7 @@ def read_calculation(options: Namespace) -> Calculation:
         keywords,
         {"native_files": "all"} if options.molden else {},
         task_config(options),
+        on_result=progress.show_step,
     )
     if options.molden:
         check_molden(calculation, options.molden)
@@ -40,12 +43,14 @@ def read_calculation(options: Namespace) -> Calculation:
 
 
 def task_config(options: Namespace) -> dict[str, Any]:
+    """Return QCEngine's task_config, with only the resources that the user has set."""
     scratch = options.scratch and str(Path(options.scratch).resolve())
     config = {"ncores": options.ncores, "memory": options.memory, "scratch_directory": scratch}
     return {name: value for name, value in config.items() if value is not None}
 
 
 def _keywords(options: Namespace, xyz: str) -> dict[str, Any]:
+    """Collect the keywords from the options. `xyz` is the text of the molecule's file."""
     keywords = {name: value for name in KEYWORD_OPTIONS if (value := getattr(options, name)) is not None}
     if options.active:
         keywords["active_electrons"], keywords["active_orbitals"] = options.active
@@ -67,8 +72,14 @@ def _keywords(options: Namespace, xyz: str) -> dict[str, Any]:
 
 
 def _molecule(options: Namespace, xyz: str, keywords: dict[str, Any]) -> Molecule:
-    given = (options.charge is not None, options.multiplicity is not None)
-    fields = parse_xyz(xyz, options.input, options.units, *given)
+    """Build the molecule from the text `xyz`. --charge and --multiplicity override its comment line."""
+    fields = parse_xyz(
+        xyz,
+        options.input,
+        options.units,
+        charge_given=options.charge is not None,
+        multiplicity_given=options.multiplicity is not None,
+    )
     if options.charge is not None and options.charge != fields.get("molecular_charge", 0):
         fields.pop("molecular_multiplicity", None)  # it belongs to the file's own charge
     stated = {"molecular_charge": options.charge, "molecular_multiplicity": options.multiplicity}
@@ -85,7 +96,7 @@ def _molecule(options: Namespace, xyz: str, keywords: dict[str, Any]) -> Molecul
 
 
 def _saved_orbitals(name: str) -> dict[str, Any]:
-    """The object itself, or the one in a single result or in the last step of an optimization."""
+    """Read saved orbitals from a file that holds them alone, in a result, or in an optimization's last step."""
     document = read_json(name)
     result = (document.get("trajectory") or document.get("trajectory_results") or [document])[-1]
     orbitals = document if "active" in document else (result.get("extras") or {}).get("qcpdft", {}).get("orbitals")

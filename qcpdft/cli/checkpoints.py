@@ -1,4 +1,4 @@
-"""Where a command keeps its finished steps, and what it says of them."""
+"""The checkpoint of a command: its name, and the messages about resuming from it."""
 
 from __future__ import annotations
 
@@ -14,13 +14,17 @@ from qcpdft.procedures.optimization import WrongCurvature
 
 
 def prefix_of(options: Namespace) -> str:
+    """Return the start of the names of the files that a command writes unasked."""
     return options.prefix or ("qcpdft" if options.input == "-" else Path(options.input).stem)
 
 
 @contextmanager
 def resumable(checkpoint: Checkpoint, progress: Progress) -> Iterator[None]:
-    """No other job can use the file during the block. It goes only when the block has written all its output."""
-    with checkpoint.reserved():
+    """Open the checkpoint for the block, and tell the user what was resumed and what a failure has saved.
+
+    The file is removed only after the block has written all its output.
+    """
+    with checkpoint.opened():
         if finished := _finished(checkpoint):
             progress.say(f"going on after {finished}")
             progress.results += checkpoint.steps
@@ -34,9 +38,9 @@ def resumable(checkpoint: Checkpoint, progress: Progress) -> Iterator[None]:
             if checkpoint.is_saved and (finished := _finished(checkpoint)):
                 complain(f"{finished} are in {checkpoint.path}; add --resume to go on.")
             raise
-        checkpoint.remove()
 
 
 def _finished(checkpoint: Checkpoint) -> str:
+    """Describe the work that the checkpoint holds. The text is empty if there is none."""
     counts = {"steps": len(checkpoint.steps), "displacements": len(checkpoint.saved_displacements.entries)}
     return " and ".join(f"{count} finished {name}" for name, count in counts.items() if count)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from qcengine.exceptions import InputError
 
+from qcpdft.cli.plot import check_plot
 from qcpdft.runtime.files import check_writable, is_stream
 
 _INPUTS = ("input", "point_charges", "orbitals", "constraints")
@@ -17,12 +18,17 @@ _OUTPUTS = ("output", "molden", "plot")
 
 
 def check_destinations(options: Namespace, own_files: Sequence[str] = ()) -> None:
-    """`own_files` are those that the command writes without being asked, under its prefix."""
+    """Raise an `InputError` if an output cannot be written, or would replace an input or another output.
+
+    `own_files` are those that the command writes unasked, under its prefix.
+    """
     inputs = [name for option in _INPUTS if (name := getattr(options, option, None))]
     if inputs.count("-") > 1:
         raise InputError("Only one file can come from standard input. Name the others.")
     if getattr(options, "molden", None) == "-":
         raise InputError("--molden needs a file name: standard output carries the result.")
+    if plot := getattr(options, "plot", None):
+        check_plot(plot)
     if options.scratch and not (Path(options.scratch).is_dir() and os.access(options.scratch, os.W_OK)):
         raise InputError(f"--scratch '{options.scratch}' is not a folder that can be written to.")
 
@@ -41,7 +47,7 @@ def check_destinations(options: Namespace, own_files: Sequence[str] = ()) -> Non
 
 
 def _is_same_file(first: str, second: str) -> bool:
-    """Neither need exist."""
+    """Tell whether two names lead to one file, which need not exist yet."""
     try:
         return Path(first).samefile(second)
     except OSError:

@@ -1,4 +1,4 @@
-"""Ctrl-C, and a batch system's notice, which is treated like it."""
+"""Handle Ctrl-C, and treat a batch system's SIGTERM in the same way."""
 
 from __future__ import annotations
 
@@ -12,7 +12,11 @@ from qcpdft.runtime.journal import LOGGER
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Pydantic swallows a KeyboardInterrupt, or makes another error of it. So it is remembered, and raised again."""
+    """Make sure that SIGINT or SIGTERM during the block ends it with a ``KeyboardInterrupt``.
+
+    Pydantic swallows that exception, or converts it to another. So the signal is remembered, and the exception is
+    raised again when the next stage of the calculation is logged.
+    """
     received: list[int] = []
 
     def interrupt(number: int, _: object) -> None:

@@ -6,11 +6,23 @@ import json
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
+from pkgutil import resolve_name
 
 from qcpdft.cli.arguments import parser
 
+# The module and the function of each command. Only the one that runs is imported, since geomeTRIC is slow to load.
+_COMMANDS = {
+    "run": "run_input:run_input",
+    "energy": "single:single",
+    "gradient": "single:single",
+    "optimize": "optimize:optimize",
+    "crossing": "crossing:crossing",
+    "frequencies": "frequencies:frequencies",
+}
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command in `arguments`, by default those of the process, and return its exit status."""
     options = parser().parse_args(arguments)
     from qcengine.exceptions import QCEngineException
 
@@ -43,28 +55,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(options: Namespace) -> int:
-    import qcpdft.harness  # noqa: F401  (registers us even where the start-up hook is absent)
+    """Check the output files, then run the command with progress on standard error."""
     from qcpdft.cli.destinations import check_destinations
     from qcpdft.cli.progress import showing_progress
 
     check_destinations(options)
+    command = resolve_name(f"qcpdft.cli.commands.{_COMMANDS[options.command]}")
     with showing_progress(options.quiet, options.verbose) as progress:
-        if options.command == "run":
-            from qcpdft.cli.commands.run_input import run_input
-
-            return run_input(options, progress)
-        if options.command == "optimize":
-            from qcpdft.cli.commands.optimize import optimize
-
-            return optimize(options, progress)
-        if options.command == "crossing":
-            from qcpdft.cli.commands.crossing import crossing
-
-            return crossing(options, progress)
-        if options.command == "frequencies":
-            from qcpdft.cli.commands.frequencies import frequencies
-
-            return frequencies(options, progress)
-        from qcpdft.cli.commands.single import single
-
-        return single(options)
+        return command(options, progress) or 0  # only `run` reports a failure without raising it

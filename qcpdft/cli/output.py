@@ -1,4 +1,4 @@
-"""Hand results to the user. The result goes first, and no file that fails takes another with it."""
+"""Write a command's result, and then its other files. A file that cannot be written does not stop the others."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class OutputError(Exception):
 
 
 def deliver(options: Namespace, content: str | dict[str, Any] | list[Any], side_files: SideFiles | None = None) -> None:
-    """Write as much as can be written, and then raise an `OutputError` for the rest."""
+    """Write `content`, as text or JSON, and then the `side_files`. Raise an `OutputError` for any that failed."""
     text = content if isinstance(content, str) else json.dumps(content, indent=1) + "\n"
     lost_result = _write_result(options.output, text)
     faults = [_write_side_file(name, make) for name, make in (side_files or {}).items() if name is not None]
@@ -32,20 +32,25 @@ def deliver(options: Namespace, content: str | dict[str, Any] | list[Any], side_
 
 
 def deliver_result(options: Namespace, result: Any, text: str, side_files: SideFiles) -> None:
+    """Deliver the QCSchema `result` if --json was given, and else its `text`."""
     deliver(options, as_json(options, result) if options.json else text, side_files)
 
 
 def as_json(options: Namespace, result: Any) -> dict[str, Any]:
+    """Return a result as JSON data, in the version of QCSchema that the options ask for."""
     return plain(in_version(result, options.schema_version or 1))
 
 
 def failure(error_type: str, message: str, **fields: Any) -> dict[str, Any]:
-    """A ``FailedOperation``, whose layout is the same in both versions of QCSchema."""
+    """Return a ``FailedOperation`` as JSON data. Its layout is the same in both versions of QCSchema."""
     return {"success": False, "error": {"error_type": error_type, "error_message": message}, **fields}
 
 
 def _write_result(name: str | None, text: str) -> str | None:
-    """What went wrong, if anything, and where the result is instead."""
+    """Write to the file, or else to standard output.
+
+    After a failure, return a message that says where the result is.
+    """
     fault = None
     if name is not None and name != "-":
         try:
@@ -61,6 +66,7 @@ def _write_result(name: str | None, text: str) -> str | None:
 
 
 def _rescue(text: str) -> str:
+    """Put the result in a temporary file, or else on standard error, and return a sentence that says where."""
     try:
         with tempfile.NamedTemporaryFile("wb", prefix="qcpdft-result-", delete=False) as file:
             file.write(text.encode())
@@ -71,7 +77,7 @@ def _rescue(text: str) -> str:
 
 
 def _write_side_file(name: str, make: Callable[[], str | bytes]) -> str | None:
-    """What went wrong, if anything."""
+    """Make and write one file. Return a message if that fails."""
     try:
         write_atomically(name, make())
     except OSError as error:

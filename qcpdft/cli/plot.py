@@ -16,6 +16,7 @@ _WIDTH = 0.3  # eV, at half height
 
 
 def check_plot(name: str) -> None:
+    """Refuse, before any work, a plot whose format is unknown or for which matplotlib is missing."""
     if Path(name).suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"--plot '{name}' must end in .png, .svg or .pdf.")
     if importlib.util.find_spec("matplotlib") is None:
@@ -23,6 +24,7 @@ def check_plot(name: str) -> None:
 
 
 def convergence_plot(steps: list[Any], name: str) -> bytes:
+    """Draw the energy and the largest force at each step of an optimization."""
     from matplotlib.ticker import MaxNLocator
 
     energies = np.array([step.properties.return_energy for step in steps])
@@ -38,7 +40,7 @@ def convergence_plot(steps: list[Any], name: str) -> bytes:
 
 
 def scan_plot(points: list[Any], name: str) -> bytes:
-    """The energy along the last coordinate, with a curve for each value of the others."""
+    """Draw the energy along the last scanned coordinate, with one curve for each value of the others."""
     *others, along = points[0].extras["scan"]["coordinates"]
     lowest = min(point.properties.return_energy for point in points)
     curves = defaultdict(list)
@@ -47,24 +49,23 @@ def scan_plot(points: list[Any], name: str) -> bytes:
         curves[tuple(held)].append((x, (point.properties.return_energy - lowest) * qcelemental.constants.hartree2kJmol))
     if len(curves) == len(points):  # the coordinates move together
         others, curves = [], defaultdict(list, {(): [curve[0] for curve in curves.values()]})
-    figure = _figure()
-    axes = figure.subplots()
+    axes = _figure().subplots()
     for values, curve in curves.items():
         axes.plot(*zip(*curve), "o-", label=", ".join(f"{value:g}" for value in values))
     axes.set(xlabel=f"{along} (Å or °)", ylabel="E − E(lowest) / kJ mol⁻¹")
     if others:
         axes.legend(title=", ".join(others))
-    return _image(figure, name)
+    return _image(axes.figure, name)
 
 
 def spectrum_plot(extras: dict[str, Any], name: str) -> bytes:
-    """A stick for each excitation from the lowest state, dark ones too, under a sum of Gaussians."""
+    """Draw a stick for each excitation from the lowest state, dark ones included, under a sum of Gaussians."""
     roots = np.argsort(extras["state_energies"])
     energies = np.array(extras["state_energies"])[roots] * qcelemental.constants.hartree2ev
-    gaps, strengths = energies[1:] - energies[0], np.array(extras["oscillator_strengths"])[roots[1:]]
+    gaps = energies[1:] - energies[0]
+    strengths = np.array(extras["oscillator_strengths"])[roots[1:]]
     x = np.linspace(max(gaps[0] - 1, 0), gaps[-1] + 1, 1000)
-    figure = _figure()
-    axes = figure.subplots()
+    axes = _figure().subplots()
     axes.fill_between(x, strengths @ 0.5 ** (2 * (x - gaps[:, None]) / _WIDTH) ** 2, alpha=0.25)
     axes.vlines(gaps, 0, strengths)
     axes.plot(gaps, strengths, "o", clip_on=False)
@@ -72,7 +73,7 @@ def spectrum_plot(extras: dict[str, Any], name: str) -> bytes:
         axes.annotate(str(root), (gap, strength), xytext=(0, 6), textcoords="offset points", ha="center")
     axes.set(xlabel="excitation energy / eV", ylabel="oscillator strength", ylim=(0, None))
     axes.set_ylim(top=max(1.1 * axes.get_ylim()[1], 0.01))
-    return _image(figure, name)
+    return _image(axes.figure, name)
 
 
 def _figure(height: float = 4) -> Any:
@@ -82,6 +83,7 @@ def _figure(height: float = 4) -> Any:
 
 
 def _image(figure: Any, name: str) -> bytes:
+    """Return the figure as the bytes of a file, in the format that `name` ends in."""
     image = io.BytesIO()
     figure.savefig(image, format=Path(name).suffix[1:].lower(), dpi=150)
     return image.getvalue()

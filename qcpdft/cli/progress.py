@@ -1,4 +1,4 @@
-"""Progress on standard error, from what the engine logs."""
+"""Show the progress of a command on standard error."""
 
 from __future__ import annotations
 
@@ -19,7 +19,11 @@ _PATIENCE = 10.0  # seconds of silence, after which the stage and the solver's l
 
 
 class Progress(logging.Handler):
-    """One line for each gradient. Warnings are always shown, each once."""
+    """Shows one line for each finished calculation, and each distinct warning once.
+
+    As a logging handler it also learns the current stage, which it names after a long silence. `results` holds the
+    calculations so far.
+    """
 
     def __init__(self, quiet: bool, verbose: bool) -> None:
         super().__init__()
@@ -27,33 +31,43 @@ class Progress(logging.Handler):
         self.seeks_crossing = False
         self._quiet, self._verbose = quiet, verbose
         self._last_shown = time.monotonic()
-        self._stage, self._stage_began, self._latest = "", time.monotonic(), ""
+        self._stage = ""
+        self._stage_began = time.monotonic()
+        self._latest = ""  # the last line that a solver logged in this stage
         self._warned: set[str] = set()
 
     def say(self, line: str) -> None:
+        """Show a line, unless --quiet was given."""
         if not self._quiet:
             streams.tell(line)
         self._last_shown = time.monotonic()
 
     def warn(self, message: str) -> None:
+        """Show a warning that has not been shown before, even with --quiet."""
         if message not in self._warned:
             streams.warn(message)
         self._warned.add(message)
 
     def show_warnings(self, result: Any) -> None:
-        """Those of one calculation or of a whole search. Degenerate states are what a crossing is after."""
+        """Show the warnings of a result.
+
+        A search for a crossing aims at degenerate states, so it hides that warning.
+        """
         fields = result.extras.get("qcpdft", result.extras)
         for kind, message in stored_warnings(fields) if "warnings" in fields else ():
             if not (self.seeks_crossing and kind == "degenerate_states"):
                 self.warn(message)
 
     def emit(self, record: logging.LogRecord) -> None:
+        """Take in one record of the engine's log."""
         if result := getattr(record, "result", None):
-            self._finished(result)
+            self.show_step(result)  # from the harness: QCEngine passes no callback on
         elif counts := getattr(record, "displacements", None):
             self.say("displacement {} of {}".format(*counts))
         elif stage := getattr(record, "stage", None):
-            self._stage, self._stage_began, self._latest = stage.replace("_", " "), time.monotonic(), ""
+            self._stage = stage.replace("_", " ")
+            self._stage_began = time.monotonic()
+            self._latest = ""
             if self._verbose:
                 self.say(f"[{self._stage}]")
         elif self._verbose:
@@ -62,16 +76,24 @@ class Progress(logging.Handler):
             self._latest = record.getMessage().strip() or self._latest
 
     def watch(self, stop: threading.Event) -> None:
-        """On a thread of its own, for a stage may log nothing for minutes."""
+        """Name the current stage after each long silence, until `stop` is set.
+
+        This runs on its own thread, because a stage may log nothing for minutes.
+        """
         while not stop.wait(_PATIENCE / 10):
             now = time.monotonic()
             if self._stage and now - self._last_shown > _PATIENCE:
                 line = f"step {len(self.results):3d}  still working: {self._stage}, {now - self._stage_began:.0f} s"
                 self.say(f"{line}  {self._latest}".rstrip())
 
-    def _finished(self, result: Any) -> None:
-        extras, gradient = result.extras["qcpdft"], result.properties.return_gradient
-        force = "" if gradient is None else f"  max|g| = {np.linalg.norm(gradient, axis=1).max():.1e}"
+    def show_step(self, result: Any) -> None:
+        """Show the line and the warnings of a finished calculation, and add it to `results`."""
+        extras = result.extras["qcpdft"]
+        force = (
+            ""
+            if result.properties.return_gradient is None
+            else f"  max|g| = {np.linalg.norm(result.properties.return_gradient, axis=1).max():.1e}"
+        )
         if self.seeks_crossing:
             roots = result.input_data.specification.keywords["gradient_roots"]
             force = f"  gap = {np.ptp([extras['state_energies'][root] for root in roots]):.1e}"
@@ -87,7 +109,9 @@ class Progress(logging.Handler):
 
 @contextmanager
 def showing_progress(quiet: bool, verbose: bool) -> Iterator[Progress]:
-    progress, level = Progress(quiet, verbose), LOGGER.level
+    """Attach a `Progress` to the engine's log during the block."""
+    progress = Progress(quiet, verbose)
+    level = LOGGER.level
     LOGGER.addHandler(progress)
     LOGGER.setLevel(logging.DEBUG)
     stop = threading.Event()

@@ -1,4 +1,4 @@
-"""Standard output and standard error, either of which may be a full disk or a closed pipe."""
+"""Write to standard output and standard error, either of which may be a full disk or a closed pipe."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import TextIO
 
 
 def write_standard_output(text: str) -> None:
-    """A failure raises ``OSError``."""
+    """Write `text` in UTF-8, and raise ``OSError`` if that fails."""
     if sys.stdout is None:
         raise OSError(errno.EBADF, "it is closed")
     try:
@@ -33,14 +33,16 @@ def tell(line: str) -> None:
 
 
 def warn(message: str) -> None:
+    """Write a warning to standard error."""
     tell(f"warning: {message}")
 
 
 def complain(message: str) -> None:
+    """Write an error message to standard error, after the program's name."""
     tell(f"qcpdft: {message}")
 
 
 def _discard(stream: TextIO) -> None:
-    """Python would flush the broken stream again on exit, and report that failure too."""
+    """Redirect a broken stream to the null device, or Python would flush it on exit and report a second failure."""
     with suppress(OSError), open(os.devnull, "wb") as nowhere:  # noqa: PTH123
         os.dup2(nowhere.fileno(), stream.fileno())

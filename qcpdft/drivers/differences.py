@@ -2,7 +2,7 @@
 
 Every displaced calculation starts from the central solution and takes plain Newton steps, so it stays on that
 solution even where only symmetry held it. Where the molecule or its wave function has axes of its own, it is first
-turned onto the grid's, so that the displacements and the grid have its mirror planes.
+rotated onto the grid's, so that the displacements and the grid have its mirror planes.
 """
 
 from __future__ import annotations
@@ -19,16 +19,16 @@ from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.memory import share_of_one_core
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.drivers.roughness import check_hessian, check_slopes, has_steps
-from qcpdft.drivers.saved_displacements import SAVED_DISPLACEMENTS, Sample
+from qcpdft.drivers.saved_displacements import Sample, SavedDisplacements
 from qcpdft.drivers.single_point import single_point
 from qcpdft.drivers.starting import at_geometry, has_fixed_frame
 from qcpdft.drivers.stencil import (
-    Move,
-    Operation,
-    all_moves,
-    distinct_moves,
+    AxisReversal,
+    Displacement,
+    all_displacements,
+    distinct_displacements,
     is_one_component,
-    lopsided_axes,
+    noncylindrical_axes,
     operations_along,
 )
 from qcpdft.drivers.unsymmetric import without_symmetry
@@ -59,18 +59,20 @@ class _Stencil:
     resources: Resources
     workers: Workers
 
-    def geometry(self, move: Move) -> Array:
+    def geometry(self, move: Displacement) -> Array:
+        """Return the displaced geometry, (atoms, 3)."""
         geometry = self.job.mol.atom_coords()
         geometry[move.atom, move.axis] += move.sign * self.step
         return geometry
 
 
 def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal) -> Outcome:
+    """Add to the undisplaced outcome `centre` its gradient, by central differences of the energy."""
     assert centre.solution.symmetry is not None
-    lopsided = None if has_fixed_frame(job) else lopsided_axes(centre)
-    axes = np.eye(3) if lopsided is None else lopsided
+    own_axes = None if has_fixed_frame(job) else noncylindrical_axes(centre)
+    axes = np.eye(3) if own_axes is None else own_axes
     stencil = _Stencil(
-        *_turned(job, centre, axes, lopsided is not None), Depth.ENERGY, GRADIENT_STEP, resources, workers
+        *_rotated(job, centre, axes, own_axes is not None), Depth.ENERGY, GRADIENT_STEP, resources, workers
     )
     slopes = _slopes(stencil, centre, journal)
     if has_steps(job):
@@ -78,21 +80,32 @@ def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers:
     return replace(centre, gradient=centre.solution.symmetry.symmetric_part(slopes @ axes))
 
 
-def hessian(job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal) -> Outcome:
+def hessian(
+    job: Job,
+    centre: Outcome,
+    resources: Resources,
+    workers: Workers,
+    journal: Journal,
+    saved: SavedDisplacements | None,
+) -> Outcome:
+    """Add to the undisplaced outcome `centre` its Hessian and dipole gradient, by differences of analytic gradients.
+
+    Displacements that are in `saved` are not computed again, and new ones are added to it.
+    """
     if job.mol.natm == 1 and not has_fixed_frame(job):
         return replace(centre, hessian=np.zeros((3, 3)), dipole_gradient=job.mol.charge * np.eye(3))
     symmetry = no_symmetry(job.mol) if has_fixed_frame(job) else centre.solution.symmetry
     assert symmetry is not None
-    lopsided = None if has_fixed_frame(job) else lopsided_axes(centre)
-    axes = lopsided if lopsided is not None else symmetry.axes if len(symmetry.images) > 1 else np.eye(3)
+    own_axes = None if has_fixed_frame(job) else noncylindrical_axes(centre)
+    axes = own_axes if own_axes is not None else symmetry.axes if len(symmetry.images) > 1 else np.eye(3)
     stencil = _Stencil(
-        *_turned(job, centre, axes, lopsided is not None), Depth.FORCES, HESSIAN_STEP, resources, workers
+        *_rotated(job, centre, axes, own_axes is not None), Depth.FORCES, HESSIAN_STEP, resources, workers
     )
-    ahead, behind = _pairs(stencil, operations_along(axes, symmetry), centre, journal)
+    ahead, behind = _forward_and_backward(stencil, operations_along(axes, symmetry), centre, journal, saved)
     means = (ahead + behind)[:, :-4] / 2
     _refuse_kink(stencil, centre, means)
     changes = (ahead - behind) / (2 * HESSIAN_STEP)  # of the gradient, the dipole and the energy
-    if lopsided is not None and job.mol.natm > 2:
+    if own_axes is not None and job.mol.natm > 2:
         _warn_of_bends(centre, axes, changes[:, :-4], journal)
     check_hessian(job, changes[:, :-4], changes[:, -1], means, journal)
     back = np.kron(np.eye(job.mol.natm + 1), axes)
@@ -102,9 +115,14 @@ def hessian(job: Job, centre: Outcome, resources: Resources, workers: Workers, j
     return replace(centre, hessian=symmetrized(matrix), dipole_gradient=slopes[:, -3:])
 
 
-def displaced(stencil: _Stencil, move: Move) -> Sample:
-    """The energy; or the gradient, the dipole about the centre of the undisplaced atoms, and the energy."""
-    journal, job = Journal(), at_geometry(stencil.job, stencil.geometry(move))
+def displaced(stencil: _Stencil, move: Displacement) -> Sample:
+    """Run one displaced calculation, and return its values and warnings.
+
+    The values are the energy alone, (1,), or the gradient, the dipole and the energy, (3 atoms + 4,). The dipole is
+    taken about the centre of the undisplaced atoms.
+    """
+    journal = Journal()
+    job = at_geometry(stencil.job, stencil.geometry(move))
     assert stencil.start.solution is not None
     start = replace(stencil.start, solution=placed(stencil.start.solution, job.mol))
     outcome = single_point(job, start, stencil.depth, stencil.resources, stencil.workers, journal)
@@ -114,51 +132,60 @@ def displaced(stencil: _Stencil, move: Move) -> Sample:
     return np.r_[outcome.gradient.ravel(), dipole, outcome.energies.total], journal.warnings
 
 
-def _turned(job: Job, centre: Outcome, axes: Array, straighten: bool) -> tuple[Job, Start]:
-    """The job and its solution, without symmetry, with the rows of `axes` as x, y and z."""
+def _rotated(job: Job, centre: Outcome, axes: Array, straighten: bool) -> tuple[Job, Start]:
+    """Return the job and its starting solution without symmetry, rotated so that the rows of `axes` are x, y and z."""
     geometry = job.mol.atom_coords()
     job = at_geometry(job, (straightened(geometry) if straighten else geometry) @ axes.T)
     energies = centre.energies.by_state if job.method.multistate else centre.reference.state_energies
     request, solution = without_symmetry(job.request, centre.solution, energies)
-    criteria = replace(job.criteria, convergence=min(job.criteria.convergence, _TIGHT))
     start = Start("displaced", no_symmetry(job.mol), placed(solution, job.mol, axes))
-    return replace(job, request=request, criteria=criteria), start
+    return replace(
+        job, request=request, criteria=replace(job.criteria, convergence=min(job.criteria.convergence, _TIGHT))
+    ), start
 
 
-def _pairs(stencil: _Stencil, operations: list[Operation], centre: Outcome, journal: Journal) -> tuple[Array, Array]:
-    """(3 atoms, k) twice: what `displaced` gives a step ahead on each coordinate, and a step behind."""
-    atoms, saved_displacements, energy = stencil.job.mol.natm, SAVED_DISPLACEMENTS.get(), centre.energies.total
-    moves = distinct_moves(atoms, operations)
+def _forward_and_backward(
+    stencil: _Stencil,
+    operations: list[AxisReversal],
+    centre: Outcome,
+    journal: Journal,
+    saved: SavedDisplacements | None = None,
+) -> tuple[Array, Array]:
+    """Return the values of `displaced` for a step forward and a step back along each coordinate, each (3 atoms, k)."""
+    atoms = stencil.job.mol.natm
+    moves = distinct_displacements(atoms, operations)
     journal.write(f"Displacements: {len(moves)}" + (f", which symmetry makes {6 * atoms}" if operations else ""))
     samples = {
-        move: found
+        move: _with_energy(found, stencil)
         for move in moves
-        if saved_displacements and (found := saved_displacements.find(stencil.geometry(move), energy))
+        if saved and (found := saved.find(stencil.geometry(move), centre.energies.total))
     }
-    samples = {move: _with_energy(sample, stencil) for move, sample in samples.items()}
     missing = [move for move in moves if move not in samples]
     with journal.stage("displacements"):
-        for move, sample in zip(missing, _sampled(stencil, missing, in_batches=saved_displacements is not None)):
+        for move, sample in zip(missing, _sampled(stencil, missing, in_batches=saved is not None)):
             samples[move] = sample
-            if saved_displacements:
-                saved_displacements.add(stencil.geometry(move), energy, sample)
+            if saved:
+                saved.add(stencil.geometry(move), centre.energies.total, sample)
             LOGGER.info("displacement", extra={"displacements": (len(samples), len(moves))})
-    values: dict[Move, Array] = {}
+    values: dict[Displacement, Array] = {}
     for move in moves:
         value, warnings = samples[move]
-        values |= {each.on_move(move): each.on_values(value) for each in operations} | {move: value}
+        values |= {each.on_displacement(move): each.on_values(value) for each in operations} | {move: value}
         for warning in warnings:
             journal.warn(*warning)
-    table = np.array([values[move] for move in all_moves(atoms)])
+    table = np.array([values[move] for move in all_displacements(atoms)])
     return table[0::2], table[1::2]
 
 
-def _sampled(stencil: _Stencil, moves: list[Move], in_batches: bool) -> Iterator[Sample]:
-    """Each as soon as it is known. A cluster answers for all at once, unless it is given them `in_batches`."""
-    job, workers, solution = stencil.job, stencil.workers, stencil.start.solution
+def _sampled(stencil: _Stencil, moves: list[Displacement], in_batches: bool) -> Iterator[Sample]:
+    """Yield each displacement's sample as soon as it is known.
+
+    A cluster returns all at once, unless it is given them `in_batches`.
+    """
+    workers = stencil.workers
+    solution = stencil.start.solution
     assert solution is not None
-    size = solution.active_electrons, solution.active_count
-    share = share_of_one_core(job, stencil.resources, *size, workers)
+    share = share_of_one_core(stencil.job, stencil.resources, solution.active_electrons, solution.active_count, workers)
     if share is None:  # one at a time, each on all the cores
         yield from map(partial(displaced, stencil), moves)
         return
@@ -172,20 +199,24 @@ def _sampled(stencil: _Stencil, moves: list[Move], in_batches: bool) -> Iterator
 
 
 def _slopes(stencil: _Stencil, centre: Outcome, journal: Journal) -> Array:
-    """(atoms, 3): the central differences of the energy."""
-    ahead, behind = _pairs(stencil, [], centre, journal)
+    """Return the central differences of the energy, (atoms, 3)."""
+    ahead, behind = _forward_and_backward(stencil, [], centre, journal)
     return (ahead - behind).reshape(-1, 3) / (2 * stencil.step)
 
 
 def _with_energy(sample: Sample, stencil: _Stencil) -> Sample:
-    """Version 0.1.0 saved a displacement's gradient and dipole without its energy."""
+    """Append NaN for the energy to a sample from version 0.1.0, which saved only the gradient and dipole."""
     values, warnings = sample
     lacks_energy = len(values) == 3 * stencil.job.mol.natm + 3
     return (np.append(values, np.nan), warnings) if lacks_energy else sample
 
 
 def _refuse_kink(stencil: _Stencil, centre: Outcome, means: Array) -> None:
-    """On a smooth surface, the mean of each pair of gradients (3 atoms, 3 atoms) is the central one."""
+    """Refuse a Hessian where the gradient is discontinuous.
+
+    `means` (3 atoms, 3 atoms) holds the mean of each pair of displaced gradients. On a smooth surface, each of them is
+    the central gradient.
+    """
     jump = np.ptp(means, axis=0).max()
     if jump > _KINK and not _grid_is_to_blame(stencil, centre, means):
         raise ConvergenceError(
@@ -196,7 +227,7 @@ def _refuse_kink(stencil: _Stencil, centre: Outcome, means: Array) -> None:
 
 
 def _grid_is_to_blame(stencil: _Stencil, centre: Outcome, means: Array) -> bool:
-    """The grid can make L-PDFT's gradient jump. It has, if no other state is near and the CASSCF's gradient is smooth.
+    """Tell whether the grid has made L-PDFT's gradient jump: no other state is near, and the CASSCF's is smooth.
 
     The CASSCF is tried on the two coordinates whose `means` differ most.
     """
@@ -208,19 +239,20 @@ def _grid_is_to_blame(stencil: _Stencil, centre: Outcome, means: Array) -> bool:
     plain = replace(stencil, job=replace(stencil.job, method=casscf, functional=parse_method("casscf")))
     worst = means[:, np.ptp(means, axis=0).argmax()]
     first, second = (
-        np.mean([displaced(plain, Move(*divmod(int(coordinate), 3), sign))[0][:-4] for sign in (1, -1)], axis=0)
+        np.mean([displaced(plain, Displacement(*divmod(int(coordinate), 3), sign))[0][:-4] for sign in (1, -1)], axis=0)
         for coordinate in (worst.argmin(), worst.argmax())
     )
     return bool(np.abs(first - second).max() < _KINK)
 
 
 def _warn_of_bends(centre: Outcome, axes: Array, matrix: Array, journal: Journal) -> None:
-    """For a linear molecule with `lopsided_axes`, and its Hessian `matrix` along them."""
+    """Warn if a linear molecule's two bends differ. `matrix` is its Hessian along its `noncylindrical_axes`."""
     if is_one_component(centre, axes):
         journal.warn(
             "renner_teller",
-            "The wave function of this linear molecule is not round, as in a Π state. Bending splits it "
-            "(Renner–Teller), so no one Hessian holds for every plane: the bends are those of the two components.",
+            "The wave function of this linear molecule is not cylindrically symmetric, as in a Π state. Bending "
+            "splits it (Renner–Teller), so no one Hessian holds for every plane: the bends are those of the two "
+            "components.",
         )
         return
     in_x, in_y = matrix[0::3, 0::3], matrix[1::3, 1::3]

@@ -8,6 +8,7 @@ from qcengine.exceptions import ConvergenceError
 from qcpdft.drivers.differences import hessian, numerical_gradient
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.outcome import Outcome
+from qcpdft.drivers.saved_displacements import SavedDisplacements
 from qcpdft.drivers.single_point import single_point
 from qcpdft.drivers.starting import starting_point
 from qcpdft.ontop.sweep import Depth
@@ -24,7 +25,13 @@ _DEPTHS = {
 }
 
 
-def run_job(job: Job, resources: Resources, journal: Journal) -> Outcome:
+def run_job(
+    job: Job, resources: Resources, journal: Journal, saved_displacements: SavedDisplacements | None = None
+) -> Outcome:
+    """Compute the outcome of a job, and remember its solution as the start for the next geometry.
+
+    A Hessian takes finished displacements from `saved_displacements`, and adds new ones to it.
+    """
     numerical = job.numerical and job.driver == "gradient"
     with open_workers(resources.ncores) as workers:
         job, start = starting_point(job, journal)
@@ -33,7 +40,7 @@ def run_job(job: Job, resources: Resources, journal: Journal) -> Outcome:
         if numerical:
             outcome = numerical_gradient(job, outcome, resources, workers, journal)
         if job.driver == "hessian":
-            outcome = hessian(job, outcome, resources, workers, journal)
+            outcome = hessian(job, outcome, resources, workers, journal, saved_displacements)
     numbers = (outcome.energies.by_state, outcome.gradient, outcome.hessian, outcome.dipole)
     if not all(np.isfinite(each).all() for each in numbers if each is not None):
         raise ConvergenceError(f"{job.functional.name} is not finite for this density. Choose another functional.")

@@ -1,13 +1,8 @@
-"""The finished displacements of a Hessian, for a procedure that wants to save them.
-
-No field of an input may name a file, so the ledger reaches the driver beside the input, in a context variable.
-"""
+"""The checkpoint of a Hessian's displacements, which lets an interrupted Hessian resume."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,11 +18,16 @@ _SAME = 1e-6  # bohr and hartree
 
 @dataclass(frozen=True)
 class SavedDisplacements:
+    """The finished displacements of one Hessian, and the function that writes them to the checkpoint."""
+
     entries: list[dict[str, Any]]  # JSON data
     save: Callable[[], None]
 
     def find(self, geometry: Array, central_energy: float) -> Sample | None:
-        """Only a displacement of the same solution will do."""
+        """Return the saved sample at `geometry` (atoms, 3), or None.
+
+        `central_energy` makes sure that it was displaced from the same solution.
+        """
         for entry in self.entries:
             same_solution = abs(entry["central_energy"] - central_energy) < _SAME
             if same_solution and np.abs(geometry.ravel() - entry["geometry"]).max() < _SAME:
@@ -35,24 +35,8 @@ class SavedDisplacements:
         return None
 
     def add(self, geometry: Array, central_energy: float, sample: Sample) -> None:
-        place = {"geometry": geometry.ravel().tolist(), "central_energy": central_energy}
-        self.entries.append(
-            place
-            | {
-                "values": sample[0].tolist(),
-            }
-            | warning_fields(sample[1])
-        )
+        """Record a finished displacement, and save the checkpoint."""
+        values, warnings = sample
+        entry = {"geometry": geometry.ravel().tolist(), "central_energy": central_energy, "values": values.tolist()}
+        self.entries.append(entry | warning_fields(warnings))
         self.save()
-
-
-SAVED_DISPLACEMENTS: ContextVar[SavedDisplacements | None] = ContextVar("ledger", default=None)
-
-
-@contextmanager
-def keeping(saved_displacements: SavedDisplacements | None) -> Iterator[None]:
-    token = SAVED_DISPLACEMENTS.set(saved_displacements)
-    try:
-        yield
-    finally:
-        SAVED_DISPLACEMENTS.reset(token)

@@ -1,1 +1,1 @@
-"""Work that takes many calculations: minima, saddle points, paths, scans, crossings and frequencies."""
+"""Procedures of many calculations: minima, saddle points, IRCs, scans, crossings (MECI, MECP) and frequencies."""

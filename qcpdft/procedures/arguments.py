@@ -1,4 +1,4 @@
-"""Python's own types in place of NumPy's, so that arguments can be checked, compared and stored as JSON."""
+"""Convert NumPy's types to Python's, so that arguments can be checked, compared and stored as JSON."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Any
 
 
 def without_numpy(value: Any) -> Any:
-    """A copy of nested mappings and sequences as dicts and lists, with Python's numbers. Other objects are shared."""
+    """Copy nested mappings and sequences as dicts and lists of Python's numbers. Other objects are not copied."""
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, Mapping):

@@ -1,4 +1,8 @@
-"""The lowest point at which two states meet: a conical intersection, or a crossing of two spins or irreps."""
+"""Search for the lowest point at which two states meet.
+
+For states of one spin and irrep, that is a minimum-energy conical intersection (MECI). For other pairs it is a
+minimum-energy crossing point (MECP).
+"""
 
 from __future__ import annotations
 
@@ -28,8 +32,9 @@ from qcpdft.procedures.optimization import (
     optimization_result,
     warnings_of,
 )
-from qcpdft.procedures.seam import SeamPoint, Step, next_trust, step_along_seam
+from qcpdft.procedures.seam import SeamPoint, SeamStep, next_trust, step_along_seam
 from qcpdft.procedures.symmetric_steps import symmetry_to_keep
+from qcpdft.schema.reading.multistate import group_of_each_state
 from qcpdft.system.rigid import rigid_motions, straightened
 
 _GAP = 1e-5  # hartree
@@ -38,7 +43,7 @@ _FIRST_TRUST = 0.15  # bohr, root mean square over the atoms
 
 
 def with_both_roots(calculation: Calculation, roots: Sequence[int]) -> Calculation:
-    """With the keywords that give both gradients and, where the states interact, their coupling."""
+    """Add the keywords that give both roots' gradients and, if the states interact, their nonadiabatic coupling."""
     if len(roots) != 2 or roots[0] == roots[1] or not all(isinstance(r, Integral) and r >= 0 for r in roots):
         raise InputError(f"A crossing needs two different roots, counted from 0, not {roots}.")
     lower, upper = sorted(map(int, roots))
@@ -51,8 +56,7 @@ def with_both_roots(calculation: Calculation, roots: Sequence[int]) -> Calculati
         raise InputError(f"Root {keywords['root']} is not one of the two that are to cross. Leave out 'root'.")
     if "state_groups" not in keywords:
         keywords.setdefault("states", upper + 1)
-    groups = replace(calculation, keywords=keywords).job.request.all_groups
-    group_of = [number for number, group in enumerate(groups) for _ in range(group.states)]
+    group_of = group_of_each_state(replace(calculation, keywords=keywords).job.request)
     if upper >= len(group_of):
         raise InputError(f"Root {upper} needs {upper + 1} states or more, and {len(group_of)} are averaged.")
     if group_of[lower] != group_of[upper]:
@@ -65,13 +69,14 @@ def with_both_roots(calculation: Calculation, roots: Sequence[int]) -> Calculati
 def crossing(
     checkpoint: Checkpoint, criteria: SearchCriteria, constraints: str | Mapping[str, Any] | None = None
 ) -> OptimizationResult:
-    """`checkpoint` is of a calculation `with_both_roots`."""
-    calculation, limits = checkpoint.calculation, geometric.params.OptParams(**vars(criteria))
+    """Minimize the mean energy on the seam. The checkpoint's calculation must come from `with_both_roots`."""
+    calculation = checkpoint.calculation
     held = one_set_of_constraints(calculation, constraints)
-    geometry, trust = calculation.molecule.geometry, _FIRST_TRUST
+    geometry = calculation.molecule.geometry
+    trust = _FIRST_TRUST
     steps: list[AtomicResult] = []
     points: list[SeamPoint] = []
-    step: Step | None = None
+    step: SeamStep | None = None
     while len(steps) <= criteria.maxiter:
         molecule = geometric_molecule(calculation.molecule, geometry)
         system = coordinate_system(calculation, molecule, None)
@@ -81,12 +86,12 @@ def crossing(
         points.append(_point(steps[-1], calculation, conditions))
         trust = trust if step is None else next_trust(trust, step, *points[-2:])
         step = step_along_seam(points, system, trust)
-        if _widest_parting(geometry) > _widest_parting(calculation.molecule.geometry) + _APART:
+        if _longest_link(geometry) > _longest_link(calculation.molecule.geometry) + _APART:
             raise ConvergenceError(
                 "The molecule comes apart before the states cross. Hold the bond that breaks with a constraint, or "
                 "start nearer to a crossing."
             )
-        if _has_converged(points[-1], step, limits):
+        if _has_converged(points[-1], step, geometric.params.OptParams(**vars(criteria))):
             return _result(checkpoint, steps, vars(criteria) | constraint_keywords(constraints))
         if step.length < 1e-7:
             cause = cause_of_failure(calculation, steps, on_seam=True)
@@ -100,21 +105,23 @@ def crossing(
 
 
 def _result(checkpoint: Checkpoint, steps: list[AtomicResult], keywords: dict[str, Any]) -> OptimizationResult:
-    calculation = checkpoint.calculation
     end = checked_end(checkpoint, steps[-1], on_seam=True)
     return optimization_result(
-        calculation,
+        checkpoint.calculation,
         [*steps[:-1], end],
-        keywords | {"roots": calculation.keywords["gradient_roots"]},
+        keywords | {"roots": checkpoint.calculation.keywords["gradient_roots"]},
         [warning for warning in warnings_of([end]) if warning.kind != "degenerate_states"],  # that was the aim
-        extras={"crossing": _description(end, calculation)},
+        extras={"crossing": _description(end)},
         provenance={"creator": "qcpdft", "version": __version__, "routine": "qcpdft.crossing"},
     )
 
 
-def _description(result: AtomicResult, calculation: Calculation) -> dict[str, Any]:
-    extras, roots = result.extras["qcpdft"], calculation.keywords["gradient_roots"]
-    energies, gradients = [extras["state_energies"][root] for root in roots], np.array(extras["state_gradients"])
+def _description(result: AtomicResult) -> dict[str, Any]:
+    """Return ``extras["crossing"]`` for one step: the energies, the gap and the branching plane."""
+    extras = result.extras["qcpdft"]
+    roots = result.input_data.specification.keywords["gradient_roots"]
+    energies = [extras["state_energies"][root] for root in roots]
+    gradients = np.array(extras["state_gradients"])
     return {
         "format_version": 1,
         "roots": roots,
@@ -127,14 +134,17 @@ def _description(result: AtomicResult, calculation: Calculation) -> dict[str, An
 
 
 def _point(result: AtomicResult, calculation: Calculation, system: Any) -> SeamPoint:
-    found, geometry = _description(result, calculation), result.molecule.geometry
-    (first, second), coupling = found["energies"], found.get("interstate_coupling")
+    """Extract from a step what the optimizer needs. `system` is geomeTRIC's coordinate system with the constraints."""
+    found = _description(result)
+    first, second = found["energies"]
+    coupling = found.get("interstate_coupling")
     rows = [found["mean_gradient"], np.array(found["gradient_difference"]) / 2, *([coupling] if coupling else [])]
     vectors = np.reshape(rows, (len(rows), -1))
-    if not calculation.fixed_frame:  # away from the seam, the coupling has a part that turns the molecule
-        rigid = scipy.linalg.orth(rigid_motions(straightened(geometry)).T, rcond=1e-8)
+    if not calculation.fixed_frame:  # away from the seam, the coupling has a part that rotates the molecule
+        rigid = scipy.linalg.orth(rigid_motions(straightened(result.molecule.geometry)).T, rcond=1e-8)
         vectors = vectors - vectors @ rigid @ rigid.T
-    x, held = geometry.flatten(), system.Prims.cPrims
+    x = result.molecule.geometry.flatten()
+    held = system.Prims.cPrims
     return SeamPoint(
         geometry=x,
         energy=(first + second) / 2,
@@ -146,13 +156,13 @@ def _point(result: AtomicResult, calculation: Calculation, system: Any) -> SeamP
     )
 
 
-def _widest_parting(geometry: Array) -> float:
-    """The longest of the shortest links that join all the atoms."""
+def _longest_link(geometry: Array) -> float:
+    """Return the longest edge of the atoms' minimum spanning tree, which grows when the molecule dissociates."""
     return float(scipy.cluster.hierarchy.linkage(scipy.spatial.distance.pdist(geometry))[-1, 2])
 
 
-def _has_converged(point: SeamPoint, step: Step, limits: Any) -> bool:
-    """geomeTRIC's criteria, on the force along the seam and on the step that would come next."""
+def _has_converged(point: SeamPoint, step: SeamStep, limits: Any) -> bool:
+    """Apply geomeTRIC's criteria to the force along the seam and to the next step. The gap must be closed, too."""
     forces = np.linalg.norm(point.seam_gradient.reshape(-1, 3), axis=1)
     moves = np.linalg.norm((step.geometry - point.geometry).reshape(-1, 3), axis=1) * geometric.nifty.bohr2ang
     return bool(

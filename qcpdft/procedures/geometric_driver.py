@@ -1,4 +1,4 @@
-"""geomeTRIC through its Python interface, with steps that respect symmetry, isotopes and point charges."""
+"""Run geomeTRIC through its Python interface, with steps that respect symmetry, isotopes and point charges."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class BrokenCoordinates(ConvergenceError):
 
 @dataclass(frozen=True)
 class SearchCriteria:
-    """When a search ends. The fields are geomeTRIC's keywords."""
+    """The convergence thresholds and the limit on steps of a search. The fields are geomeTRIC's keywords."""
 
     convergence_set: str
     maxiter: int
@@ -44,13 +44,16 @@ class SearchCriteria:
             raise InputError(f"max_steps must be a positive whole number, not {self.maxiter!r}.")
 
     def exhausted(self, what: str, cause: str) -> ConvergenceError:
-        """More steps do not help where the failure has another `cause`."""
+        """Return the error for a search that has run out of steps.
+
+        More are advised only if no other `cause` is known.
+        """
         advice = cause or "Raise max_steps (--max-steps)."
         return ConvergenceError(f"{what} did not converge in {self.maxiter} steps. {advice}")
 
 
 def cause_of_failure(calculation: Calculation, steps: list[AtomicResult], on_seam: bool = False) -> str:
-    """What has spoilt the last `steps` of a search, with its remedy. It is empty if they are sound."""
+    """Return the warning that explains why the last `steps` of a search failed, or "" if they are sound."""
     warnings = [warning for step in steps[-5:] for warning in stored_warnings(step.extras["qcpdft"])]
     causes = roughness_warnings(calculation, steps, steps[-1], on_seam) if steps else []
     causes += [warning for warning in warnings if warning.kind in _SPOILT_GRADIENTS]
@@ -58,6 +61,8 @@ def cause_of_failure(calculation: Calculation, steps: list[AtomicResult], on_sea
 
 
 class _Engine(geometric.engine.Engine):
+    """Gives geomeTRIC energies and gradients from a checkpoint."""
+
     def __init__(self, molecule: Any, checkpoint: Checkpoint) -> None:
         super().__init__(molecule)
         self.checkpoint = checkpoint
@@ -70,6 +75,8 @@ class _Engine(geometric.engine.Engine):
 
 
 class _Optimizer(geometric.optimize.Optimizer):
+    """geomeTRIC's optimizer, adapted to point groups, isotopes and a frame that point charges fix."""
+
     X: Array
     H: Array
     IC: Any
@@ -81,7 +88,9 @@ class _Optimizer(geometric.optimize.Optimizer):
         self._symmetry = symmetry_to_keep(self._calculation.symmetry, geometry, system)
 
     def step(self) -> None:
-        """geomeTRIC divides by zero if it is to climb a mode without slope. Such a mode counts as climbed."""
+        """Take a step. geomeTRIC divides by zero if it is to climb a mode without slope, so such a mode is made barely
+        concave first.
+        """
         with np.errstate(all="ignore"):
             is_stuck = self.params.transition and not np.isfinite(self.get_delta_prime(1.0)[0]).all()
         if is_stuck:
@@ -90,7 +99,10 @@ class _Optimizer(geometric.optimize.Optimizer):
         super().step()
 
     def newCartesian(self, dy: Array) -> None:
-        """geomeTRIC's coordinates are not symmetric, and its trust radius does not see rigid motion."""
+        """Take the step `dy` in internal coordinates, then limit and symmetrize it.
+
+        geomeTRIC's coordinates are not symmetric, and its trust radius does not see rigid motion.
+        """
         before = self.X
         super().newCartesian(dy)
         if self._calculation.fixed_frame:
@@ -104,21 +116,23 @@ class _Optimizer(geometric.optimize.Optimizer):
                 self.X = symmetric
 
     def frequency_analysis(self, hessian: Array, *_: Any) -> None:
-        """A reaction path leaves along the lowest mode."""
-        geometry, masses = self.X.reshape(-1, 3), self._masses()
-        self.TSWavenum, modes = normal_modes(geometry, masses, hessian, self._calculation.fixed_frame)
+        """Find the lowest normal mode, along which an IRC leaves the saddle point."""
+        masses = self._masses()
+        wavenumbers, modes = normal_modes(self.X.reshape(-1, 3), masses, hessian, self._calculation.fixed_frame)
         mode = modes[0] / norm(modes[0])
         if not self._calculation.fixed_frame:  # "forward" is what it is to geomeTRIC's own command
             mode *= np.copysign(1, mode @ geometric.normal_modes.frequency_analysis(self.X, hessian, mass=masses)[1][0])
-        self.TSWavenum, self.TSNormal_modes_x = np.r_[self.TSWavenum[0], 0.0], [mode]
-        self._symmetry = symmetry_to_keep(self._symmetry, geometry, self.IC, mode.reshape(-1, 3))
+        self.TSWavenum = np.r_[wavenumbers[0], 0.0]
+        self.TSNormal_modes_x = [mode]
+        self._symmetry = symmetry_to_keep(self._symmetry, self.X.reshape(-1, 3), self.IC, mode.reshape(-1, 3))
 
     def IRC_step(self) -> Array:
+        """Take a step along the IRC with the masses of the input's isotopes."""
         self.IC.mass = np.repeat(self._masses(), 3)  # every rebuilt coordinate system has standard weights again
         return super().IRC_step()
 
     def _masses(self) -> Array:
-        """Standard atomic weights, but for atoms that the input gives a mass other than the commonest isotope's."""
+        """Return standard atomic weights, except for atoms whose input mass is not that of the commonest isotope."""
         molecule = self._calculation.molecule
         is_default = np.isclose(molecule.masses, [qcelemental.periodictable.to_mass(s) for s in molecule.symbols])
         return np.where(is_default, [geometric.molecule.PeriodicTable[s] for s in molecule.symbols], molecule.masses)
@@ -132,8 +146,12 @@ def geometric_path(
     constraints: Constraints | None = None,
     **options: Any,
 ) -> list[Array]:
-    """The geometries (atoms, 3) of one run. `options` are geomeTRIC's own, and `what` names the run in a failure."""
-    calculation, is_path = checkpoint.calculation, bool(options.get("irc"))
+    """Run geomeTRIC once from `geometry`, and return the geometries (atoms, 3) of its path, in bohr.
+
+    `options` are geomeTRIC's own, and `what` names the run in an error message.
+    """
+    calculation = checkpoint.calculation
+    is_path = bool(options.get("irc"))
     molecule = geometric_molecule(calculation.molecule, geometry)
     options |= {"frequency": is_path, "subfrctor": 0 if calculation.fixed_frame else 1}
     if options.get("transition") or is_path:
@@ -161,7 +179,11 @@ def geometric_path(
 def coordinate_system(
     calculation: Calculation, molecule: Any, constraints: Constraints | None, one_piece: bool = False
 ) -> Any:
-    """A group that was asked for by name wins over the constraints, and they win over "the highest"."""
+    """Build geomeTRIC's delocalized internal coordinates, with the constraints.
+
+    If the point group was asked for by name, the symmetry images of the constraints are held too. With `symmetry` true,
+    the constraints may lower the group instead. `one_piece` joins all fragments by bonds.
+    """
     if constraints and isinstance(calculation.job.request.symmetry, str):
         constraints = constraints.with_images(calculation.symmetry)
     held = constraints.arguments() if constraints else {}

@@ -1,4 +1,4 @@
-"""Minima, saddle points and reaction paths."""
+"""Search for minima and saddle points, and follow the intrinsic reaction coordinate (IRC)."""
 
 from __future__ import annotations
 
@@ -20,9 +20,11 @@ from qcpdft.procedures.vibration_warnings import NOISE
 from qcpdft.procedures.vibrations import normal_modes
 from qcpdft.warning_kinds import ResultWarning, stored_warnings, warning_fields
 
+_GEOMETRIC = {"creator": "geomeTRIC", "version": geometric.__version__, "routine": "qcpdft optimize"}
+
 
 class WrongCurvature(ConvergenceError):
-    """The search has ended, but not at what was asked for. To resume it would change nothing."""
+    """The search has converged to a point with the wrong number of imaginary modes. Resuming would not help."""
 
 
 def optimize(
@@ -31,6 +33,7 @@ def optimize(
     saddle: bool = False,
     constraints: str | Mapping[str, Any] | None = None,
 ) -> OptimizationResult:
+    """Find a minimum, under `constraints` if there are any, or with `saddle` a first-order saddle point."""
     calculation = checkpoint.calculation
     if saddle and constraints is not None:
         raise InputError(
@@ -38,24 +41,25 @@ def optimize(
             "search from there without."
         )
     held = one_set_of_constraints(calculation, constraints)
-    start = calculation.molecule.geometry
     if saddle:
         path = _to_saddle(checkpoint, criteria)
     elif held:
-        path = constrained_path(checkpoint, start, criteria, "The geometry", held)
+        path = constrained_path(checkpoint, calculation.molecule.geometry, criteria, "The geometry", held)
     else:
-        path = geometric_path(checkpoint, start, criteria)
-    steps = steps_at(checkpoint, path)
-    steps[-1] = checked_end(checkpoint, steps[-1])
-    keywords = _keywords(criteria, saddle, False) | constraint_keywords(constraints)
+        path = geometric_path(checkpoint, calculation.molecule.geometry, criteria)
+    steps = converged_steps(checkpoint, path)
+    keywords = vars(criteria) | {"transition": saddle, "irc": False} | constraint_keywords(constraints)
     return optimization_result(calculation, steps, keywords, warnings_of(steps[-1:]))
 
 
 def reaction_path(checkpoint: Checkpoint, criteria: SearchCriteria, saddle: bool = False) -> OptimizationResult:
-    """From one minimum over the saddle point to the other. With `saddle`, that is searched for first."""
+    """Follow the IRC from one minimum over the saddle point to the other.
+
+    With `saddle`, the saddle point is searched for first.
+    """
     calculation = checkpoint.calculation
     top = _to_saddle(checkpoint, criteria)[-1] if saddle else calculation.molecule.geometry
-    geometric_molecule(calculation.molecule, top)
+    geometric_molecule(calculation.molecule, top)  # it refuses a single atom, before the Hessian is computed
     if len(found := _imaginary_wavenumbers(checkpoint, top)) != 1:
         raise InputError(
             f"A reaction path starts from a saddle point with one imaginary mode, and this geometry has "
@@ -66,27 +70,30 @@ def reaction_path(checkpoint: Checkpoint, criteria: SearchCriteria, saddle: bool
         geometric_path(checkpoint, top, criteria, f"The {way} branch of the reaction path", irc=True, irc_direction=way)
         for way in ("forward", "backward")
     )
-    steps = steps_at(checkpoint, forward[::-1] + backward[1:])
+    steps = [checkpoint.result("gradient", geometry) for geometry in forward[::-1] + backward[1:]]
     stationary = (0, len(forward) - 1, -1)
     for place in stationary:
         steps[place] = checked_end(checkpoint, steps[place])
     warnings = warnings_of([steps[place] for place in stationary])
-    return optimization_result(calculation, steps, _keywords(criteria, saddle, True), warnings)
+    return optimization_result(calculation, steps, vars(criteria) | {"transition": saddle, "irc": True}, warnings)
 
 
 def one_set_of_constraints(calculation: Calculation, given: str | Mapping[str, Any] | None) -> Constraints | None:
+    """Read the constraints of a single search, and refuse those of a scan."""
     constraints = read_constraints(calculation.molecule, given)
     if constraints and len(constraints.targets) > 1:
         raise InputError("These constraints describe a scan. That is for qcpdft.scan, or 'qcpdft optimize'.")
     return constraints
 
 
-def steps_at(checkpoint: Checkpoint, path: list[Array]) -> list[AtomicResult]:
-    return [checkpoint.result("gradient", geometry) for geometry in path]
+def converged_steps(checkpoint: Checkpoint, path: list[Array]) -> list[AtomicResult]:
+    """Return the steps along the `path` of a converged search, with the last one checked by `checked_end`."""
+    *earlier, end = (checkpoint.result("gradient", geometry) for geometry in path)
+    return [*earlier, checked_end(checkpoint, end)]
 
 
 def checked_end(checkpoint: Checkpoint, end: AtomicResult, on_seam: bool = False) -> AtomicResult:
-    """The step at which a search has converged, with a warning if the surface is rough there."""
+    """Return the final step of a search, with a warning added if the energy is not smooth there."""
     if any(warning.kind == "rough_surface" for warning in warnings_of([end])):
         return end
     warnings = roughness_warnings(checkpoint.calculation, checkpoint.steps, end, on_seam)
@@ -94,11 +101,12 @@ def checked_end(checkpoint: Checkpoint, end: AtomicResult, on_seam: bool = False
 
 
 def warnings_of(steps: Sequence[AtomicResult]) -> list[ResultWarning]:
-    """Each of them once."""
+    """Collect the distinct warnings of `steps`, in order."""
     return list(dict.fromkeys(warning for step in steps for warning in stored_warnings(step.extras["qcpdft"])))
 
 
 def constraint_keywords(constraints: str | Mapping[str, Any] | None) -> dict[str, Any]:
+    """Return the optimizer's keyword that records the constraints in a result, if there are any."""
     return {} if constraints is None else {"constraints": constraints}
 
 
@@ -108,16 +116,15 @@ def optimization_result(
     keywords: dict[str, Any],
     warnings: Sequence[ResultWarning],
     extras: Mapping[str, Any] | None = None,
-    **fields: Any,
+    provenance: Mapping[str, str] = _GEOMETRIC,
 ) -> OptimizationResult:
-    """`keywords` are the optimizer's, and say all that is needed to run the search again."""
+    """Assemble the QCSchema result. `keywords` are the optimizer's, and must suffice to run the search again."""
     last = steps[-1].properties
-    provenance = {"creator": "geomeTRIC", "version": geometric.__version__, "routine": "qcpdft optimize"}
     return OptimizationResult(
         input_data={
             "initial_molecule": calculation.molecule,
             "specification": {
-                "program": fields.get("provenance", provenance)["creator"].lower(),
+                "program": provenance["creator"].lower(),
                 "keywords": keywords,
                 "protocols": {"trajectory_results": "all"},
                 "specification": calculation.specification("gradient"),
@@ -134,16 +141,12 @@ def optimization_result(
         },
         extras={**(extras or {}), "qcpdft": warning_fields(warnings)},
         success=True,
-        **{"provenance": provenance} | fields,
+        provenance=provenance,
     )
 
 
-def _keywords(criteria: SearchCriteria, saddle: bool, is_path: bool) -> dict[str, Any]:
-    return vars(criteria) | {"transition": saddle, "irc": is_path}
-
-
 def _to_saddle(checkpoint: Checkpoint, criteria: SearchCriteria) -> list[Array]:
-    """geomeTRIC stops at any stationary point, so a second Hessian tells which kind it is."""
+    """Search for a saddle point. geomeTRIC stops at any stationary point, so a second Hessian checks its order."""
     path = geometric_path(checkpoint, checkpoint.calculation.molecule.geometry, criteria, transition=True)
     found = _imaginary_wavenumbers(checkpoint, path[-1])
     if len(found) == 1:
@@ -161,20 +164,27 @@ def _to_saddle(checkpoint: Checkpoint, criteria: SearchCriteria) -> list[Array]:
 
 
 def _imaginary_wavenumbers(checkpoint: Checkpoint, geometry: Array) -> list[float]:
-    calculation, hessian = checkpoint.calculation, checkpoint.result("hessian", geometry).return_result
-    wavenumbers, _ = normal_modes(geometry, calculation.molecule.masses, hessian, calculation.fixed_frame)
+    """Return the magnitudes, in cm⁻¹, of the imaginary wavenumbers that are beyond numerical noise."""
+    wavenumbers, _ = normal_modes(
+        geometry,
+        checkpoint.calculation.molecule.masses,
+        checkpoint.result("hessian", geometry).return_result,
+        checkpoint.calculation.fixed_frame,
+    )
     return (-wavenumbers[wavenumbers < -NOISE]).tolist()
 
 
 def _roughness_of_hessian(checkpoint: Checkpoint, geometry: Array) -> list[ResultWarning]:
-    """Of the Hessian that was computed at `geometry`, if there is one."""
+    """Return the `rough_surface` warnings of the Hessian at `geometry`, if one was computed."""
     hessian = checkpoint.find("hessian", geometry)
     return [warning for warning in warnings_of([hessian] if hessian else []) if warning.kind == "rough_surface"]
 
 
 def _doubts_of_hessian(checkpoint: Checkpoint, geometry: Array) -> str:
-    warnings = _roughness_of_hessian(checkpoint, geometry)
-    return "".join(f" The Hessian warned ({kind}): {message}" for kind, message in warnings)
+    """Return those warnings as sentences to add to an error message."""
+    return "".join(
+        f" The Hessian warned ({kind}): {message}" for kind, message in _roughness_of_hessian(checkpoint, geometry)
+    )
 
 
 def _listed(wavenumbers: list[float]) -> str:

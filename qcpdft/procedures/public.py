@@ -4,7 +4,7 @@ What they share:
 
 - `task` is a QCSchema ``AtomicInput`` (its driver is optional, and not used), an ``OptimizationInput``, or an
   ``OptimizationResult`` to go on from its final geometry, under its constraints; in version 1 or 2, as a model or a
-  dict. The answer comes in the same version, as a model or, with `return_dict`, as JSON data.
+  dict. The result comes in the same version, as a model or, with `return_dict`, as JSON data.
 - `checkpoint` names a file that keeps every finished step. If it exists, the procedure goes on from it. Success
   removes it.
 - `converge` is ``"GAU_LOOSE"``, ``"GAU"`` (the default) or ``"GAU_TIGHT"``, and `max_steps` is 300 by default.
@@ -42,13 +42,19 @@ def optimize(
     task_config: Mapping[str, Any] | None = None,
     return_dict: bool = False,
 ) -> Optimized:
-    """A minimum or, with `saddle`, a stationary point that is checked to have one imaginary mode."""
+    """Find a minimum or, with `saddle`, a transition state that is checked to have one imaginary mode.
+
+    The other arguments are described in `qcpdft.procedures.public`.
+    """
     from qcpdft.procedures import optimization
     from qcpdft.procedures.task import read_task
 
     read = read_task(task, task_config, saddle=saddle, constraints=constraints, converge=converge, max_steps=max_steps)
-    goal = read.criteria(), bool(read.arguments.get("saddle")), read.arguments.get("constraints")
-    return read.run(lambda steps: optimization.optimize(steps, *goal), checkpoint, return_dict)
+    return read.run(
+        lambda steps: optimization.optimize(steps, read.criteria, read.saddle, read.constraints),
+        checkpoint,
+        return_dict,
+    )
 
 
 def reaction_path(
@@ -61,7 +67,7 @@ def reaction_path(
     task_config: Mapping[str, Any] | None = None,
     return_dict: bool = False,
 ) -> Optimized:
-    """The intrinsic reaction coordinate through a saddle point, as a trajectory from one minimum to the other.
+    """Follow the intrinsic reaction coordinate (IRC) through a saddle point, from one minimum to the other.
 
     With `saddle`, the geometry is only a guess, and the saddle point is searched for first.
     """
@@ -69,8 +75,9 @@ def reaction_path(
     from qcpdft.procedures.task import read_task
 
     read = read_task(task, task_config, saddle=saddle, irc=True, converge=converge, max_steps=max_steps)
-    goal = read.criteria(), bool(read.arguments.get("saddle"))
-    return read.run(lambda steps: optimization.reaction_path(steps, *goal), checkpoint, return_dict)
+    return read.run(
+        lambda steps: optimization.reaction_path(steps, read.criteria, read.saddle), checkpoint, return_dict
+    )
 
 
 def scan(
@@ -83,13 +90,15 @@ def scan(
     task_config: Mapping[str, Any] | None = None,
     return_dict: bool = False,
 ) -> list[Optimized]:
-    """A constrained minimum for each point of geomeTRIC's ``$scan``, with its place in ``extras["scan"]``."""
+    """Run a relaxed scan, and return one constrained minimum for each point of geomeTRIC's ``$scan``.
+
+    Each result has its values of the scanned coordinates in ``extras["scan"]``.
+    """
     from qcpdft.procedures import scan
     from qcpdft.procedures.task import read_task
 
     read = read_task(task, task_config, constraints=constraints, converge=converge, max_steps=max_steps)
-    goal = read.criteria(), read.arguments.get("constraints")
-    return read.run(lambda steps: scan.scan(steps, *goal), checkpoint, return_dict)
+    return read.run(lambda steps: scan.scan(steps, read.criteria, read.constraints), checkpoint, return_dict)
 
 
 def crossing(
@@ -103,9 +112,10 @@ def crossing(
     task_config: Mapping[str, Any] | None = None,
     return_dict: bool = False,
 ) -> Optimized:
-    """The lowest nearby point at which two `roots` meet, with the gap and branching plane in ``extras["crossing"]``.
+    """Find the lowest nearby point at which two `roots` meet, a MECI or a MECP.
 
-    By default the roots are those of the search that `task` describes, or else 0 and 1.
+    The gap and the branching plane are in ``extras["crossing"]``. By default the roots are those of the search that
+    `task` describes, or else 0 and 1.
     """
     from dataclasses import replace
 
@@ -113,9 +123,8 @@ def crossing(
     from qcpdft.procedures.task import read_task
 
     read = read_task(task, task_config, roots=roots, constraints=constraints, converge=converge, max_steps=max_steps)
-    read = replace(read, calculation=crossing.with_both_roots(read.calculation, read.arguments.get("roots", (0, 1))))
-    goal = read.criteria(), read.arguments.get("constraints")
-    return read.run(lambda steps: crossing.crossing(steps, *goal), checkpoint, return_dict)
+    read = replace(read, calculation=crossing.with_both_roots(read.calculation, read.roots))
+    return read.run(lambda steps: crossing.crossing(steps, read.criteria, read.constraints), checkpoint, return_dict)
 
 
 def frequencies(
@@ -128,14 +137,13 @@ def frequencies(
     task_config: Mapping[str, Any] | None = None,
     return_dict: bool = False,
 ) -> v1.AtomicResult | v2.AtomicResult | Json:
-    """The Hessian, with wavenumbers, intensities and thermochemistry in ``extras["vibrations"]``.
+    """Compute the Hessian, with wavenumbers, intensities and thermochemistry in ``extras["vibrations"]``.
 
     `temperature` is in kelvin and `pressure` in bar. The rotational `symmetry_number` is by default the geometry's.
     """
-    from qcpdft.procedures import thermochemistry, vibrations
-    from qcpdft.procedures.arguments import without_numpy
+    from qcpdft.procedures import arguments, thermochemistry, vibrations
     from qcpdft.procedures.task import read_task
 
-    conditions = thermochemistry.Conditions(*without_numpy([temperature, pressure, symmetry_number]))
+    conditions = thermochemistry.Conditions(*arguments.without_numpy([temperature, pressure, symmetry_number]))
     read = read_task(task, task_config)
     return read.run(lambda steps: vibrations.frequencies(steps, conditions, read.at_saddle), checkpoint, return_dict)

@@ -1,7 +1,8 @@
-"""Jumps of the energy that spoil a search.
+"""Detect discontinuities of the energy that spoil a search.
 
-The potential of a t functional jumps where a grid point passes R = 1, and the L-PDFT energy holds that potential. No
-gradient shows such a jump, but two nearby steps do: their energies differ by more than their gradients account for.
+The potential of a translated (t) functional jumps where a grid point passes the on-top ratio R = 1, and the L-PDFT
+energy contains that potential. No gradient shows such a jump, but two nearby steps do: their energies differ by more
+than their gradients account for.
 """
 
 from __future__ import annotations
@@ -30,7 +31,10 @@ _OTHER_CAUSES = {"solution_changed", "root_flipped", "state_changed", "ill_condi
 def roughness_warnings(
     calculation: Calculation, steps: Sequence[AtomicResult], end: AtomicResult, on_seam: bool = False
 ) -> list[ResultWarning]:
-    """From those `steps` that are near the `end` of a search. `on_seam`, it follows the mean of two states."""
+    """Warn if the energy jumps between those `steps` that are near the `end` of a search.
+
+    With `on_seam`, the energy is the mean of two crossing states.
+    """
     functional = calculation.job.functional
     if functional.code is None or functional.fully_translated:
         return []
@@ -40,8 +44,9 @@ def roughness_warnings(
     if not on_seam and _gap_to_other_states(end) < _CROSSING_SLOPE * _NEAR:
         return []  # the cusp of an intersection would pass for a jump
     energies, gradients = zip(*(_surface(step, on_seam) for step in near))
-    geometries = [step.molecule.geometry.ravel() for step in near]
-    jump = largest_jump(np.array(geometries), np.array(energies), np.array(gradients))
+    jump = largest_jump(
+        np.array([step.molecule.geometry.ravel() for step in near]), np.array(energies), np.array(gradients)
+    )
     noise = 10 * calculation.job.criteria.convergence  # the on-top energy is of first order in the CASSCF's error
     if jump <= max(_ENERGY_THRESHOLD, noise):
         return []
@@ -54,7 +59,7 @@ def roughness_warnings(
 
 
 def _advice(calculation: Calculation) -> str:
-    """A finer grid gives L-PDFT smaller jumps but more of them. Meta-GGAs have no full translation."""
+    """Suggest remedies. A finer grid gives L-PDFT smaller jumps but more of them, and meta-GGAs have no ft form."""
     is_linear = parse_keywords(calculation.keywords).multistate == "linear"
     remedies = ["multistate 'compressed', whose energy has no such jumps" if is_linear else "a finer grid"]
     if calculation.job.functional.variables < _META_GGA_VARIABLES:
@@ -63,9 +68,9 @@ def _advice(calculation: Calculation) -> str:
 
 
 def largest_jump(geometries: Array, energies: Array, gradients: Array) -> float:
-    """The largest change of energy between two points that neither their gradients nor anharmonicity explain.
+    """Return the largest energy difference between two points that neither gradients nor anharmonicity explain.
 
-    `geometries` and `gradients` are (points, 3 atoms).
+    `geometries` and `gradients` are (points, 3 atoms), and `energies` is (points,).
     """
     largest = 0.0
     for geometry, energy, gradient in zip(geometries, energies, gradients):
@@ -79,7 +84,7 @@ def largest_jump(geometries: Array, energies: Array, gradients: Array) -> float:
 
 
 def _surface(step: AtomicResult, on_seam: bool) -> tuple[float, Array]:
-    """The energy that the search minimizes, and its gradient (3 atoms,)."""
+    """Return the energy that the search minimizes, and its gradient (3 atoms,)."""
     if not on_seam:
         return step.properties.return_energy, step.properties.return_gradient.ravel()
     extras = step.extras["qcpdft"]
@@ -89,6 +94,7 @@ def _surface(step: AtomicResult, on_seam: bool) -> tuple[float, Array]:
 
 
 def _gap_to_other_states(step: AtomicResult) -> float:
+    """Return the distance in hartree from the root to the nearest other state, or infinity if there is none."""
     energies = np.array(step.extras["qcpdft"].get("state_energies", []))
     distances = np.sort(np.abs(energies - step.properties.return_energy))
     return float(distances[1]) if len(distances) > 1 else np.inf

@@ -1,4 +1,4 @@
-"""Relaxed scans: a constrained minimum at every point, each begun from the geometry and orbitals of a neighbour."""
+"""Relaxed scans. Each point is a constrained minimum that starts from the geometry and orbitals of a neighbour."""
 
 from __future__ import annotations
 
@@ -7,16 +7,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from geometric.internal import convert_angstroms_degrees
 from qcelemental.models.v2 import OptimizationResult
 from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
 from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
-from qcpdft.procedures.constraints.reading import ROTATIONS, Constraints, in_file_units, read_constraints
+from qcpdft.procedures.constraints.reading import ROTATIONS, Constraints, read_constraints
 from qcpdft.procedures.constraints.search import constrained_path
 from qcpdft.procedures.constraints.text import Line, as_text, point_lines, read_lines
 from qcpdft.procedures.geometric_driver import SearchCriteria
-from qcpdft.procedures.optimization import checked_end, optimization_result, steps_at, warnings_of
+from qcpdft.procedures.optimization import converged_steps, optimization_result, warnings_of
 
 _ENFORCE = 0.1  # once a constraint is this near its target, in bohr or radians, steps meet it exactly
 
@@ -27,7 +28,10 @@ def scan(
     constraints: str | Mapping[str, Any] | None,
     on_point: Callable[[list[OptimizationResult]], None] = lambda _: None,
 ) -> list[OptimizationResult]:
-    """The points in geomeTRIC's order, the last coordinate fastest. `on_point` hears of those that are finished."""
+    """Optimize every point, and return them in geomeTRIC's order, in which the last coordinate varies fastest.
+
+    After each point, `on_point` is called with all those that are finished.
+    """
     calculation = checkpoint.calculation
     held = read_constraints(calculation.molecule, constraints)
     if constraints is None or held is None or not np.ptp(held.targets, axis=0).any():
@@ -37,12 +41,11 @@ def scan(
     has_rotation = any(isinstance(coordinate, ROTATIONS) for coordinate in held.coordinates)
     molecule = calculation.molecule
     points: dict[int, OptimizationResult] = {}
-    for point in _walk(np.transpose(list(scanned.values()))):
+    for point in _serpentine_order(np.transpose(list(scanned.values()))):
         place = {name: round(values[point], 10) for name, values in scanned.items()}
         what = f"Point {point + 1} of the scan ({', '.join(f'{name} = {value:g}' for name, value in place.items())})"
         path = constrained_path(checkpoint, molecule.geometry, criteria, what, held.at(point), enforce=_ENFORCE)
-        steps = steps_at(checkpoint, path)
-        steps[-1] = checked_end(checkpoint, steps[-1])
+        steps = converged_steps(checkpoint, path)
         points[point] = optimization_result(
             calculation if has_rotation else replace(calculation, molecule=molecule),  # it counts from the first start
             steps,
@@ -56,9 +59,9 @@ def scan(
 
 
 def _scanned_values(held: Constraints, settings: list[list[Line]]) -> dict[str, list[float]]:
-    """By name, the value of each scanned coordinate at every point, in ångström or degrees.
+    """Return, by name, the value of each scanned coordinate at every point, in ångström or degrees.
 
-    geomeTRIC holds a rotation as three components of at most 180°. Its value is the angle that the user gave.
+    geomeTRIC holds a rotation as three components of at most 180°. The value returned is the angle that the user gave.
     """
     rotations = [number for number, line in enumerate(settings[0]) if line.words[0] == "rotation"]
     varies = np.ptp(held.targets, axis=0) > 0
@@ -71,12 +74,14 @@ def _scanned_values(held: Constraints, settings: list[list[Line]]) -> dict[str, 
                 name = components[0] if len(components) == 1 else str(coordinate).replace("-A", "")
                 scanned[name] = [float(lines[line].words[-1]) for lines in settings]
         elif varies[number] and not isinstance(coordinate, ROTATIONS):
-            scanned[str(coordinate)] = [in_file_units(coordinate, value) for value in held.targets[:, number]]
+            scanned[str(coordinate)] = [
+                float(convert_angstroms_degrees([coordinate], [value])[0]) for value in held.targets[:, number]
+            ]
     return scanned
 
 
-def _walk(targets: Array) -> list[int]:
-    """An order of the points that goes back and forth over the grid, so that each follows a neighbour."""
+def _serpentine_order(targets: Array) -> list[int]:
+    """Order the `targets` (points, coordinates) back and forth over their grid, so that each follows a neighbour."""
     places = np.array([np.unique(column, return_inverse=True)[1] for column in targets.T], float).T
     order = [0]
     while len(order) < len(targets):

@@ -1,4 +1,4 @@
-"""How much of the symmetry that was asked for a search can keep."""
+"""Find the subgroup of the requested point group that a search can keep."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from qcpdft.system.symmetry import TOLERANCE, Symmetry
 
 
 def symmetry_to_keep(symmetry: Symmetry, geometry: Array, system: Any, direction: Array | None = None) -> Symmetry:
-    """The largest subgroup that leaves alone `geometry`, the constraints, and the `direction` of a first step.
+    """Return the largest subgroup that preserves `geometry`, the constraints, and the `direction` of a first step.
 
     `system` is geomeTRIC's coordinate system, with the constraints. The arrays are (atoms, 3).
     """

@@ -1,9 +1,9 @@
-"""QCSchema in and out of the public procedures."""
+"""Read the QCSchema input of a public procedure, and return its result in the same version."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,6 @@ import qcelemental
 from qcelemental import models
 from qcengine.exceptions import InputError
 
-import qcpdft.harness  # noqa: F401  (registers us even where the start-up hook is absent)
 from qcpdft.procedures.arguments import without_numpy
 from qcpdft.procedures.calculation import Calculation, plain
 from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
@@ -35,32 +34,38 @@ _READERS = {"transition": "qcpdft.optimize", "irc": "qcpdft.reaction_path", "roo
 
 @dataclass(frozen=True)
 class Task:
+    """What a public procedure was asked to do, gathered from its QCSchema input and its arguments."""
+
     calculation: Calculation
     version: int  # of QCSchema
-    arguments: dict[str, Any]
+    criteria: SearchCriteria
+    saddle: bool  # a saddle point is to be searched for
+    constraints: str | Mapping[str, Any] | None
+    roots: Sequence[int]  # of a crossing
     at_saddle: bool  # the geometry is the result of a search for a saddle point
 
-    def criteria(self) -> SearchCriteria:
-        return SearchCriteria(str(self.arguments.get("converge", "GAU")).upper(), self.arguments.get("max_steps", 300))
-
     def run(self, procedure: Callable[[Checkpoint], Any], name: str | PathLike[str] | None, as_dict: bool) -> Any:
-        """The result, or the list of them, in the version that was asked in."""
+        """Run `procedure` with the checkpoint file `name`.
 
-        def answer(result: Any) -> Any:
-            converted = in_version(result, self.version)
-            return plain(converted) if as_dict else converted
+        Return its result, or list of results, in the task's version.
+        """
+
+        def converted(result: Any) -> Any:
+            result = in_version(result, self.version)
+            return plain(result) if as_dict else result
 
         path = None if name is None else Path(name)
         checkpoint = Checkpoint(path, self.calculation, resume=path is not None and path.exists())
-        with checkpoint.reserved():
+        with checkpoint.opened():
             result = procedure(checkpoint)
-            answers = list(map(answer, result)) if isinstance(result, list) else answer(result)
-            checkpoint.remove()
-        return answers
+            return list(map(converted, result)) if isinstance(result, list) else converted(result)
 
 
 def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: Any) -> Task:
-    """`arguments` are all that the procedure takes. Those that are None may come from the task."""
+    """Validate the QCSchema object `given`, and combine it with the caller's arguments.
+
+    `arguments` are all those that the procedure takes. Any that is None may get its value from the task.
+    """
     arguments = without_numpy(arguments)
     try:
         data = _json_data(given)
@@ -76,19 +81,31 @@ def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: An
     keywords = {name.strip().lower(): value for name, value in specification.keywords.items()}
     if len(keywords) < len(specification.keywords):
         raise InputError("A keyword is given twice, in different letter case. Remove one.")
-    model, protocols = _json_data(specification.model), _json_data(specification.protocols)
     calculation = Calculation(
-        molecule, model, keywords, protocols, without_numpy(task_config or {}), specification.extras
+        molecule,
+        _json_data(specification.model),
+        keywords,
+        _json_data(specification.protocols),
+        without_numpy(task_config or {}),
+        specification.extras,
     )
     stated = {name: value for name, value in arguments.items() if value is not None}
-    at_saddle = bool(earlier.get("transition")) and not earlier.get("irc")
     chosen = _inherited(earlier, arguments) | {_ARGUMENTS[name]: value for name, value in optimizer.items()} | stated
     if chosen.get("constraints") in ("", {}) and "constraints" in earlier | optimizer:
         del chosen["constraints"]  # the caller has released the task's own
-    return Task(calculation, version, chosen, at_saddle)
+    return Task(
+        calculation=calculation,
+        version=version,
+        criteria=SearchCriteria(str(chosen.get("converge", "GAU")).upper(), chosen.get("max_steps", 300)),
+        saddle=bool(chosen.get("saddle")),
+        constraints=chosen.get("constraints"),
+        roots=chosen.get("roots", (0, 1)),
+        at_saddle=bool(earlier.get("transition")) and not earlier.get("irc"),
+    )
 
 
 def _check_optimizer_keywords(optimizer: dict[str, Any], arguments: dict[str, Any]) -> None:
+    """Refuse an optimizer's keyword that this procedure would ignore."""
     for name, value in optimizer.items():
         is_switched_off = name in ("transition", "irc") and not value
         if _ARGUMENTS.get(name) not in arguments and not is_switched_off:
@@ -99,7 +116,7 @@ def _check_optimizer_keywords(optimizer: dict[str, Any], arguments: dict[str, An
 
 
 def _inherited(earlier: dict[str, Any], arguments: dict[str, Any]) -> dict[str, Any]:
-    """What a search takes over from the `earlier` one whose result it goes on from: its constraints and roots."""
+    """Return the constraints and roots that a search takes over from the `earlier` one whose result it continues."""
     inherited = {"roots": earlier["roots"]} if "roots" in earlier else {}
     is_left_open = "constraints" in arguments and arguments["constraints"] is None
     if earlier.get("constraints") and is_left_open and not arguments.get("saddle"):
@@ -108,7 +125,7 @@ def _inherited(earlier: dict[str, Any], arguments: dict[str, Any]) -> dict[str, 
 
 
 def _parts(data: dict[str, Any], schema: Any) -> tuple[Any, Any, dict[str, Any], dict[str, Any]]:
-    """In version 2: the molecule, one calculation's specification, and the keywords of this search and the last."""
+    """Return, in QCSchema 2, the molecule, one step's specification, and the keywords of this search and the last."""
     if "final_molecule" in data:
         result = schema.OptimizationResult(**data).convert_v(2)
         search = result.input_data.specification
@@ -123,14 +140,12 @@ def _parts(data: dict[str, Any], schema: Any) -> tuple[Any, Any, dict[str, Any],
 
 
 def _json_data(value: Any) -> dict[str, Any]:
-    """A copy without models, arrays and tuples, so that a checkpoint can hold it and compare it."""
+    """Copy a value as JSON data, without models, arrays and tuples, so that a checkpoint can hold and compare it."""
 
     def simpler(part: Any) -> Any:
         if hasattr(part, "serialize"):
             return plain(part)
-        if hasattr(part, "tolist"):
-            return part.tolist()
-        return dict(part)
+        return part.tolist() if hasattr(part, "tolist") else dict(part)
 
     data = json.loads(json.dumps(value, default=simpler))
     if not isinstance(data, dict):

@@ -1,4 +1,4 @@
-"""Geometries at which harmonic frequencies, or the free energy made of them, are in doubt."""
+"""Warn of geometries at which harmonic frequencies, or the free energy made of them, are in doubt."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _NEARLY_STRAIGHT = 170.0  # degrees
 
 
 def force_warnings(gradient: Array) -> list[ResultWarning]:
-    """`gradient` is (atoms, 3)."""
+    """Warn if the `gradient` (atoms, 3) shows that the geometry is not stationary."""
     force = np.linalg.norm(gradient, axis=1).max()
     if force <= _STATIONARY:
         return []
@@ -26,7 +26,7 @@ def force_warnings(gradient: Array) -> list[ResultWarning]:
 
 
 def imaginary_mode_warnings(wavenumbers: Array, saddle: bool) -> list[ResultWarning]:
-    """Imaginary `wavenumbers` are negative. One of them is expected where a `saddle` point was searched for."""
+    """Warn of imaginary `wavenumbers`, which are given as negative. One is expected at a `saddle` point."""
     imaginary = -np.sort(wavenumbers[wavenumbers < 0])
     unexpected = imaginary[1:] if saddle else imaginary
     if not unexpected.size:
@@ -43,7 +43,7 @@ def imaginary_mode_warnings(wavenumbers: Array, saddle: bool) -> list[ResultWarn
 
 
 def linearity_warnings(geometry: Array) -> list[ResultWarning]:
-    """For a free molecule (atoms, 3) that is too bent to count as linear, but only just."""
+    """Warn if a free molecule's `geometry` (atoms, 3) is only just too bent to count as linear."""
     if len(geometry) < 3 or linear_axis(geometry) is not None:
         return []
     angle = _smallest_angle_of_chain(geometry)
@@ -58,7 +58,7 @@ def linearity_warnings(geometry: Array) -> list[ResultWarning]:
 
 
 def _smallest_angle_of_chain(geometry: Array) -> float:
-    """In degrees, with the atoms joined in their order along the molecule's longest axis."""
+    """Return the smallest angle, in degrees, of the chain that joins the atoms in order along the longest axis."""
     positions = centred(geometry)
     axis = np.linalg.svd(positions)[2][0]
     links = np.diff(positions[np.argsort(positions @ axis)], axis=0)

@@ -19,8 +19,12 @@ _WAVENUMBER = 5140.4871  # cm⁻¹ for a curvature of 1 hartree/(bohr² u)
 
 
 def frequencies(checkpoint: Checkpoint, conditions: Conditions, saddle: bool = False) -> AtomicResult:
-    """The Hessian, with its analysis in ``extras["vibrations"]``. At a `saddle` point one imaginary mode is sound."""
-    molecule, fixed_frame = checkpoint.calculation.molecule, checkpoint.calculation.fixed_frame
+    """Compute the Hessian, with its analysis in ``extras["vibrations"]``.
+
+    At a `saddle` point, one imaginary mode gives no warning.
+    """
+    molecule = checkpoint.calculation.molecule
+    fixed_frame = checkpoint.calculation.fixed_frame
     if not all(molecule.real):
         raise InputError("Ghost atoms have no mass, and so no frequencies. Remove them.")
     if fixed_frame and conditions.symmetry_number is not None:
@@ -42,9 +46,10 @@ def frequencies(checkpoint: Checkpoint, conditions: Conditions, saddle: bool = F
 
 
 def normal_modes(geometry: Array, masses: Array, hessian: Array, fixed_frame: bool) -> tuple[Array, Array]:
-    """Wavenumbers, imaginary ones negative, and Cartesian modes (modes, 3 atoms) of unit mass-weighted length.
+    """Return the wavenumbers in cm⁻¹, imaginary ones as negative, and the Cartesian modes (modes, 3 atoms).
 
-    A molecule that is `anchored` among point charges has all 3N.
+    Each mode has unit mass-weighted length. Translations and rotations are projected out, unless point charges give the
+    molecule a `fixed_frame`.
     """
     roots = np.repeat(np.sqrt(masses), 3)
     moving = np.eye(len(roots))

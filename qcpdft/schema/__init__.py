@@ -1,1 +1,1 @@
-"""QCSchema to a validated job, and outcomes to QCSchema."""
+"""Convert a QCSchema input to a validated job, and the job's outcome to a QCSchema result."""

@@ -1,4 +1,4 @@
-"""Results in either version of QCSchema."""
+"""Convert results between the two versions of QCSchema."""
 
 from __future__ import annotations
 
@@ -6,9 +6,11 @@ from typing import Any
 
 
 def in_version(result: Any, version: int) -> Any:
-    """``convert_v``, which in QCElemental 0.51 fails for an optimization whose input holds a ``BasisSet``."""
-    task = result.input_data
-    inner = getattr(task.specification, "specification", None)
+    """Convert a result to `version` 1 or 2.
+
+    In QCElemental 0.51, ``convert_v`` alone fails for an optimization whose input holds a ``BasisSet``.
+    """
+    inner = getattr(result.input_data.specification, "specification", None)
     if version == 2 or inner is None or not hasattr(inner.model.basis, "convert_v"):
         return result.convert_v(version)
     basis = inner.model.basis
@@ -17,7 +19,7 @@ def in_version(result: Any, version: int) -> Any:
 
 
 def _with(model: Any, path: str, value: Any) -> Any:
-    """A copy with one nested field replaced."""
+    """Copy a model, with the nested field at the dotted `path` replaced."""
     field, _, rest = path.partition(".")
     copy = getattr(model, "model_copy", None) or model.copy
     return copy(update={field: _with(getattr(model, field), rest, value) if rest else value})

@@ -123,15 +123,18 @@ def test_constraints(qcpdft):
     assert measure(frames("water.opt.xyz")[0], 1, 0, 2) == pytest.approx(120, abs=0.1)
 
 
-def test_an_interrupted_optimization_goes_on(qcpdft):
+def test_an_interrupted_optimization_goes_on(qcpdft, monkeypatch):
     whole = json.loads(qcpdft(f"optimize water.xyz {MODEL} --json --prefix whole").out)["energies"]
-    command = [sys.executable, "-m", "qcpdft", *f"optimize water.xyz {MODEL}".split()]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        for _ in range(2):
-            process.stderr.readline()
-        process.send_signal(signal.SIGTERM)
-        rest = process.stderr.read()
-    assert (process.returncode, "--resume" in rest, "Traceback" in rest) == (130, True, False)
+    show_step = progress.Progress.show_step
+
+    def terminate_at_the_third(shown, result):
+        show_step(shown, result)
+        if len(shown.results) == 3:
+            signal.raise_signal(signal.SIGTERM)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(progress.Progress, "show_step", terminate_at_the_third)
+        assert "--resume" in qcpdft(f"optimize water.xyz {MODEL}", status=130).err
     kept = len(json.loads(Path("water.checkpoint.json").read_text())["steps"])
     assert "another molecule" in qcpdft(f"optimize water.xyz {MODEL} --method ftPBE --resume", status=1).err
     output = qcpdft(f"optimize water.xyz {MODEL} --json --resume")
@@ -147,7 +150,7 @@ def test_an_interruption_that_a_library_catches_still_ends_the_run(qcpdft, monke
         if replacement:
             raise replacement
 
-    monkeypatch.setattr(progress.Progress, "_finished", careless)
+    monkeypatch.setattr(progress.Progress, "show_step", careless)
     assert "interrupted" in qcpdft(f"optimize water.xyz {MODEL}", status=130).err
 
 

@@ -1,1 +1,1 @@
-"""One module for each command."""
+"""Each module holds one command, a function of the parsed options and the progress display."""

@@ -1,4 +1,4 @@
-"""qcpdft crossing: the lowest point at which two states meet."""
+"""The command `crossing`, which finds a minimum-energy conical intersection (MECI) or crossing point (MECP)."""
 
 from __future__ import annotations
 
@@ -15,8 +15,9 @@ from qcpdft.cli.readers.text import read_text
 from qcpdft.procedures import crossing as search
 
 
-def crossing(options: Namespace, progress: Progress) -> int:
-    calculation = search.with_both_roots(read_calculation(options), options.roots)
+def crossing(options: Namespace, progress: Progress) -> None:
+    """Search for the crossing, and write its structure, trajectory and summary."""
+    calculation = search.with_both_roots(read_calculation(options, progress), options.roots)
     constraints = read_text(options.constraints) if options.constraints else None
     checkpoint, criteria = open_search(options, calculation, f"{prefix_of(options)}.opt.xyz", progress)
     progress.seeks_crossing = True
@@ -25,10 +26,10 @@ def crossing(options: Namespace, progress: Progress) -> int:
         deliver_search(options, checkpoint, result, result.trajectory_results[-1:], progress)
     progress.say(_summary(result))
     progress.say(f"converged; wrote {prefix_of(options)}.opt.xyz and {prefix_of(options)}.trajectory.xyz")
-    return 0
 
 
 def _summary(result: Any) -> str:
+    """Describe the crossing, with a table of the vectors that span its branching plane."""
     found = result.extras["crossing"]
     names = [name for name in ("gradient_difference", "interstate_coupling") if name in found]
     rows = [
@@ -37,8 +38,8 @@ def _summary(result: Any) -> str:
         ),
         "atom" + "".join(f"{name.replace('_', ' '):>33}" for name in names) + "   (hartree/bohr)",
     ]
-    for atom, symbol in enumerate(result.final_molecule.symbols):
-        rows.append(
-            f"{symbol:<4}" + "".join("   {:10.5f}{:10.5f}{:10.5f}".format(*found[name][atom]) for name in names)
-        )
-    return "\n".join(rows)
+    vectors = [
+        f"{symbol:<4}" + "".join("   {:10.5f}{:10.5f}{:10.5f}".format(*found[name][atom]) for name in names)
+        for atom, symbol in enumerate(result.final_molecule.symbols)
+    ]
+    return "\n".join(rows + vectors)

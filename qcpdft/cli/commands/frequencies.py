@@ -1,4 +1,4 @@
-"""qcpdft frequencies: the table of modes, and the thermochemistry."""
+"""The command `frequencies`, which prints the normal modes and the thermochemistry."""
 
 from __future__ import annotations
 
@@ -22,11 +22,12 @@ from qcpdft.procedures.thermochemistry import Conditions
 _KCAL = constants.hartree2kcalmol
 
 
-def frequencies(options: Namespace, progress: Progress) -> int:
+def frequencies(options: Namespace, progress: Progress) -> None:
+    """Compute the Hessian, with a checkpoint of its displacements, and write its harmonic analysis."""
     can_save = options.prefix or options.resume or os.access(".", os.W_OK)  # the result needs no file
     path = Path(f"{prefix_of(options)}.hessian.checkpoint.json") if can_save else None
     check_destinations(options, [str(path)] if path else [])
-    calculation = read_calculation(options)
+    calculation = read_calculation(options, progress)
     if (options.pressure or options.sigma) and calculation.fixed_frame:
         progress.warn("--pressure and --sigma have no effect: among point charges, nothing translates or rotates.")
     conditions = Conditions(options.temperature, options.pressure or 1.0, options.sigma)
@@ -36,10 +37,10 @@ def frequencies(options: Namespace, progress: Progress) -> int:
         progress.show_warnings(result)
         text = "\n".join([*_modes(result), "", *_thermochemistry(result), "", ""])
         deliver_result(options, result, text, {options.molden: lambda: molden_text(result, checkpoint)})
-    return 0
 
 
 def _modes(result: Any) -> list[str]:
+    """Return the lines of the table of wavenumbers and intensities, followed by the warnings."""
     found = result.extras["vibrations"]
     rows = [f"Energy {result.properties.return_energy:.10f} hartree", "", "mode  wavenumber/cm-1  intensity/(km/mol)"]
     for number, (wavenumber, intensity) in enumerate(zip(found["wavenumbers"], found["infrared_intensities"]), start=1):
@@ -48,9 +49,10 @@ def _modes(result: Any) -> list[str]:
 
 
 def _thermochemistry(result: Any) -> list[str]:
-    """The labels are those of geomeTRIC's analysis, which scripts look for."""
-    found, energy = result.extras["vibrations"], result.properties.return_energy
-    gibbs, temperature = found["gibbs_free_energy"], found["temperature"]
+    """Return the lines of the thermochemistry. The labels are geomeTRIC's, because users' scripts look for them."""
+    found = result.extras["vibrations"]
+    energy = result.properties.return_energy
+    gibbs = found["gibbs_free_energy"]
     imaginary = [f"{-wavenumber:.3f}i" for wavenumber in found["wavenumbers"] if wavenumber < 0]
 
     def by_part(label: str, parts: dict[str, float], factor: float, unit: str) -> str:
@@ -67,11 +69,11 @@ def _thermochemistry(result: Any) -> list[str]:
         if imaginary
         else "No Imaginary Frequencies",
         "",
-        f"Free energy contributions calculated at @ {temperature:.2f} K:",
+        f"Free energy contributions calculated at @ {found['temperature']:.2f} K:",
         f"Zero-point vibrational energy: {found['zero_point_energy'] * _KCAL:41.4f} kcal/mol",
         by_part("H", found["thermal_enthalpies"], _KCAL, "kcal/mol"),
         by_part("S", found["entropies"], 1000 * _KCAL, "cal/mol/K"),
-        by_part("TS", found["entropies"], temperature * _KCAL, "kcal/mol"),
+        by_part("TS", found["entropies"], found["temperature"] * _KCAL, "kcal/mol"),
         "",
         total("Ground State Electronic Energy", "E0", energy),
         total("Free Energy Correction (Harmonic)", "ZPVE + [H-TS]_T,R,V", gibbs - energy),

@@ -1,4 +1,4 @@
-"""qcpdft optimize: minima, saddle points, reaction paths and scans."""
+"""The command `optimize`, which finds minima, saddle points, reaction paths (IRC) and relaxed scans."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from qcpdft.cli.checkpoints import prefix_of, resumable
 from qcpdft.cli.destinations import check_destinations
 from qcpdft.cli.molden import molden_text
 from qcpdft.cli.output import SideFiles, as_json, deliver, deliver_result
-from qcpdft.cli.plot import check_plot, convergence_plot, scan_plot
+from qcpdft.cli.plot import convergence_plot, scan_plot
 from qcpdft.cli.progress import Progress
 from qcpdft.cli.readers.text import read_text
 from qcpdft.cli.readers.xyz import format_xyz
@@ -27,8 +27,10 @@ from qcpdft.procedures.scan import scan
 from qcpdft.runtime.files import cannot_write, write_atomically
 
 
-def optimize(options: Namespace, progress: Progress) -> int:
-    calculation, prefix = read_calculation(options), prefix_of(options)
+def optimize(options: Namespace, progress: Progress) -> None:
+    """Run the kind of search that the options ask for, and write its structures and trajectory."""
+    calculation = read_calculation(options, progress)
+    prefix = prefix_of(options)
     constraints = read_text(options.constraints) if options.constraints else None
     if options.irc and options.constraints:
         raise InputError("A reaction path takes no constraints. Leave out --irc or --constraints.")
@@ -47,18 +49,18 @@ def optimize(options: Namespace, progress: Progress) -> int:
             result = optimization.optimize(checkpoint, criteria, options.ts, constraints)
             deliver_search(options, checkpoint, result, result.trajectory_results[-1:], progress)
     progress.say(f"converged; wrote {structures} and {prefix}.trajectory.xyz")
-    return 0
 
 
 def open_search(
     options: Namespace, calculation: Calculation, structures: str, progress: Progress
 ) -> tuple[Checkpoint, SearchCriteria]:
-    """`structures` names the file that will hold what is found."""
+    """Check the files of a search, and return its checkpoint and its convergence criteria.
+
+    `structures` names the file that will hold the final geometries.
+    """
     trajectory = f"{prefix_of(options)}.trajectory.xyz"
     saved = f"{prefix_of(options)}.checkpoint.json"
     check_destinations(options, [structures, trajectory, saved])
-    if options.plot:
-        check_plot(options.plot)
     checkpoint = Checkpoint(
         Path(saved), calculation, options.resume, lambda steps: _keep(trajectory, steps, progress), progress.warn
     )
@@ -68,12 +70,12 @@ def open_search(
 def deliver_search(
     options: Namespace, checkpoint: Checkpoint, result: Any, ends: list[Any], progress: Progress
 ) -> None:
-    """`ends` are the steps that the search was for."""
-    prefix, steps = prefix_of(options), result.trajectory_results
+    """Write the result of a search and its files. `ends` are the steps at the geometries that were searched for."""
+    steps = result.trajectory_results
     progress.show_warnings(result)
     side_files: SideFiles = {
-        f"{prefix}.opt.xyz": lambda: frames(ends),
-        f"{prefix}.trajectory.xyz": lambda: frames(steps),
+        f"{prefix_of(options)}.opt.xyz": lambda: frames(ends),
+        f"{prefix_of(options)}.trajectory.xyz": lambda: frames(steps),
         options.molden: lambda: molden_text(steps[-1], checkpoint),
         options.plot: lambda: convergence_plot(steps, options.plot),
     }
@@ -81,6 +83,7 @@ def deliver_search(
 
 
 def frames(steps: list[Any]) -> str:
+    """Return the geometries of `steps` as an XYZ file of several frames."""
     return "".join(format_xyz(step.molecule, step.properties.return_energy) for step in steps)
 
 
@@ -93,6 +96,7 @@ def _keep(name: str, steps: list[Any], progress: Progress) -> None:
 
 
 def _ends(points: list[Any]) -> list[Any]:
+    """Return the last step of each point of a scan."""
     return [point.trajectory_results[-1] for point in points]
 
 
@@ -109,6 +113,7 @@ def _deliver_scan(options: Namespace, checkpoint: Checkpoint, points: list[Any],
 
 
 def _table(points: list[Any]) -> str:
+    """Return the table of a scan, with one row for each point."""
     names = points[0].extras["scan"]["coordinates"]
     lowest = min(point.properties.return_energy for point in points)
     rows = ["  ".join(["point", *(f"{name:>12}" for name in names), "  energy/hartree", "relative/(kJ/mol)", "steps"])]

@@ -1,4 +1,4 @@
-"""qcpdft run: a QCSchema input, through QCEngine."""
+"""The command `run`, which passes a QCSchema input to QCEngine."""
 
 from __future__ import annotations
 
@@ -27,16 +27,19 @@ _NAMES_A_FILE = ("write_cart_hess", "xyzout", "qdata", "prefix", "input", "coord
 
 
 def run_input(options: Namespace, progress: Progress) -> int:
+    """Run an input, or go on from a failed optimization's output. Write the result, and return the exit status."""
     document = read_json(options.input)
     document = (document.get("extras") or {}).get("restart", document) if "error" in document else document
     _lower_case_driver(document)
     program = _optimizer(document) if "initial_molecule" in document else "qcpdft"
-    config, status = task_config(options), 1
+    config = task_config(options)
+    status = 1
     try:
         with _empty_working_directory():
             output = plain(qcengine.compute(copy.deepcopy(document), program, task_config=config))
     except KeyboardInterrupt:
-        output, status = failure("unknown_error", "Interrupted.", input_data=document), 130
+        output = failure("unknown_error", "Interrupted.", input_data=document)
+        status = 130
     if output["success"]:
         deliver(options, output)
         return 0
@@ -51,7 +54,7 @@ def run_input(options: Namespace, progress: Progress) -> int:
 
 
 def _lower_case_driver(part: Any) -> None:
-    """QCElemental takes only lower case; our other names may be in any."""
+    """Put the driver in lower case, in place. QCElemental requires that, while our other names may be in any case."""
     if isinstance(part, dict):
         if isinstance(part.get("driver"), str):
             part["driver"] = part["driver"].strip().lower()
@@ -79,8 +82,9 @@ def _optimizer(document: dict[str, Any]) -> str:
 
 
 def _finished_steps(document: dict[str, Any], results: list[Any], config: dict[str, Any]) -> dict[str, Any]:
-    """The steps, and an input that goes on from the last of them with its orbitals."""
-    last, is_v2 = results[-1], "specification" in document
+    """Return the finished steps, and an input that goes on from the last of them with its orbitals."""
+    last = results[-1]
+    is_v2 = "specification" in document
     again = last.input_data.model_dump()
     again["specification"]["driver"] = "energy"
     again["specification"]["keywords"]["return_orbitals"] = True
@@ -92,13 +96,15 @@ def _finished_steps(document: dict[str, Any], results: list[Any], config: dict[s
         solution = repeated.extras["qcpdft"]
         specification = restart["specification"]["specification"] if is_v2 else restart["input_specification"]
         keywords = {name.lower(): value for name, value in specification.get("keywords", {}).items()}
-        start = {"initial_orbitals": solution["orbitals"], "root": solution.get("root", 0)}
-        specification["keywords"] = keywords | start
+        specification["keywords"] = keywords | {
+            "initial_orbitals": solution["orbitals"],
+            "root": solution.get("root", 0),
+        }
     return {"finished_steps": [plain(result.convert_v(2 if is_v2 else 1)) for result in results], "restart": restart}
 
 
 def _gist(message: str) -> str:
-    """Of a message that holds a traceback, the last exception's own words."""
+    """Shorten a message that holds a traceback to the words of its last exception."""
     if "Traceback (most recent call last)" not in message:
         return message
     return re.split(r"\n(?=[\w.]+(?:Error|Exception|Exit)\b)", message.strip())[-1].rpartition("Message: ")[2]
@@ -106,7 +112,7 @@ def _gist(message: str) -> str:
 
 @contextmanager
 def _empty_working_directory() -> Iterator[None]:
-    """geomeTRIC drops a file wherever it runs."""
+    """Run the block in a temporary folder, because geomeTRIC leaves a file wherever it runs."""
     home = Path.cwd()
     with tempfile.TemporaryDirectory(prefix="qcpdft-") as directory:
         os.chdir(directory)

@@ -1,4 +1,4 @@
-"""A file of point charges: a table of x, y, z and charge, or the format of ORCA, xtb or Turbomole."""
+"""Read a file of point charges: a table of x, y, z and charge, or the format of ORCA, xtb or Turbomole."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from qcpdft.cli.readers.rows import (
 )
 from qcpdft.cli.readers.text import read_text
 from qcpdft.cli.streams import warn
-from qcpdft.schema.keywords.terms import MAX_POINT_CHARGES
+from qcpdft.limits import MAX_POINT_CHARGES
 
 _SPREADSHEET_ERROR = re.compile(r"#(?:[¡¿]?[^\W\da-z][^\sa-z]*[!?]|\w/\w|NV)")  # in any language: #REF!, #N/A, #WERT!
 _MAYBE_ERROR = re.compile(r"#(?:##+|[^\W\da-z][^\sa-z]+)")  # also a cell too narrow for its number
@@ -38,6 +38,8 @@ _ADD_HEADER = "Add a line that names every column, as in '# x y z q' or '# index
 
 @dataclass(frozen=True)
 class Table:
+    """The lines of a file of charges, sorted into rows of numbers and the text around them."""
+
     rows: list[Line]  # without their comments
     texts: list[Line]  # titles, headers and comments
     is_counted: bool  # the number of charges comes first
@@ -45,10 +47,10 @@ class Table:
 
 
 def read_charges(name: str, units: str | None = None, default_units: str | None = "angstrom") -> list[list[float]]:
-    """Rows of x, y, z in bohr and the charge.
+    """Read the file as rows of x, y and z in bohr, and the charge.
 
-    `units` is the option for this file. `default_units` hold if neither it nor the file states any; None leaves
-    them open.
+    `units` is the value of --charge-units. `default_units` apply if neither that option nor the file states a unit. If
+    they are None too, the file is refused.
     """
     table = _table(numbered_lines(read_text(name)), name)
     first = split_fields(table.rows[0][1], numbers=len(table.rows[0][1]))
@@ -70,6 +72,7 @@ def read_charges(name: str, units: str | None = None, default_units: str | None 
 
 
 def _table(lines: list[Line], name: str) -> Table:
+    """Separate the rows of charges from the text, and check their number."""
     is_turbomole = any(text.startswith("$point_charges") for _, text in lines)
     if is_turbomole:
         lines = _turbomole_group(lines, name)
@@ -93,11 +96,10 @@ def _table(lines: list[Line], name: str) -> Table:
             rows.append((number, data))
         if len(rows) > MAX_POINT_CHARGES or (count or 0) > MAX_POINT_CHARGES:
             raise InputError(f"'{name}' holds more than the limit of {MAX_POINT_CHARGES:,} charges.")
-    if not rows:
-        _refuse_spreadsheet_errors(texts, 4, name)
-        raise InputError(f"'{name}' holds no charges. Give rows of x y z charge, or leave out --point-charges.")
-    if count not in (None, len(rows)):
-        _refuse_spreadsheet_errors(texts, 4, name)
+    if not rows or count not in (None, len(rows)):
+        _refuse_spreadsheet_errors(texts, 4, name)  # the likelier cause of missing rows
+        if not rows:
+            raise InputError(f"'{name}' holds no charges. Give rows of x y z charge, or leave out --point-charges.")
         raise InputError(f"'{name}': {count} charges are announced, but {len(rows)} follow.")
     # A million rows may each have a comment, and those that differ in their numbers alone say the same.
     distinct = {re.sub(r"\d+", "0", text): (number, text) for number, text in reversed(texts)}
@@ -105,7 +107,7 @@ def _table(lines: list[Line], name: str) -> Table:
 
 
 def _is_title(line: str) -> bool:
-    """A damaged first row must not pass for a title, so any line that is largely numbers is a row."""
+    """Tell whether a line is a title. One that is largely numbers is not, so that a damaged first row is reported."""
     if "properties=" in line.lower():
         return True
     fields = re.findall(r"[^\s,;\"']+", line)
@@ -114,7 +116,7 @@ def _is_title(line: str) -> bool:
 
 
 def _turbomole_group(lines: list[Line], name: str) -> list[Line]:
-    """The lines of the data group $point_charges, which may be part of a whole control file."""
+    """Return the lines of the data group $point_charges, which may be part of a whole control file."""
     start, *others = (k for k, (_, text) in enumerate(lines) if text.startswith("$point_charges"))
     if others:
         raise InputError(f"'{name}', line {lines[others[0]][0]}: a second $point_charges starts here. Keep only one.")
@@ -128,7 +130,10 @@ def _turbomole_group(lines: list[Line], name: str) -> list[Line]:
 
 
 def _refuse_spreadsheet_errors(texts: list[Line], numbers: int, name: str) -> None:
-    """A row that starts with such an error looks like a comment. A sound row has so many `numbers`."""
+    """Refuse a row that starts with an error such as #REF!, and so looks like a comment.
+
+    `numbers` is how many numbers a sound row has.
+    """
     for line_number, text in texts:
         first, *rest = re.findall(r"[^\s,;\"']+", text) or [""]
         is_error = _SPREADSHEET_ERROR.fullmatch(first) and (
@@ -139,7 +144,7 @@ def _refuse_spreadsheet_errors(texts: list[Line], numbers: int, name: str) -> No
 
 
 def _usual_columns(table: Table, first: list[str], is_charge_first: bool, name: str) -> Columns:
-    """Those of a file without a header, whose rows may start with a label."""
+    """Return the columns of a file without a header, whose rows may start with a label."""
     if is_charge_first:
         return Columns(x=1, y=2, z=3, q=0)
     if not first or NUMBER.fullmatch(first[0]) or count_numbers(first) < 4:
@@ -150,7 +155,10 @@ def _usual_columns(table: Table, first: list[str], is_charge_first: bool, name: 
 
 
 def _values(rows: list[Line], columns: Columns, numbers: int, name: str) -> Array:
-    """(charges, 4). Every row must have as many numbers as the first, or its columns may have slipped."""
+    """Return x, y, z and the charge, (charges, 4).
+
+    Every row must have as many numbers as the first, or its columns may have slipped.
+    """
     values = []
     expected = None
     for number, line in rows:
@@ -168,7 +176,7 @@ def _values(rows: list[Line], columns: Columns, numbers: int, name: str) -> Arra
 
 
 def _refuse_doubtful_order(table: Table, values: Array, is_charge_first: bool, name: str) -> None:
-    """For a file without a header, whose `values` (charges, 4) were read in the usual order of its format."""
+    """Refuse a file without a header if its `values` (charges, 4) suggest another order of columns than the usual."""
     first_fields = (split_fields(line, numbers=4) for _, line in table.rows)
     x, _, z, charges = values.T
     if is_charge_first:
@@ -187,7 +195,7 @@ def _refuse_doubtful_order(table: Table, values: Array, is_charge_first: bool, n
 
 
 def _declared_unit(table: Table, option: str | None, name: str) -> str | None:
-    """The unit that the option or the file states. They must agree."""
+    """Return the unit that the option or the file states, if any. The two must agree."""
     certain, mentioned = stated_units(table.texts)
     if table.is_turbomole:
         certain = certain | {"bohr"}
@@ -204,7 +212,10 @@ def _declared_unit(table: Table, option: str | None, name: str) -> str | None:
 
 
 def _orca_or_xtb_unit(width: int, default_units: str | None, name: str) -> str:
-    """Both programs write a count, then q x y z. ORCA's are in ångström; xtb's in bohr, and may have a fifth column."""
+    """Decide the unit of a file that has a count and then rows of q x y z, and warn of the choice.
+
+    ORCA writes such files in ångström. xtb writes them in bohr, and may add a fifth column.
+    """
     is_xtb = width > 4 or Path(name).name == "pcharge"
     if not is_xtb and default_units != "angstrom":
         raise InputError(f"'{name}' may be ORCA's file, in ångström, or xtb's, in bohr. Say which with --charge-units.")

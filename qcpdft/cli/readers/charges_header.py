@@ -1,4 +1,4 @@
-"""What the header and the comments of a file of charges state: the order of the columns, and the unit of length."""
+"""Find the order of the columns and the unit of length in the header and comments of a file of charges."""
 
 from __future__ import annotations
 
@@ -12,17 +12,12 @@ from qcpdft.cli.readers.xyz_comment import named_columns
 
 
 class Columns(NamedTuple):
-    """The places in a row, from 0."""
+    """The positions of the coordinates and the charge in a row, counted from 0."""
 
     x: int
     y: int
     z: int
     q: int
-
-
-class StatedUnits(NamedTuple):
-    certain: set[str]
-    mentioned: set[str]  # in words that may be about something else
 
 
 _UNITS = {
@@ -44,7 +39,7 @@ _UNIT_PHRASE = re.compile(rf"(?:\b(?:units?\s*[=:]?|in)\s*)?{_UNIT}", re.IGNOREC
 
 
 def stated_columns(texts: list[Line], row: list[str], name: str) -> Columns | None:
-    """The columns that `texts` name, if they do. `row` holds the fields of the first charge."""
+    """Return the columns that `texts` name, or None. `row` holds the fields of the first charge."""
     found = {columns: line[0] for line in texts if (columns := _columns(line, row, name))}
     if len(found) > 1:
         first, second, *_ = found.values()
@@ -52,8 +47,11 @@ def stated_columns(texts: list[Line], row: list[str], name: str) -> Columns | No
     return next(iter(found), None)
 
 
-def stated_units(texts: list[Line]) -> StatedUnits:
-    """Any of bohr, angstrom, nm and pm. Atomic units count as bohr, unless they may be meant for the charge."""
+def stated_units(texts: list[Line]) -> tuple[set[str], set[str]]:
+    """Return the units that `texts` certainly state, and those that they only mention, perhaps about something else.
+
+    Each is bohr, angstrom, nm or pm. Atomic units count as bohr, unless they may be meant for the charge.
+    """
     certain: set[str] = set()
     mentioned: set[str] = set()
     for text in {text for _, text in texts}:
@@ -66,10 +64,11 @@ def stated_units(texts: list[Line]) -> StatedUnits:
             is_certain = re.search(rf"(?:{lead}){word}", text, re.IGNORECASE)
             names_columns = unit != "au" and set("xyz") <= set(map(_role, _words(text)))
             (certain if is_certain or names_columns else mentioned).add("bohr" if unit == "au" else unit)
-    return StatedUnits(certain, mentioned)
+    return certain, mentioned
 
 
 def _columns(line: Line, row: list[str], name: str) -> Columns | None:
+    """Return the columns that one line of text names, or None. Refuse a line that leaves their order open."""
     number, text = line
     if named := named_columns(text, name):
         charges = [column.start for title, column in named.items() if "charge" in title]
@@ -79,7 +78,12 @@ def _columns(line: Line, row: list[str], name: str) -> Columns | None:
         return Columns(x, x + 1, x + 2, charges[0])
     numeric = [place for place, field in enumerate(row) if NUMBER.fullmatch(field)]
     text = _ASSIGNMENT.sub(" ", text)
-    for titles in (*_cells(text), _words(text.rpartition(":")[2]), _words(text)):
+    # Under a separator, a title may be empty or hold several words.
+    for titles in (
+        *(text.split(mark) for mark in ";,\t" if mark in text),
+        _words(text.rpartition(":")[2]),
+        _words(text),
+    ):
         for places in (range(len(row)), numeric):
             if len(titles) == len(places) and (order := _order(titles)):
                 return Columns(*(places[k] for k in order))
@@ -101,7 +105,9 @@ def _columns(line: Line, row: list[str], name: str) -> Columns | None:
 
 
 def _order(titles: list[str]) -> list[int] | None:
-    """The places of x, y, z and the charge. "Charges x y z" may be the title of the whole file."""
+    """Return the positions of x, y, z and the charge in `titles`. "Charges x y z" may be the whole file's title, and
+    gives None.
+    """
     roles = [_role(title) for title in titles]
     if titles[0].strip("# ").lower() == "charges":
         return None
@@ -110,20 +116,15 @@ def _order(titles: list[str]) -> list[int] | None:
     return [roles.index(role) for role in "xyzq"] if all(roles.count(role) == 1 for role in "xyzq") else None
 
 
-def _cells(text: str) -> list[list[str]]:
-    """The titles under each separator that the text has. They may be empty, or hold several words."""
-    return [text.split(separator) for separator in ";,\t" if separator in text]
-
-
 def _words(text: str) -> list[str]:
-    """In lower case, without units."""
+    """Split a text into words in lower case, and drop those that name units."""
     text = _UNIT_PHRASE.sub(" ", _UNIT_OF_CHARGE.sub(r"\1", text)).lower()
     text = re.sub(r"\b(qxyz|xyzq)\b", lambda match: " ".join(match[0]), text)
     return [word.strip("_") for word in re.findall(r"\w+", text) if word.strip("_")]
 
 
 def _role(title: str) -> str:
-    """One of x, y, z and q, or nothing for another column."""
+    """Return "x", "y", "z" or "q" for the title of such a column, and "" for any other."""
     parts = re.findall(r"[^\W_]+", title.lower())
     roles = {"q" for part in parts if re.fullmatch(_CHARGE, part)}
     roles |= {match[1] for part in parts if (match := re.fullmatch(r"(?:r|pos|coord)?([xyz])(?:pos|coord)?", part))}

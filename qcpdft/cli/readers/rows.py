@@ -1,4 +1,4 @@
-"""Rows of numbers as programs, people and spreadsheets write them. XYZ files and files of charges share this."""
+"""Parse rows of numbers as programs, people and spreadsheets write them, in XYZ files and files of charges."""
 
 from __future__ import annotations
 
@@ -15,16 +15,17 @@ _SEPARATOR = re.compile(r"[,;\"']")
 
 
 def numbered_lines(text: str) -> list[Line]:
-    """The lines that hold something, with plain spaces and minus signs."""
+    """Return the lines that are not empty, with their numbers, and with plain spaces and minus signs."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-")
-    lines = enumerate(plain.split("\n"), start=1)
-    return [(number, line.strip()) for number, line in lines if line.strip().strip(',;"\t ')]
+    return [
+        (number, line.strip()) for number, line in enumerate(plain.split("\n"), start=1) if line.strip().strip(',;"\t ')
+    ]
 
 
 def split_fields(line: str, numbers: int) -> list[str]:
-    """The fields of a row in which so many `numbers` are expected, without quotes and with decimal points.
+    """Split a row into fields, without quotes and with decimal points. `numbers` is how many numbers are expected.
 
-    A comma is a decimal mark or a separator. Where it could be both, there are no fields.
+    A comma is a decimal mark or a separator. If it could be either, no fields are returned.
     """
     if not _SEPARATOR.search(line):
         return line.split()
@@ -39,27 +40,27 @@ def split_fields(line: str, numbers: int) -> list[str]:
 
 
 def count_numbers(fields: list[str]) -> int:
+    """Count the fields that are numbers."""
     return sum(NUMBER.fullmatch(field) is not None for field in fields)
 
 
 def to_float(field: str) -> float:
-    """Also of Fortran's 1.0D+00."""
+    """Convert a number, which may have Fortran's exponent as in 1.0D+00."""
     return float(field.lower().replace("d", "e"))
 
 
 def is_whole(field: str) -> bool:
-    """Is it written as an integer?"""
+    """Tell whether a number is written as an integer."""
     return field.lstrip("+-").isdigit()
 
 
 def has_gap(line: str) -> bool:
-    """Is there an empty cell between two numbers? The later ones would slip into the wrong columns."""
+    """Tell whether a cell between two numbers is empty, so that the later ones would slip into the wrong columns."""
     return ("," in line or ";" in line) and re.search(r"\d[\"' ]*([,;])[\"' ]*\1[,;\"' ]*[-+.\d]", line) is not None
 
 
 def _unquoted(match: re.Match[str]) -> str:
     """A quoted cell is one field, so its comma is a decimal mark. Quotes around a whole row are just dropped."""
     cell = (match[1] or match[2] or "").strip()
-    if match[0] == match.string.strip(",; "):
-        return cell
-    return "_".join(cell.replace(",", ".").split())
+    is_whole_row = match[0] == match.string.strip(",; ")
+    return cell if is_whole_row else "_".join(cell.replace(",", ".").split())

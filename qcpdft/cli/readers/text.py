@@ -1,9 +1,10 @@
-"""Read text however it was saved."""
+"""Read text and JSON files, whatever their encoding and line ends."""
 
 from __future__ import annotations
 
 import json
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -16,13 +17,10 @@ _CODE_PAGES = ("windows-1252", "latin-1")  # only comments and names can depend 
 
 
 def read_text(name: str) -> str:
-    """The file, or standard input for '-', with every line end as \\n."""
+    """Read a file, or standard input for '-', and convert its line ends to those of Unix."""
     try:
-        if name == "-":
-            data = sys.stdin.buffer.read(MAX_INPUT_BYTES + 1)
-        else:
-            with Path(name).open("rb") as file:
-                data = file.read(MAX_INPUT_BYTES + 1)
+        with nullcontext(sys.stdin.buffer) if name == "-" else Path(name).open("rb") as file:
+            data = file.read(MAX_INPUT_BYTES + 1)
     except OSError as error:
         raise InputError(f"Cannot read '{name}': {error.strerror}.") from None
     if len(data) > MAX_INPUT_BYTES:
@@ -34,6 +32,8 @@ def read_text(name: str) -> str:
 
 
 def read_json(name: str) -> dict[str, Any]:
+    """Read a file that holds one JSON object. A key that occurs twice in an object is refused."""
+
     def unique(items: list[tuple[str, Any]]) -> dict[str, Any]:
         keys = [key for key, _ in items]
         if len(set(keys)) < len(keys):

@@ -1,4 +1,4 @@
-"""What the comment line of an XYZ file states. Where its meaning is not certain, an option must settle it."""
+"""Interpret the comment line of an XYZ file. Where its meaning is not certain, an option must settle it."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _PROPERTIES = re.compile(r"\bproperties\s*=\s*[\"']?([^\s\"']*:[^\s\"']*)", re.I
 
 
 def named_columns(comment: str, name: str) -> dict[str, slice]:
-    """Those of extended XYZ's ``Properties``, if the comment has it."""
+    """Return the columns that ``Properties`` names in an extended XYZ comment, or nothing if it is absent."""
     if (match := _PROPERTIES.search(comment)) is None:
         return {}
     entries = re.findall(r"([^:]+):[sril]:([1-9]\d{0,2})(?::|$)", match[1].lower())
@@ -30,7 +30,10 @@ def named_columns(comment: str, name: str) -> dict[str, slice]:
 
 
 def in_bohr(option: str | None, declared: str | None, comment: str, name: str) -> bool:
-    """`declared` follows the count of atoms."""
+    """Tell whether the coordinates are in bohr.
+
+    The `option` decides first, then the unit `declared` after the count of atoms, and last the comment.
+    """
     if option or (declared and declared.lower() not in ("atoms", "charges")):
         return (option or declared or "").lower() in ("au", "bohr")
     stated = re.search(r"(?<![a-z])(?<!energy[ _])units?\s*[=:][\s\"']*([\w.]+)(?![\w./])", comment, re.IGNORECASE)
@@ -49,7 +52,10 @@ def in_bohr(option: str | None, declared: str | None, comment: str, name: str) -
 
 
 def charge_and_multiplicity(comment: str, name: str, charge_given: bool, multiplicity_given: bool) -> dict[str, float]:
-    """Named values, or two leading numbers as QCElemental writes them: "0 3 H2O"."""
+    """Return the charge and multiplicity that the comment states, as fields of a QCSchema molecule.
+
+    They may be named, or be two leading numbers as QCElemental writes them: "0 3 H2O".
+    """
     if leading := re.fullmatch(r"([-+]?\d)\s+([1-9])(?:\s+([^\d\s+.-].*))?", comment):
         charge, multiplicity, rest = leading.groups()
         if charge[0] in "0+-" or rest is None or re.fullmatch(r"([A-Z][a-z]?\d*)+", rest):
@@ -69,13 +75,15 @@ def charge_and_multiplicity(comment: str, name: str, charge_given: bool, multipl
 
 
 def _charges(comment: str) -> tuple[set[float], bool]:
-    """Those that it states, and whether it hints at one."""
+    """Return the charges that the comment states, and whether a word such as "anion" hints at one."""
     whole = {q for q in _values(r"(?<!_)q\s*[=:]", comment) if q.is_integer()}  # else q is some coordinate
     return _values(_CHARGE, comment) | whole, bool(re.search(r"\b(di|tri)?(cat|an)ion\b", comment, re.IGNORECASE))
 
 
 def _multiplicities(comment: str) -> tuple[set[float], bool]:
-    spins, vague = _values(r"(?<!_)(?-i:S)\s*=", comment), _values(_SPIN, comment)
+    """Return the multiplicities that the comment states, and whether a word such as "triplet" hints at one."""
+    spins = _values(r"(?<!_)(?-i:S)\s*=", comment)
+    vague = _values(_SPIN, comment)
     spins |= {value for value in vague if value == 0 or value % 1}  # these can only be S
     values = _values(_MULTIPLICITY, comment) | {count + 1 for count in _values(_UNPAIRED, comment)}
     values |= {2 * spin + 1 for spin in spins if 0 <= spin < 10 and (2 * spin).is_integer()}
@@ -84,5 +92,6 @@ def _multiplicities(comment: str) -> tuple[set[float], bool]:
 
 
 def _values(key: str, comment: str) -> set[float]:
+    """Return every number that follows the pattern `key` in the comment."""
     found = re.findall(rf"{_START}{key}[\s=:]*{_VALUE}", comment.replace('"', " "), re.IGNORECASE)
     return {float(number) * {"/2": 0.5, "-": -1}.get(suffix, 1) for number, suffix in found}

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import json
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from qcelemental.models.v2 import AtomicResult
 from qcengine.exceptions import ConvergenceError, InputError
 
 from qcpdft.algebra import Array, norm
-from qcpdft.drivers.saved_displacements import SavedDisplacements, keeping
+from qcpdft.drivers.saved_displacements import SavedDisplacements
 from qcpdft.procedures.calculation import Calculation, plain
 from qcpdft.procedures.checkpoints.file import CheckpointFile
 from qcpdft.procedures.checkpoints.identity import differences, identity
@@ -30,9 +30,10 @@ _SAME_SOLUTION = 1e-5  # hartree
 
 
 class Checkpoint:
-    """Runs a calculation at the geometries asked for, each once. Without a `path` nothing is written.
+    """Runs a calculation at the geometries asked for, each once, and saves the results in the file at `path`.
 
-    If the file cannot be saved, the procedure goes on, and `warn` hears of it.
+    Use it within `opened`. Without a `path` nothing is written. `on_step` is called with all the steps after each new
+    one. If the file cannot be saved, `warn` is called and the procedure goes on.
     """
 
     def __init__(
@@ -43,7 +44,9 @@ class Checkpoint:
         on_step: Callable[[list[AtomicResult]], None] = lambda _: None,
         warn: Callable[[str], None] = warnings.warn,
     ) -> None:
-        self.path, self.calculation, self._on_step = path, calculation, on_step
+        self.path = path
+        self.calculation = calculation
+        self._on_step = on_step
         self.steps: list[AtomicResult] = []
         self.saved_displacements = SavedDisplacements([], self._save)  # of the Hessian that is under way
         self._saved: dict[str, Any] = {"steps": [], "orbitals": None}
@@ -52,15 +55,23 @@ class Checkpoint:
         self._warn = warn
         self._file = None if path is None else CheckpointFile(path)
         self.is_saved = False  # are all the finished steps on the disk?
-        with self.reserved():
-            if self._file and resume:
-                self._resume(self._file)
+        self._resumes = resume
 
-    def reserved(self) -> AbstractContextManager[None]:
-        """A block during which any other job that names this file is refused. Every step is one."""
-        return self._file.reserved() if self._file else nullcontext()
+    @contextmanager
+    def opened(self) -> Iterator[None]:
+        """Keep other jobs from the file during the block, and remove it if the block succeeds.
+
+        With `resume`, the saved steps are loaded first.
+        """
+        with self._file.reserved() if self._file else nullcontext():
+            if self._file and self._resumes:
+                self._resume(self._file)
+            yield
+            if self._file:
+                self._file.remove()
 
     def find(self, driver: str, geometry: Array) -> AtomicResult | None:
+        """Return the finished step of `driver` at `geometry`, or None. A Hessian also serves as a gradient."""
         for step in self.steps:
             same_place = np.abs(step.molecule.geometry.ravel() - geometry.ravel()).max() < _SAME_GEOMETRY
             if same_place and step.input_data.specification.driver in (driver, "hessian"):
@@ -68,33 +79,22 @@ class Checkpoint:
         return None
 
     def result(self, driver: str, geometry: Array) -> AtomicResult:
+        """Return the step of `driver` at `geometry`. If it is new, compute and save it."""
         if found := self.find(driver, geometry):
             return found
-        with self.reserved():
-            if self._file:
-                self._file.check_unchanged()
-            return self._new_step(driver, geometry)
-
-    def repeat(self, step: AtomicResult) -> AtomicResult:
-        """One of the last steps, computed again from the saved orbitals with the present protocols."""
-        restart = restart_keywords(self.steps[-1], self._saved["orbitals"])
-        result = self.calculation.run("gradient", step.molecule.geometry, **restart)
-        if abs(result.properties.return_energy - step.properties.return_energy) > _SAME_SOLUTION:
-            raise ConvergenceError("The saved orbitals lead to another solution than that of the saved step.")
-        return result
-
-    def remove(self) -> None:
         if self._file:
-            self._file.remove()
-
-    def _new_step(self, driver: str, geometry: Array) -> AtomicResult:
+            self._file.check_unchanged()
         if self._saddle and _distance(self._saddle[0], geometry) < _distance(self.steps[-1], geometry):
-            self._restart, self._saddle = restart_keywords(*self._saddle), None  # a path's second branch begins
-        with keeping(self.saved_displacements if self.path else None):
-            result = self.calculation.run(driver, geometry, return_orbitals=True, **self._restart)
+            self._restart = restart_keywords(*self._saddle)  # the second branch of an IRC begins
+            self._saddle = None
+        saved = self.saved_displacements if self.path else None
+        result = self.calculation.run(
+            driver, geometry, saved_displacements=saved, return_orbitals=True, **self._restart
+        )
         self._saved["orbitals"] = result.extras["qcpdft"]["orbitals"]
         if driver == "hessian":
-            self._saved["hessian_orbitals"], self._saddle = self._saved["orbitals"], None
+            self._saved["hessian_orbitals"] = self._saved["orbitals"]
+            self._saddle = None
             self.saved_displacements.entries.clear()
         if not self.calculation.keywords.get("return_orbitals"):
             del result.extras["qcpdft"]["orbitals"], result.input_data.specification.keywords["return_orbitals"]
@@ -103,20 +103,33 @@ class Checkpoint:
         self._on_step(self.steps)
         return result
 
+    def repeat(self, step: AtomicResult) -> AtomicResult:
+        """Compute one of the last steps again, from the saved orbitals and with the present protocols."""
+        restart = restart_keywords(self.steps[-1], self._saved["orbitals"])
+        result = self.calculation.run("gradient", step.molecule.geometry, **restart)
+        if abs(result.properties.return_energy - step.properties.return_energy) > _SAME_SOLUTION:
+            raise ConvergenceError("The saved orbitals lead to another solution than that of the saved step.")
+        return result
+
     def _save(self) -> None:
         if self._file is None:
             return
         self._saved["steps"] += map(_without_charges, self.steps[len(self._saved["steps"]) :])
-        head = {"format_version": FORMAT_VERSION, "calculation": identity(self.calculation)}
         self.is_saved = False
         try:
-            self._file.write(json.dumps(self._saved | head | {"displacements": self.saved_displacements.entries}))
+            self._file.write(
+                json.dumps(
+                    self._saved
+                    | {"format_version": FORMAT_VERSION, "calculation": identity(self.calculation)}
+                    | {"displacements": self.saved_displacements.entries}
+                )
+            )
             self.is_saved = True
         except OSError as error:
             self._warn(f"Cannot write the checkpoint '{self.path}': {error.strerror}. The work goes on, unsaved.")
 
     def _resume(self, file: CheckpointFile) -> None:
-        """From the file or, if a later job has set ours aside, from there."""
+        """Load the file or, if a later job has set this job's file aside, that older version."""
         path, *set_aside = file.versions()
         try:
             self._load(path)
@@ -127,11 +140,11 @@ class Checkpoint:
                     break
             else:
                 raise
-        file.adopt(path)
+        file.own = path
         self.is_saved = True
 
     def _load(self, path: Path) -> None:
-        """If it fails, nothing has changed."""
+        """Take over the steps in the file at `path`. If that fails, nothing has changed."""
         name = self.path and self.path.with_name(path.name)
         try:
             saved = json.loads(path.read_bytes())
@@ -161,7 +174,7 @@ class Checkpoint:
 
 
 def _without_charges(step: AtomicResult) -> dict[str, Any]:
-    """There may be very many, and the file has them once already."""
+    """Return a step as JSON data without its point charges, which may be very many and are in the file already."""
     data = plain(step)
     data["input_data"]["specification"]["keywords"].pop("point_charges", None)
     return data

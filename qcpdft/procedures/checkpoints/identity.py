@@ -1,4 +1,4 @@
-"""Which calculation a checkpoint belongs to."""
+"""Decide whether a checkpoint belongs to a given calculation."""
 
 from __future__ import annotations
 
@@ -17,17 +17,22 @@ _ADJUSTABLE = ("max_iterations", "convergence")
 
 
 def identity(calculation: Calculation) -> dict[str, Any]:
-    """All that the results depend on, as it was spelled. Caps on iterations and tolerances may change between runs."""
+    """Return all that the results depend on, as it was spelled.
+
+    Limits on iterations and convergence thresholds are left out, since they may change between runs.
+    """
     keywords = {name: value for name, value in calculation.keywords.items() if not name.endswith(_ADJUSTABLE)}
     return {"molecule": calculation.molecule.get_hash(), "model": calculation.model, "keywords": keywords}
 
 
 def differences(saved: dict[str, Any], calculation: Calculation) -> list[str]:
-    """What a `saved` identity has otherwise than `calculation`. Another spelling of the same input is no difference."""
-    present = identity(calculation)
-    if saved == present:
+    """Name the parts in which a `saved` identity differs from `calculation`.
+
+    Another spelling of the same input is no difference.
+    """
+    if saved == identity(calculation):
         return []
-    if saved["molecule"] != present["molecule"]:
+    if saved["molecule"] != calculation.molecule.get_hash():
         return ["molecule"]
     ours = _meaning(calculation)
     try:
@@ -38,7 +43,7 @@ def differences(saved: dict[str, Any], calculation: Calculation) -> list[str]:
 
 
 def _meaning(calculation: Calculation) -> dict[str, Any]:
-    """The input with its defaults filled in, and with each name replaced by what it stands for."""
+    """Return the input with its defaults filled in, and with each name replaced by what it stands for."""
     job = calculation.job
     keywords = json.loads(parse_keywords(calculation.keywords).model_dump_json().lower())
     return {name: value for name, value in keywords.items() if not name.endswith(_ADJUSTABLE)} | {
@@ -53,7 +58,7 @@ def _meaning(calculation: Calculation) -> dict[str, Any]:
 
 
 def _functions(mol: gto.Mole) -> tuple[Any, ...]:
-    """The exponents and coefficients of every shell and ECP, atom by atom."""
+    """Return the exponents and coefficients of every shell and ECP, atom by atom."""
 
     def shell(row: Any, count: int) -> tuple[Any, ...]:
         exponents = mol._env[row[gto.PTR_EXP] :][: row[gto.NPRIM_OF]]

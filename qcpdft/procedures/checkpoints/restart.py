@@ -11,7 +11,7 @@ from qcpdft.schema.keywords import parse_keywords
 
 
 def restart_keywords(step: AtomicResult, orbitals: dict[str, Any]) -> dict[str, Any]:
-    """What to add to a calculation's keywords, given its last `step` and that step's saved `orbitals`."""
+    """Return the keywords that restart a calculation from its last `step` and that step's saved `orbitals`."""
     keywords = parse_keywords(step.input_data.specification.keywords)
     if not keywords.follow_orbitals:
         return {}  # every step makes its own selection

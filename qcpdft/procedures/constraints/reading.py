@@ -1,4 +1,4 @@
-"""geomeTRIC's constraints, read and checked before any heavy work."""
+"""Read geomeTRIC's constraints, and check them before any heavy work."""
 
 from __future__ import annotations
 
@@ -28,20 +28,25 @@ _ATOMS = {internal.Distance: "ab", internal.Angle: "abc", internal.Dihedral: "ab
 
 @dataclass(frozen=True)
 class Constraints:
+    """The constrained coordinates, with their target values at each point of a search or scan."""
+
     coordinates: list[Any]  # geomeTRIC's primitive coordinates
     targets: Array  # (points, coordinates), in bohr and radians; only a scan has several points
 
     def at(self, point: int) -> Constraints:
+        """Return the constraints of one point of a scan."""
         return Constraints(self.coordinates, self.targets[point : point + 1])
 
     def are_met(self, geometry: Array) -> bool:
+        """Tell whether `geometry` satisfies the constraints."""
         return bool(np.abs(self._offsets(geometry)).max() < _MET)
 
     def halfway_from(self, geometry: Array) -> Constraints:
+        """Return constraints whose targets lie halfway between `geometry` and the present targets."""
         return replace(self, targets=self.targets + self._offsets(geometry) / 2)
 
     def short_of_straight(self, geometry: Array) -> Constraints | None:
-        """With 170° for each angle that is to be straight and is still well bent. None if there is no such angle."""
+        """Return constraints with 170° for each angle that is to be 180° and is still well bent, or None if none is."""
         is_to_straighten = [
             isinstance(coordinate, internal.Angle) and target > _STRAIGHT and coordinate.value(geometry) < _BENT
             for coordinate, target in zip(self.coordinates, self.targets[0])
@@ -51,10 +56,10 @@ class Constraints:
         return replace(self, targets=np.where(is_to_straighten, np.radians(170.0), self.targets))
 
     def _offsets(self, geometry: Array) -> Array:
-        """How far each coordinate is from its target, the shorter way round."""
-        coordinates, targets = deepcopy(self.coordinates), self.targets[0]  # rotations remember where they have been
+        """Return how far each coordinate is from its target. Angles are measured the shorter way round."""
+        targets = self.targets[0]
         offsets = []
-        for number, coordinate in enumerate(coordinates):
+        for number, coordinate in enumerate(deepcopy(self.coordinates)):  # a rotation remembers its last value
             if isinstance(coordinate, ROTATIONS):
                 first = number - ROTATIONS.index(type(coordinate))
                 offsets.append(coordinate.calcDiff(geometry.flatten(), val2=targets[first : first + 3] / coordinate.w))
@@ -63,7 +68,7 @@ class Constraints:
         return np.array(offsets)
 
     def with_images(self, symmetry: Symmetry) -> Constraints:
-        """Also hold the distances, angles and dihedrals that `symmetry` makes of these, unless they contradict them."""
+        """Add the symmetry images of the constrained distances, angles and dihedrals, unless they contradict these."""
         coordinates, columns = list(self.coordinates), list(self.targets.T)
         for (coordinate, column), (matrix, images) in product(
             zip(self.coordinates, self.targets.T), zip(symmetry.operations, symmetry.images)
@@ -80,7 +85,7 @@ class Constraints:
         return Constraints(coordinates, np.transpose(columns))
 
     def arguments(self) -> dict[str, list[Any]]:
-        """For geomeTRIC's coordinate systems. A straight angle becomes two bends that are held at zero."""
+        """Return the arguments for geomeTRIC's coordinate systems. A straight angle becomes two bends held at zero."""
         held: list[tuple[Any, float]] = []
         for coordinate, target in zip(self.coordinates, self.targets[0].tolist()):
             if isinstance(coordinate, internal.Angle) and target > _STRAIGHT:
@@ -91,24 +96,28 @@ class Constraints:
 
 
 def geometric_molecule(molecule: Molecule, geometry: Array) -> Any:
+    """Return geomeTRIC's molecule, with its bonds, at `geometry` (atoms, 3) in bohr."""
     if len(molecule.symbols) < 2:
         raise InputError("A single atom has no geometry to optimize. Compute its energy.")
     logging.getLogger(geometric.nifty.logger.name).setLevel(logging.ERROR)
     made = geometric.molecule.Molecule()
-    made.elem, made.xyzs = molecule.symbols.tolist(), [geometry.reshape(-1, 3) * geometric.nifty.bohr2ang]
+    made.elem = molecule.symbols.tolist()
+    made.xyzs = [geometry.reshape(-1, 3) * geometric.nifty.bohr2ang]
     made.build_topology()
     return made
 
 
 def read_constraints(molecule: Molecule, given: str | Mapping[str, Any] | None) -> Constraints | None:
-    """From geomeTRIC's text or its JSON form. What is frozen keeps its value in `molecule`."""
+    """Read constraints from geomeTRIC's text or its JSON form. A frozen coordinate keeps its value in `molecule`."""
     if given is None:
         return None
-    atoms, start = geometric_molecule(molecule, molecule.geometry), molecule.geometry.ravel()
+    start = molecule.geometry.ravel()
     try:
         lines = read_lines(given)
         check_point_count(lines)
-        coordinates, rows = geometric.prepare.parse_constraints(atoms, as_text(lines))
+        coordinates, rows = geometric.prepare.parse_constraints(
+            geometric_molecule(molecule, molecule.geometry), as_text(lines)
+        )
         now = [coordinate.value(start) for coordinate in coordinates]
     except InputError:
         raise
@@ -125,12 +134,8 @@ def read_constraints(molecule: Molecule, given: str | Mapping[str, Any] | None) 
     return Constraints(coordinates, targets)
 
 
-def in_file_units(coordinate: Any, value: float) -> float:
-    """Degrees or ångström, without the weight that geomeTRIC gives a rotation."""
-    return float(internal.convert_angstroms_degrees([coordinate], [value])[0])
-
-
 def _check_targets(coordinate: Any, targets: Array, start: Array) -> None:
+    """Refuse targets that no geometry can have, and a dihedral that is undefined at the `start`."""
     if not np.isfinite(targets).all():
         raise InputError(f"The constraint on '{coordinate}' has no finite value. Correct it.")
     if isinstance(coordinate, internal.Distance) and targets.min() < 0.2:

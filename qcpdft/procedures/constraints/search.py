@@ -1,4 +1,4 @@
-"""Constrained minima, with a distant target approached in stages."""
+"""Find constrained minima, and approach a distant target in stages."""
 
 from __future__ import annotations
 
@@ -21,10 +21,11 @@ def constrained_path(
     constraints: Constraints,
     **options: Any,
 ) -> list[Array]:
-    """`geometric_path`, by way of the point halfway wherever the target is too far for geomeTRIC's coordinates.
+    """Run `geometric_path` under constraints, by way of a halfway point wherever the target is too far away.
 
-    They break down at the first step, so the direct attempt costs nothing; where it works, it takes far fewer steps.
-    An angle that is to be straight stops short of that first, so that the coordinates are chosen again.
+    geomeTRIC's coordinates break down at the first step if they do at all, so the direct attempt costs nothing. Where
+    it works, it takes far fewer steps. An angle that is to be straight first stops short of 180°, so that the
+    coordinates are chosen again.
     """
 
     def approach(start: Array, target: Constraints, thresholds: SearchCriteria, halvings: int) -> list[Array]:

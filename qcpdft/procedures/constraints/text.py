@@ -1,10 +1,10 @@
-"""The text of geomeTRIC's constraints: what is checked before geomeTRIC reads it, and what a result says of it."""
+"""Handle the text of geomeTRIC's constraints, to check it beforehand and to record it in a result."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
+from itertools import groupby, product
 from math import prod
 from typing import Any
 
@@ -20,14 +20,17 @@ _LEADING_WORDS = {"distance": 3, "centroid_distance": 3, "angle": 4, "dihedral":
 
 @dataclass(frozen=True)
 class Line:
+    """One constraint as its words in lower case, with the section that it stands in."""
+
     section: str  # freeze, set or scan
     words: tuple[str, ...]
 
 
 def read_lines(given: str | Mapping[str, Any]) -> list[Line]:
-    """From geomeTRIC's text or its JSON form, without comments."""
+    """Parse geomeTRIC's text or its JSON form into lines, and drop the comments."""
     text = given if isinstance(given, str) else geometric.run_json.make_constraints_string(given)
-    lines, section = [], "end"
+    lines = []
+    section = "end"
     for row in text.lower().splitlines():
         words = tuple(row.partition("#")[0].split())
         if words and words[0].startswith("$"):
@@ -42,16 +45,15 @@ def read_lines(given: str | Mapping[str, Any]) -> list[Line]:
 
 
 def as_text(lines: list[Line]) -> str:
+    """Write lines as the text of a constraints file."""
     rows = []
-    for number, line in enumerate(lines):
-        if number == 0 or line.section != lines[number - 1].section:
-            rows.append(f"${line.section}")
-        rows.append(" ".join(line.words))
+    for section, members in groupby(lines, key=lambda line: line.section):
+        rows += [f"${section}", *(" ".join(line.words) for line in members)]
     return "\n".join(rows)
 
 
 def check_point_count(lines: list[Line]) -> None:
-    """geomeTRIC makes every point of a scan as it reads, so they must be counted first."""
+    """Refuse a scan of too many points. This comes first, because geomeTRIC builds every point as it reads."""
     counts = [int(part.words[-1]) for line in lines if line.section == "scan" for part in _scanned_parts(line)]
     if min(counts, default=1) < 1:
         raise InputError("A line of $scan ends in its number of points, which must be positive.")
@@ -60,7 +62,7 @@ def check_point_count(lines: list[Line]) -> None:
 
 
 def point_lines(lines: list[Line]) -> list[list[Line]]:
-    """For each point of a scan, in geomeTRIC's order, the lines with ``$set`` in place of ``$scan``."""
+    """Return the lines of each point of a scan, in geomeTRIC's order, with ``$set`` in place of ``$scan``."""
     choices: list[list[Line]] = []
     for line in lines:
         choices += [_settings(part) for part in _scanned_parts(line)] if line.section == "scan" else [[line]]
@@ -68,14 +70,17 @@ def point_lines(lines: list[Line]) -> list[list[Line]]:
 
 
 def from_final_geometry(given: str | Mapping[str, Any]) -> str | Mapping[str, Any]:
-    """The constraints that a finished search goes on with. A rotation counts from the start, so it is now frozen."""
+    """Return the constraints with which a finished search continues.
+
+    A rotation is measured from the starting geometry, so it now becomes frozen.
+    """
     lines = read_lines(given)
     held = [Line("freeze", line.words[:2]) if line.words[0] == "rotation" else line for line in lines]
     return given if held == lines else as_text(held)
 
 
 def _scanned_parts(line: Line) -> list[Line]:
-    """geomeTRIC scans the x, y and z of an atom independently, as if each had its own line."""
+    """Split a scan of an atom's x, y and z into one line for each, since geomeTRIC scans them independently."""
     axes = sorted(line.words[0])
     if not set(axes) <= set("xyz") or len(line.words) != 2 * len(axes) + 3:
         return [line]
@@ -84,6 +89,7 @@ def _scanned_parts(line: Line) -> list[Line]:
 
 
 def _settings(line: Line) -> list[Line]:
+    """Return one ``$set`` line for each point of a ``$scan`` line."""
     leading = _LEADING_WORDS.get(line.words[0], 2)
     first, last = np.array(line.words[leading:-1], float).reshape(2, -1)
     return [

@@ -9,6 +9,7 @@ from typing import Any
 from pydantic import ValidationError
 from qcengine.exceptions import InputError
 
+from qcpdft.limits import check_charge_count
 from qcpdft.schema.keywords.numerics import NumericalKeywords
 from qcpdft.schema.keywords.space import SpaceKeywords
 from qcpdft.schema.keywords.states import StateKeywords
@@ -20,6 +21,7 @@ class Keywords(NumericalKeywords, TermKeywords, StateKeywords, SpaceKeywords):
 
 
 def parse_keywords(raw: Mapping[str, Any]) -> Keywords:
+    """Validate the keywords of an input, in any letter case, or raise an `InputError` that names the fault."""
     lowered: dict[str, Any] = {}
     for name, value in raw.items():
         key = str(name).strip().lower()
@@ -28,6 +30,7 @@ def parse_keywords(raw: Mapping[str, Any]) -> Keywords:
         if key not in Keywords.model_fields:
             raise InputError(_unknown(name))
         lowered[key] = _plain(value)
+    check_charge_count(lowered)
     try:
         return Keywords(**{key: value for key, value in lowered.items() if value is not None})
     except ValidationError as error:
@@ -35,6 +38,7 @@ def parse_keywords(raw: Mapping[str, Any]) -> Keywords:
 
 
 def _plain(value: Any) -> Any:
+    """Normalize a value: strings to lower case, "true" and "false" to booleans, and arrays to lists."""
     if isinstance(value, str):
         text = value.strip().lower()
         return {"true": True, "false": False}.get(text, text)
@@ -42,13 +46,14 @@ def _plain(value: Any) -> Any:
 
 
 def _unknown(name: str) -> str:
+    """Return the message for an unknown keyword, with the closest known one."""
     close = difflib.get_close_matches(str(name).lower(), Keywords.model_fields, n=1)
     advice = f"Did you mean '{close[0]}'?" if close else f"The keywords are {', '.join(Keywords.model_fields)}."
     return f"Unknown keyword '{name}'. {advice}"
 
 
 def _explained(error: ValidationError, given: Mapping[str, Any]) -> str:
-    """One sentence for each keyword at fault."""
+    """Return one sentence for each keyword at fault."""
     reasons: dict[str, list[str]] = {}
     for item in error.errors():
         name, *inner = item["loc"] or ("",)

@@ -25,6 +25,6 @@ Tolerance = Annotated[float, Field(ge=1e-12, le=1e-3)]
 
 
 class Topic(BaseModel):
-    """The keywords of one topic."""
+    """The base of each group of keywords. It is immutable, and rejects unknown names, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)

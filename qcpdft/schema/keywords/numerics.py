@@ -15,29 +15,31 @@ NAMED_GRIDS = {"coarse": (50, 194), "fine": (75, 302), "ultrafine": (99, 590)}
 
 
 class NumericalKeywords(Topic):
+    """The keywords that set the basis, the grid, density fitting and the solvers' thresholds."""
+
     element_basis: dict[str, str] | None = None
     """Exceptions to the model's basis, such as `{"Fe": "def2-TZVP", "N3": "cc-pVTZ"}`. A number picks one atom,
     counted from 1. Each name brings its ECP and fitting set."""
     grid: Literal["coarse", "fine", "ultrafine"] | tuple[Positive, Positive] = "fine"
     """Radial and angular points per atom: `coarse` (50, 194), `fine` (75, 302), `ultrafine` (99, 590), or a pair."""
     grid_pruning: bool = True
-    """`false` keeps the whole angular grid on every radial shell."""
+    """Use fewer angular points on some radial shells. `false` keeps the whole Lebedev grid on every shell."""
     density_fitting: bool = False
-    """Fit the two-electron integrals. The gradient is that of the fitted energy."""
+    """Use density fitting (RI-JK) for the two-electron integrals. The gradient is that of the fitted energy."""
     auxiliary_basis: str | None = None
     """The fitting basis; by default the JK set of each atom's basis, or another where that fits the atom poorly."""
     gradient_method: Literal["analytic", "numerical"] = "analytic"
     """`numerical` takes central differences of the energy."""
     convergence: Tolerance = 1e-7
-    """The norm of the CASSCF gradient at which to stop."""
+    """The CASSCF has converged when the norm of its orbital and CI gradient is below this."""
     max_iterations: Positive = 100
-    """The most Newton steps of the CASSCF."""
+    """The most Newton steps (macroiterations) of the CASSCF."""
     response_convergence: Tolerance = 1e-7
-    """The norm of the residual at which the Lagrange multipliers count as solved."""
+    """The Z-vector (response) equations are solved when the norm of their residual is below this."""
     response_max_iterations: Positive = 400
-    """The most iterations for the Lagrange multipliers."""
+    """The most iterations of the Z-vector equations."""
     scf_max_iterations: Positive = 100
-    """The most iterations of each of the two SCF solvers."""
+    """The most iterations of each of the two solvers for the starting RHF or ROHF orbitals."""
 
     @model_validator(mode="after")
     def _consistent_numerics(self) -> NumericalKeywords:

@@ -19,10 +19,13 @@ GroupName = Literal["d2h", "c2v", "c2h", "d2", "cs", "c2", "ci", "c1"]
 
 
 class SpaceKeywords(Topic):
+    """The keywords that choose the active space, its symmetry and the starting orbitals."""
+
     active_electrons: Positive | None = None
-    """Electrons in the active space. Optional where the selection fixes the size; then, if given, it must agree."""
+    """The number of active electrons. It is optional where the selection fixes the size, and must then agree with it.
+    """
     active_orbitals: Positive | None = None
-    """Orbitals in the active space. Optional in the same cases."""
+    """The number of active orbitals. It is optional where the selection fixes the size."""
     active_selection: Literal["natural", "frontier", "pi", "valence", "auto"] = "natural"
     """How the active orbitals are chosen. `pi`, `valence` and `auto` fix the size themselves."""
     max_active_orbitals: Annotated[int, Field(ge=2, le=MAX_ACTIVE_ORBITALS)] = AUTO_CAP
@@ -30,13 +33,15 @@ class SpaceKeywords(Topic):
     active_indices: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
     """The SCF orbitals to make active, counted from 1."""
     active_ao_labels: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
-    """Atomic orbitals to project on, such as `["Fe 3d", "O 2pz", "C2 2p"]`; a number picks one atom, counted from 1."""
+    """Select the active space by projection on these atomic orbitals, in the manner of AVAS. An example is `["Fe 3d",
+    "O 2pz", "C2 2p"]`; a number picks one atom, counted from 1.
+    """
     symmetry: StrictBool | GroupName = False
     """`true` for the highest Abelian point group, or a group's name. Results stay in the input's frame."""
     active_irreps: Annotated[dict[str, Count], Field(min_length=1)] | None = None
     """Active orbitals by irrep, such as `{"B1": 4, "A2": 2}`. Needs `symmetry`."""
     inactive_irreps: Annotated[dict[str, Count], Field(min_length=1)] | None = None
-    """Doubly occupied orbitals by irrep. Needs `symmetry`."""
+    """Inactive (doubly occupied) orbitals by irrep. Needs `symmetry`."""
     state_irrep: str | None = None
     """The irrep of the states; by default that of the SCF determinant or of `initial_orbitals`. Needs `symmetry`."""
     follow_orbitals: bool = True

@@ -1,4 +1,4 @@
-"""The keywords of several states."""
+"""The keywords of state averaging (SA-CASSCF) and the multistate methods."""
 
 from __future__ import annotations
 
@@ -16,11 +16,13 @@ class GroupKeywords(Topic):
     """The lowest states of one spin and irrep."""
 
     multiplicity: Positive
-    """2S + 1."""
+    """The spin multiplicity, 2S + 1."""
     states: StateCount = 1
-    """How many."""
+    """The number of states in the group."""
     irrep: str | None = None
-    """By default that of the lowest state of this multiplicity in the starting orbitals. Needs `symmetry`."""
+    """The irrep of the states; by default that of the lowest state of this multiplicity in the starting orbitals. Needs
+    `symmetry`.
+    """
 
     @model_validator(mode="before")
     @classmethod
@@ -30,8 +32,10 @@ class GroupKeywords(Topic):
 
 
 class StateKeywords(Topic):
+    """The keywords that choose the averaged states, and the derivatives that are wanted of them."""
+
     states: StateCount = 1
-    """How many states of the molecule's multiplicity are averaged."""
+    """The number of states of the molecule's multiplicity that are averaged. More than one gives SA-CASSCF orbitals."""
     state_groups: Annotated[tuple[GroupKeywords, ...], Field(min_length=1)] | None = None
     """In place of `states` and `state_irrep`, states of several spins or irreps with one set of orbitals, such as
     `[{"multiplicity": 1, "states": 2}, {"multiplicity": 3, "states": 1, "irrep": "A2"}]`. Roots count through the
@@ -39,21 +43,25 @@ class StateKeywords(Topic):
     root: Count = 0
     """The state to report, from 0, in order of CASSCF energy (with `multistate`, of that method's energy)."""
     weights: tuple[Annotated[float, Field(gt=0)], ...] | None = None
-    """One weight for each state, adding up to 1; by default equal."""
+    """The weight of each state in the SA-CASSCF. They add up to 1, and are equal by default."""
     multistate: Literal["linear", "compressed"] | None = None
-    """`linear` for L-PDFT, `compressed` for CMS-PDFT."""
+    """`linear` for linearized PDFT (L-PDFT), or `compressed` for compressed multistate PDFT (CMS-PDFT)."""
     gradient_roots: tuple[Count, ...] | None = None
     """With driver `gradient`: the roots whose gradients are wanted, besides `root`'s."""
     couplings: tuple[tuple[Count, Count], ...] | None = None
-    """With driver `gradient`: the pairs of roots whose derivative couplings are wanted, such as `[[0, 1]]`."""
+    """With driver `gradient`: the pairs of roots whose nonadiabatic (derivative) couplings are wanted, such as `[[0,
+    1]]`.
+    """
 
     @property
     def state_count(self) -> int:
+        """The number of averaged states in all groups together."""
         return sum(group.states for group in self.state_groups) if self.state_groups else self.states
 
     @model_validator(mode="after")
     def _consistent_states(self) -> StateKeywords:
-        count, source = self.state_count, "states in 'state_groups'" if self.state_groups else "'states'"
+        count = self.state_count
+        source = "states in 'state_groups'" if self.state_groups else "'states'"
         if self.state_groups and self.states != 1:
             raise ValueError("'state_groups' takes the place of 'states'; give only one")
         if count > MAX_STATES:

@@ -1,1 +1,1 @@
-"""From a QCSchema input to a validated job."""
+"""Check a QCSchema input, and turn it into a job."""

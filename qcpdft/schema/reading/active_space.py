@@ -1,4 +1,4 @@
-"""The keywords of the reference, completed and checked against the molecule."""
+"""Complete the keywords of the active space and the states, and check them against the molecule."""
 
 from __future__ import annotations
 
@@ -13,6 +13,10 @@ from qcpdft.selection.request import Counts, Request, StateGroup
 
 
 def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None) -> Request:
+    """Return the active space and states that are asked for.
+
+    `given` is the solution from `initial_orbitals`, if any.
+    """
     if given is not None and keywords.active_indices:
         _check_indices(keywords.active_indices, given)
     electrons, orbitals = _size(keywords, mol, unpaired, given)
@@ -54,7 +58,7 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
 
 
 def _check_indices(indices: tuple[int, ...], given: Solution) -> None:
-    """Indices count in the given orbitals, whose active space cannot be changed."""
+    """Refuse indices other than those of the `given` active orbitals, since that active space cannot be changed."""
     active = range(given.core_count + 1, given.core_count + given.active_count + 1)
     if sorted(indices) != list(active):
         raise InputError(
@@ -65,7 +69,7 @@ def _check_indices(indices: tuple[int, ...], given: Solution) -> None:
 
 
 def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None) -> tuple[int | None, int | None]:
-    """Every keyword that implies a number of electrons or of orbitals must imply the same."""
+    """Return the numbers of active electrons and orbitals, or None for one that no keyword implies."""
     electrons = {"active_electrons": keywords.active_electrons}
     orbitals = {"active_orbitals": keywords.active_orbitals}
     if indices := keywords.active_indices:
@@ -85,8 +89,9 @@ def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | No
     return _agreed(electrons, "electrons"), _agreed(orbitals, "orbitals")
 
 
-def _agreed(claims: dict[str, int | None], what: str) -> int | None:
-    known = {name: count for name, count in claims.items() if count is not None}
+def _agreed(counts: dict[str, int | None], what: str) -> int | None:
+    """Return the one number on which all the keywords in `counts` agree, or None if none gives it."""
+    known = {name: count for name, count in counts.items() if count is not None}
     if len(set(known.values())) > 1:
         listed = ", ".join(f"{count} by '{name}'" for name, count in known.items())
         raise InputError(f"The keywords disagree on the number of active {what}: {listed}. Correct or remove one.")
@@ -94,12 +99,9 @@ def _agreed(claims: dict[str, int | None], what: str) -> int | None:
 
 
 def _check_size(mol: gto.Mole, request: Request, group: StateGroup) -> None:
-    electrons, orbitals, unpaired, states = (
-        request.active_electrons,
-        request.active_orbitals,
-        group.unpaired,
-        group.states,
-    )
+    """Refuse an active space that does not fit the molecule, or has too few CSFs for the group's states."""
+    electrons, orbitals = request.active_electrons, request.active_orbitals
+    unpaired = group.unpaired
     if electrons is not None:
         if electrons > mol.nelectron:
             raise InputError(f"active_electrons is {electrons}, but the molecule has only {mol.nelectron} electrons.")
@@ -116,12 +118,14 @@ def _check_size(mol: gto.Mole, request: Request, group: StateGroup) -> None:
         )
     if electrons is not None and orbitals is not None:
         available = csf_count(orbitals, *group.spins(electrons))
-        if available < states:
+        if available < group.states:
             raise InputError(
                 f"{electrons} active electrons in {orbitals} orbitals form {available} states of multiplicity "
-                f"{unpaired + 1}, fewer than {states}. Raise active_orbitals, or lower active_electrons or states."
+                f"{unpaired + 1}, fewer than {group.states}. "
+                "Raise active_orbitals, or lower active_electrons or states."
             )
 
 
 def _counts(by_irrep: dict[str, int] | None) -> Counts | None:
+    """Return orbital counts by irrep in a form that can be hashed and compared."""
     return None if by_irrep is None else tuple(sorted((label.lower(), count) for label, count in by_irrep.items()))

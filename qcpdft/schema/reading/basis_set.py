@@ -1,4 +1,4 @@
-"""A QCSchema ``BasisSet``, checked."""
+"""Check a QCSchema ``BasisSet``, and convert it atom by atom."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from qcpdft.system.basis.named import core_fault
 
 
 def read_centres(basis: Any, atoms: int) -> tuple[list[dict[str, Any]], bool]:
-    """The centre of each atom, and whether the shells are Cartesian."""
+    """Return each atom's entry of ``center_data``, and whether the shells are Cartesian."""
     if len(basis.atom_map) != atoms:
         raise InputError(f"The BasisSet maps {len(basis.atom_map)} atoms, and the molecule has {atoms}.")
     centres = [basis.center_data[name].model_dump() for name in basis.atom_map]
@@ -29,6 +29,7 @@ def read_centres(basis: Any, atoms: int) -> tuple[list[dict[str, Any]], bool]:
 
 
 def centre_basis(centre: dict[str, Any], symbol: str, real: bool) -> AtomBasis:
+    """Return the shells and scalar ECP of one centre. Refuse an ECP or a core that does not fit a `real` atom."""
     core = centre["ecp_electrons"]
     scalar = [each for each in centre["ecp_potentials"] or () if each["ecp_type"] != "spinorbit"]
     if not real:  # it has no electrons, so any functions will do

@@ -16,9 +16,9 @@ from qcpdft.schema.reading.molecule import ecp_electrons
 
 
 def molecule_for_basis(fields: Mapping[str, Any], basis: Any, keywords: Mapping[str, Any]) -> Molecule:
-    """``Molecule(**fields)``, with a multiplicity that counts only the electrons outside the ECPs.
+    """Build ``Molecule(**fields)`` with a multiplicity that counts only the electrons outside the ECPs.
 
-    `fields` describe one fragment, and without a multiplicity it gets the lowest. `basis` is a name or a QCSchema
+    `fields` describe one fragment, which gets the lowest multiplicity if none is given. `basis` is a name or a QCSchema
     ``BasisSet``. Of `keywords`, only `element_basis` is read. QCElemental's errors pass through.
     """
     atoms = Molecule(**{name: value for name, value in fields.items() if name != "molecular_multiplicity"})
@@ -27,6 +27,5 @@ def molecule_for_basis(fields: Mapping[str, Any], basis: Any, keywords: Mapping[
     if ecp_electrons(atoms, model.basis, parse_keywords(exceptions).element_basis) % 2 == 0:
         return Molecule(**fields)
     lowest = 2 if atoms.molecular_multiplicity == 1 else 1
-    multiplicity = fields.get("molecular_multiplicity", lowest)
     # The copy is marked as validated, so QCElemental does not check it again. `read_molecule` does.
-    return Molecule(**atoms.model_dump() | {"molecular_multiplicity": multiplicity})
+    return Molecule(**atoms.model_dump() | {"molecular_multiplicity": fields.get("molecular_multiplicity", lowest)})

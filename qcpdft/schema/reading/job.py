@@ -1,4 +1,4 @@
-"""From a QCSchema input to a validated job."""
+"""Assemble a validated job from the parts of a QCSchema input."""
 
 from __future__ import annotations
 
@@ -28,8 +28,9 @@ _LEAST_GRID = (10, 50)
 
 
 def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) -> Job:
-    model, driver = atomic_input.specification.model, atomic_input.specification.driver.value
-    functional = parse_method(model.method)
+    """Check the whole input, before any heavy work, and return the job that it describes."""
+    driver = atomic_input.specification.driver.value
+    functional = parse_method(atomic_input.specification.model.method)
     method = read_method(functional, keywords)
     if driver in ("hessian", "properties") and keywords.gradient_method == "numerical":
         raise InputError(f"Driver '{driver}' works from analytic gradients only. Leave out 'gradient_method'.")
@@ -63,12 +64,14 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) ->
 
 
 def read_resources(config: TaskConfig) -> Resources:
+    """Return the cores, the memory in bytes and the scratch folder that QCEngine grants."""
     if config.ncores < 1 or not config.memory > 0:
         raise InputError(f"task_config needs positive ncores and memory, not {config.ncores} and {config.memory}.")
     return Resources(config.ncores, int(config.memory * GIB), config.scratch_directory)
 
 
 def _grid(keywords: Keywords) -> tuple[int, int]:
+    """Return the numbers of radial and angular points per atom."""
     radial, angular = NAMED_GRIDS[keywords.grid] if isinstance(keywords.grid, str) else keywords.grid
     sizes = [int(size) for size in LEBEDEV_NGRID if size >= _LEAST_GRID[1]]
     if radial < _LEAST_GRID[0] or angular not in sizes:
@@ -80,7 +83,7 @@ def _grid(keywords: Keywords) -> tuple[int, int]:
 
 
 def _digest(mol: gto.Mole, auxiliary: gto.Mole | None, keywords: Keywords) -> bytes:
-    """Of the atoms, charge, basis sets and given orbitals."""
+    """Hash the atoms, charge, basis sets and given orbitals, which identify a system whose orbitals are followed."""
     labels = [label for label, _ in mol._atom]
     bases = [sorted(part.items()) for part in (mol._basis, mol._ecp, auxiliary._basis if auxiliary else {})]
     return hashlib.sha256(repr((labels, mol.charge, mol.cart, bases, keywords.initial_orbitals)).encode()).digest()

@@ -1,9 +1,10 @@
-"""A QCSchema molecule and basis, checked and turned into PySCF's."""
+"""Check a QCSchema molecule and basis, and build PySCF's `Mole` from them."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ _FARTHEST = 1e5
 def read_system(
     atomic_input: AtomicInput, keywords: Keywords, journal: Journal
 ) -> tuple[gto.Mole, gto.Mole | None, int]:
-    """The molecule, its fitting basis if it has one, and its number of unpaired electrons."""
+    """Return the molecule, its auxiliary basis if densities are fitted, and its number of unpaired electrons."""
     basis = atomic_input.specification.model.basis
     mol, unpaired = read_molecule(atomic_input.molecule, basis, keywords.element_basis)
     names = basis_names(element_symbols(mol), basis, keywords.element_basis)
@@ -40,6 +41,7 @@ def read_system(
 
 
 def _report_names(names: list[str | None], symbols: list[str], journal: Journal) -> None:
+    """Log the basis of each element, and warn where a set lacks the diffuse functions that its name promises."""
     for name, symbol in dict.fromkeys(zip(names, symbols)):
         if name is None:
             continue
@@ -56,7 +58,7 @@ def _report_names(names: list[str | None], symbols: list[str], journal: Journal)
 
 
 def basis_names(symbols: Sequence[str], basis: Any, element_basis: Mapping[str, str] | None) -> list[str | None]:
-    """The name of each atom's basis, as the user spelled it; None where a QCSchema ``BasisSet`` gives it."""
+    """Return the name of each atom's basis as the user spelled it, or None where a ``BasisSet`` gives the functions."""
     exceptions: dict[str, str] = {}
     for key, name in (element_basis or {}).items():
         if (label := _atom_label(key, symbols)) in exceptions:
@@ -67,7 +69,10 @@ def basis_names(symbols: Sequence[str], basis: Any, element_basis: Mapping[str, 
 
 
 def _atom_label(key: str, symbols: Sequence[str]) -> str:
-    """An element need not occur, so that one set of keywords can serve many molecules. A numbered atom must."""
+    """Check a key of `element_basis`, and return it in the form "Fe" or "N3".
+
+    An element need not occur, so that one set of keywords can serve many molecules. A numbered atom must.
+    """
     match = re.fullmatch(r"([A-Z][a-z]?)([0-9]{0,6})", key.strip().title())
     if match is None or match[1] not in ELEMENTS[1:]:
         raise InputError(f"element_basis: {key[:40]!r} is neither an element, as 'Fe', nor one atom, as 'N3'.")
@@ -83,14 +88,14 @@ def _atom_label(key: str, symbols: Sequence[str]) -> str:
 
 
 def read_molecule(molecule: Any, basis: Any, element_basis: Mapping[str, str] | None = None) -> tuple[gto.Mole, int]:
-    """The molecule, and its number of unpaired electrons."""
-    symbols, real = [str(symbol).title() for symbol in molecule.symbols], [bool(r) for r in molecule.real]
+    """Return PySCF's molecule with its basis, and the number of unpaired electrons."""
+    symbols = [str(symbol).title() for symbol in molecule.symbols]
     geometry = _geometry(molecule)
     charge = _whole(molecule.molecular_charge, "charge")
     unpaired = _whole(molecule.molecular_multiplicity, "multiplicity") - 1
-    functions, cartesian = _basis(basis, symbols, real, basis_names(symbols, basis, element_basis))
-    core = sum(f.core for f, r in zip(functions, real) if r)
-    electrons = sum(gto.charge(s) for s, r in zip(symbols, real) if r) - core - charge
+    functions, cartesian = _basis(basis, symbols, molecule.real, element_basis)
+    core = sum(atom.core for atom in compress(functions, molecule.real))
+    electrons = sum(map(gto.charge, compress(symbols, molecule.real))) - core - charge
     if electrons < 1:
         raise InputError(f"With charge {charge:+d} the molecule has no electrons to treat. Correct the charge.")
     if core % 2 and (electrons - unpaired) % 2:
@@ -103,7 +108,7 @@ def read_molecule(molecule: Any, basis: Any, element_basis: Mapping[str, str] | 
         raise InputError(
             f"Multiplicity {unpaired + 1} is impossible with {electrons} electrons. Correct it, or the charge."
         )
-    mol = build_mol(symbols, real, geometry, functions, cartesian, charge)
+    mol = build_mol(symbols, list(map(bool, molecule.real)), geometry, functions, cartesian, charge)
     if mol.nao_nr() > MAX_BASIS_FUNCTIONS:
         raise InputError(f"{mol.nao_nr()} basis functions are beyond the limit of {MAX_BASIS_FUNCTIONS}.")
     if electrons + unpaired > 2 * mol.nao_nr():
@@ -112,14 +117,14 @@ def read_molecule(molecule: Any, basis: Any, element_basis: Mapping[str, str] | 
 
 
 def ecp_electrons(molecule: Any, basis: Any, element_basis: Mapping[str, str] | None = None) -> int:
-    """The number of electrons that ECPs replace. Those of ghost atoms do not count."""
+    """Count the electrons that ECPs replace, on real atoms only."""
     symbols = [str(symbol).title() for symbol in molecule.symbols]
-    real = [bool(is_real) for is_real in molecule.real]
-    functions, _ = _basis(basis, symbols, real, basis_names(symbols, basis, element_basis))
-    return sum(atom.core for atom, is_real in zip(functions, real) if is_real)
+    functions, _ = _basis(basis, symbols, molecule.real, element_basis)
+    return sum(atom.core for atom in compress(functions, molecule.real))
 
 
 def _geometry(molecule: Any) -> np.ndarray:
+    """Return the coordinates (atoms, 3) in bohr, checked to be finite and not to coincide."""
     geometry = np.array(molecule.geometry, dtype=float).reshape(-1, 3)
     if len(geometry) > MAX_ATOMS:
         raise InputError(f"The molecule has {len(geometry)} atoms, beyond the limit of {MAX_ATOMS}.")
@@ -136,13 +141,17 @@ def _geometry(molecule: Any) -> np.ndarray:
 
 
 def _whole(value: float, name: str) -> int:
+    """Return a charge or multiplicity as an integer, and refuse a fractional one."""
     if not np.isfinite(value) or abs(value - round(value)) > 1e-8:
         raise InputError(f"The molecular {name} is {value}. It must be an integer; a fractional {name} has no CASSCF.")
     return round(value)
 
 
-def _basis(basis: Any, symbols: list[str], real: list[bool], names: list[str | None]) -> tuple[list[AtomBasis], bool]:
-    """Each atom's functions, and whether they are Cartesian."""
+def _basis(
+    basis: Any, symbols: list[str], real: Sequence[bool], element_basis: Mapping[str, str] | None
+) -> tuple[list[AtomBasis], bool]:
+    """Return each atom's functions, and whether they are Cartesian."""
+    names = basis_names(symbols, basis, element_basis)
     if not basis:
         raise InputError("The model has no basis. Give a name such as 'cc-pVDZ'.")
     centres, cartesian = ([], False) if isinstance(basis, str) else read_centres(basis, len(symbols))

@@ -1,4 +1,4 @@
-"""The method and the states that an input asks for, and the refusal of what is not defined for them."""
+"""Read the method and the states that an input asks for, and refuse what is not defined for them."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from qcpdft.selection.request import Request, StateGroup
 
 
 def read_method(functional: Functional, keywords: Keywords) -> Method:
+    """Return CASSCF, MC-PDFT, L-PDFT or CMS-PDFT, according to the functional and the keyword `multistate`."""
     for method in METHODS:
         if (method.multistate, method.has_functional) == (keywords.multistate, functional.code is not None):
             return method
@@ -23,6 +24,7 @@ def read_method(functional: Functional, keywords: Keywords) -> Method:
 
 
 def read_groups(keywords: Keywords, mol: gto.Mole) -> tuple[StateGroup, ...] | None:
+    """Return the checked `state_groups`, or None if the keyword is absent."""
     if keywords.state_groups is None:
         return None
     groups = tuple(
@@ -45,7 +47,9 @@ def read_groups(keywords: Keywords, mol: gto.Mole) -> tuple[StateGroup, ...] | N
 
 
 def read_wanted(keywords: Keywords, driver: str, method: Method, request: Request) -> Wanted:
-    wanted, numerical = Wanted(keywords.gradient_roots, keywords.couplings), keywords.gradient_method == "numerical"
+    """Return the extra gradients and nonadiabatic couplings that are asked for, checked against the method."""
+    wanted = Wanted(keywords.gradient_roots, keywords.couplings)
+    numerical = keywords.gradient_method == "numerical"
     if wanted != Wanted() and (driver != "gradient" or numerical):
         raise InputError(
             "'gradient_roots' and 'couplings' need driver 'gradient' and analytic gradients. Leave them out, or "
@@ -59,7 +63,7 @@ def read_wanted(keywords: Keywords, driver: str, method: Method, request: Reques
 
 
 def _check_displacements(method: Method, request: Request) -> None:
-    """They leave the point group, and there the groups of one spin are one."""
+    """Refuse finite differences where leaving the point group, which merges groups of one spin, changes the energies."""
     spins = [group.unpaired for group in request.all_groups]
     for unpaired in {each for each in spins if spins.count(each) > 1}:
         if method.mixes_irreps or not _equal_weights(
@@ -74,13 +78,14 @@ def _check_displacements(method: Method, request: Request) -> None:
 
 
 def _check_coupling(pair: Pair, method: Method, request: Request) -> None:
+    """Refuse a pair of roots whose nonadiabatic coupling is not defined."""
     if not method.has_couplings:
         choices = [f"multistate '{each.multistate}' ({each.name})" for each in METHODS if each.multistate]
         raise InputError(
             f"State-averaged {method.name} has no couplings: its energies are not the eigenvalues of one operator. "
             f"Use {', '.join(choices)}, or method 'casscf'."
         )
-    first, second = (_members(request)[root] for root in pair)
+    first, second = (group_of_each_state(request)[root] for root in pair)
     if first.unpaired != second.unpaired:
         raise InputError(
             f"Roots {pair[0]} and {pair[1]} differ in spin, so they have no derivative coupling. Use 'gradient_roots' "
@@ -99,9 +104,19 @@ def _check_coupling(pair: Pair, method: Method, request: Request) -> None:
 
 
 def _equal_weights(request: Request, groups: list[StateGroup]) -> bool:
-    return len({round(weight, 12) for weight, group in zip(request.weights, _members(request)) if group in groups}) == 1
+    """Tell whether all the states of `groups` have the same weight."""
+    return (
+        len(
+            {
+                round(weight, 12)
+                for weight, group in zip(request.weights, group_of_each_state(request))
+                if group in groups
+            }
+        )
+        == 1
+    )
 
 
-def _members(request: Request) -> list[StateGroup]:
-    """The group of each state."""
+def group_of_each_state(request: Request) -> list[StateGroup]:
+    """Return the group of each averaged state, in the order in which roots count."""
     return [group for group in request.all_groups for _ in range(group.states)]

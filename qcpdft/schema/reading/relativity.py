@@ -23,6 +23,7 @@ _CLEAR = 0.05
 
 
 def read_relativity(keywords: Keywords, mol: gto.Mole, basis: Any, journal: Journal) -> tuple[Term, ...]:
+    """Return the X2C term if it is asked for, and warn if the basis was contracted for another Hamiltonian."""
     _refuse_core_potentials(keywords, mol)
     relativistic, nonrelativistic = _contractions(mol, basis, keywords)
     if keywords.spin_orbit and keywords.state_count == 1:
@@ -49,8 +50,8 @@ def read_relativity(keywords: Keywords, mol: gto.Mole, basis: Any, journal: Jour
 
 
 def _refuse_core_potentials(keywords: Keywords, mol: gto.Mole) -> None:
-    symbols = element_symbols(mol)
-    elements = ", ".join(sorted({symbols[atom] for atom in mol._ecpbas[:, gto.ATOM_OF]}))
+    """Refuse X2C and spin–orbit coupling in a molecule with an ECP."""
+    elements = ", ".join(sorted({element_symbols(mol)[atom] for atom in mol._ecpbas[:, gto.ATOM_OF]}))
     advice = f"Give {elements} an all-electron basis, such as x2c-SVPall or ANO-RCC-VDZP,"
     if elements and keywords.relativity:
         raise InputError(
@@ -65,8 +66,9 @@ def _refuse_core_potentials(keywords: Keywords, mol: gto.Mole) -> None:
 
 
 def _contractions(mol: gto.Mole, basis: Any, keywords: Keywords) -> tuple[str, str]:
-    """The elements whose functions were contracted with relativity, and the heavy ones contracted without."""
-    symbols, charges = element_symbols(mol), mol.atom_charges()
+    """List the elements whose functions were contracted with relativity, and the heavy ones contracted without."""
+    symbols = element_symbols(mol)
+    charges = mol.atom_charges()
     names = basis_names(symbols, basis, keywords.element_basis)
     relativistic, nonrelativistic = set(), set()
     for atom in {(mol.atom_symbol(atom), names[atom]): atom for atom in range(mol.natm)}.values():

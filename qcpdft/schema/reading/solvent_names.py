@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import unicodedata
+from contextlib import suppress
 
 from pyscf import gto
 from qcengine.exceptions import InputError
@@ -103,23 +104,22 @@ _SPELLINGS = (
 
 
 def dielectric_constant(name: str, mol: gto.Mole) -> float:
+    """Return the dielectric constant of the solvent `name`, in any usual spelling."""
     from pyscf.solvent import pcm, smd  # slow to import
 
     known = {entry: entry for entry in smd.solvent_db if entry}
     known |= {synonym: entry for entry, synonyms in SYNONYMS.items() for synonym in synonyms}
     by_key = {_key(spelling): entry for spelling, entry in known.items()}
-    try:
+    with suppress(RuntimeError):
         if key := _key(name):  # PySCF has some abbreviations of its own
             return float(pcm.PCM(mol, by_key.get(key, key)).eps)
-    except RuntimeError:
-        pass
     close = difflib.get_close_matches(name, [spelling.lower() for spelling in known], n=1)
     advice = f"Did you mean '{close[0]}'? Else give" if close else "Give a name such as 'water' or 'toluene', or"
     raise InputError(f"The solvent '{name}' is unknown. {advice} its dielectric constant.")
 
 
 def _key(name: str) -> str:
-    """The same for every spelling of one name."""
+    """Reduce a name to a form that all its spellings share."""
     key = re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", name).lower())
     for pattern, replacement in _SPELLINGS:
         key = re.sub(pattern, replacement, key)

@@ -27,6 +27,7 @@ _FAR = 15.0  # bohr
 
 
 def read_surroundings(keywords: Keywords, mol: gto.Mole, journal: Journal) -> tuple[Term, ...]:
+    """Return the Hamiltonian's terms for the point charges and the solvent, where they are asked for."""
     terms: list[Term] = []
     if keywords.point_charges is not None:
         terms.append(_point_charges(keywords.point_charges, mol, journal))
@@ -41,6 +42,7 @@ def read_surroundings(keywords: Keywords, mol: gto.Mole, journal: Journal) -> tu
 
 
 def _point_charges(rows: tuple[tuple[float, ...], ...], mol: gto.Mole, journal: Journal) -> PointCharges:
+    """Check the `rows` of x, y, z and charge, and return their term."""
     positions, charges = np.split(np.reshape(rows, (-1, 4)), [3], axis=1)
     term = PointCharges(positions.copy(), charges.flatten())
     beyond = (np.abs(term.positions) > _FARTHEST).any(axis=1) | (np.abs(term.charges) > _LARGEST_CHARGE)
@@ -68,7 +70,7 @@ def _point_charges(rows: tuple[tuple[float, ...], ...], mol: gto.Mole, journal: 
 
 
 def _implausible(term: PointCharges, mol: gto.Mole) -> str | None:
-    """The first sign that columns, units or frames are mixed up. A ghost atom may well carry a charge."""
+    """Describe the first sign that columns, units or frames are mixed up, if any. A charge on a ghost atom is sound."""
     sizes = np.abs(term.charges)
     for atom in np.flatnonzero(mol.atom_charges()):
         distances = np.linalg.norm(term.positions - mol.atom_coord(atom), axis=1)
@@ -86,6 +88,7 @@ def _implausible(term: PointCharges, mol: gto.Mole) -> str | None:
 
 
 def _solvent(given: str | float, weights: tuple[float, ...] | None, mol: gto.Mole, journal: Journal) -> Solvent:
+    """Return the C-PCM term for a solvent's name or dielectric constant."""
     if weights and len(set(weights)) > 1:
         raise InputError(
             "A solvent needs equal weights: with others, the states would depend on the reaction field that they "

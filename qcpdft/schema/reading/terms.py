@@ -17,6 +17,7 @@ from qcpdft.terms.term import Term
 
 
 def read_terms(atomic_input: AtomicInput, keywords: Keywords, mol: gto.Mole, journal: Journal) -> tuple[Term, ...]:
+    """Return the terms of the Hamiltonian: the isolated molecule, then relativity, then the surroundings."""
     if not any(real_atoms(mol)):
         raise InputError(
             "The molecule has only ghost atoms. It needs a real one: point charges cannot stand in for all its nuclei."

@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from typing import Literal
 
-from pydantic import ConfigDict
-
 from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
 from qcpdft.schema.stored.state_extras import StateExtras
 from qcpdft.schema.stored.term_extras import TermExtras
 
 
-class Extras(TermExtras, StateExtras):
+class Extras(TermExtras, StateExtras, frozen=True):
     """What qcpdft reports beyond QCSchema's own fields, in atomic units. Fields that do not apply are absent."""
-
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
 
     format_version: Literal[1] = 1
     """The version of this layout."""
     casscf_energy: float
-    """The CASSCF energy of the root; with `multistate`, the expectation value of H in the final state."""
+    """The CASSCF or SA-CASSCF energy of the root. With `multistate`, it is the expectation value of H in the final
+    state.
+    """
     on_top_energy: float | None = None
     """The on-top part of the energy, with a hybrid's scaling. Absent for method `casscf`."""
     active_electrons: int
@@ -27,21 +25,23 @@ class Extras(TermExtras, StateExtras):
     active_orbitals: int
     """Orbitals in the active space."""
     natural_occupations: list[float]
-    """Of the root's active orbitals, descending."""
+    """The occupation numbers of the root's active natural orbitals (the eigenvalues of its 1-RDM), descending."""
     m_diagnostic: float
-    """The M of Tishchenko, Zheng and Truhlar; above 0.1 the state is strongly multiconfigurational."""
+    """The M diagnostic of Tishchenko, Zheng and Truhlar. Above 0.1, the state is strongly multiconfigurational."""
     s_squared: float
     """⟨S²⟩ of the root."""
     orbital_source: Literal["selection", "followed", "given"]
     """Where the starting orbitals came from."""
     active_overlap: float
-    """The smallest singular value between the starting and the final active space."""
+    """The smallest singular value of the overlap between the starting and the final active orbitals."""
     warnings: list[str]
     """Anything that deserves a look before the numbers are used."""
     warning_kinds: list[str] | None = None
     """The stable [kind](warnings.md) of each of `warnings`, in the same order. Absent before version 0.2.0."""
     iterations: dict[str, int]
-    """Counts for `scf`, `casscf`, `response` and `hessian_products`."""
+    """Iteration counts of `scf`, `casscf` and `response` (the Z-vector equations), and the number of
+    `hessian_products`.
+    """
     timings: dict[str, float]
     """Wall seconds by stage."""
     point_group: str | None = None

@@ -1,4 +1,4 @@
-"""Solutions to and from their JSON form."""
+"""Convert CASSCF solutions to and from their JSON form."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from qcpdft.system.symmetry import Symmetry, atom_images
 
 
 def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
+    """Return the shells of one atom's basis in their stored form."""
     return tuple(
         SavedShell(
             angular_momentum=mol.bas_angular(shell),
@@ -31,8 +32,10 @@ def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
 
 
 def save_orbitals(outcome: Outcome, unpaired: int) -> SavedOrbitals:
-    solution, reference = outcome.solution, outcome.reference
-    mol, rows = solution.mol, reference.orbitals.coefficients.T
+    """Return the inactive and active natural orbitals of an outcome, with their basis, in the stored form."""
+    reference = outcome.reference
+    mol = outcome.solution.mol
+    rows = reference.orbitals.coefficients.T
     atoms = tuple(
         SavedAtom(
             symbol=symbol,
@@ -50,21 +53,22 @@ def save_orbitals(outcome: Outcome, unpaired: int) -> SavedOrbitals:
         cartesian=bool(mol.cart),
         core=rows[: reference.active.start].tolist(),
         active=rows[reference.active].tolist(),
-        point_group=solution.origin.point_group,
-        state_irrep=solution.origin.state_irrep,
+        point_group=outcome.solution.origin.point_group,
+        state_irrep=outcome.solution.origin.state_irrep,
         open_shells=_open_shells(outcome),
-        on_ridge=solution.origin.symmetry_constrained or None,
-        symmetry=_saved_symmetry(solution),
+        on_ridge=outcome.solution.origin.symmetry_constrained or None,
+        symmetry=_saved_symmetry(outcome.solution),
     )
 
 
 def _saved_symmetry(solution: Solution) -> SavedSymmetry | None:
-    symmetry, states = solution.symmetry, solution.states
-    if symmetry is None or states is None or symmetry.group.name == "C1":
+    """Return the point group, its axes and the states' irreps, or None without symmetry."""
+    symmetry = solution.symmetry
+    if symmetry is None or solution.states is None or symmetry.group.name == "C1":
         return None
     groups = [
         {"multiplicity": alpha - beta + 1, "irrep": symmetry.group.irreps[irrep]}
-        for (alpha, beta), irrep, _ in states.groups
+        for (alpha, beta), irrep, _ in solution.states.groups
     ]
     return SavedSymmetry.model_validate(
         {"point_group": symmetry.group.name, "axes": symmetry.axes.tolist(), "groups": groups}
@@ -72,18 +76,23 @@ def _saved_symmetry(solution: Solution) -> SavedSymmetry | None:
 
 
 def _open_shells(outcome: Outcome) -> tuple[int, ...] | None:
-    """A name of an irrep depends on the axes of a subgroup, and these orbitals do not."""
-    solution, reference = outcome.solution, outcome.reference
-    if not solution.origin.subgroup or solution.states is None:
+    """Return active orbitals whose irreps multiply to the state's, if the solution has kept only a subgroup.
+
+    The name of an irrep depends on the axes of the subgroup, and these orbitals do not.
+    """
+    reference = outcome.reference
+    if not outcome.solution.origin.subgroup or outcome.solution.states is None:
         return None
-    irreps, occupations = reference.orbitals.irreps[reference.active], reference.occupations[reference.active]
-    most_open = np.argsort(np.abs(occupations - 1), kind="stable").tolist()
+    irreps = reference.orbitals.irreps[reference.active]
+    most_open = np.argsort(np.abs(reference.occupations[reference.active] - 1), kind="stable").tolist()
     choices = (shells for count in range(4) for shells in combinations(most_open, count))
-    return next(s for s in choices if np.bitwise_xor.reduce(irreps[list(s)]) == solution.states.state_irrep)
+    return next(s for s in choices if np.bitwise_xor.reduce(irreps[list(s)]) == outcome.solution.states.state_irrep)
 
 
 def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
-    """As a start for `mol`, which must have the same atoms in the same order, and the same cores replaced."""
+    """Return saved orbitals as a start for `mol`, which must have the same atoms in the same order, and the same ECP
+    cores.
+    """
     symbols = [atom.symbol for atom in saved.atoms]
     if symbols != element_symbols(mol):
         raise InputError(
@@ -98,18 +107,22 @@ def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
     source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian, mol.charge)
     if any(len(row) != source.nao_nr() for row in saved.core + saved.active):
         raise InputError(f"'initial_orbitals' is damaged: each orbital needs {source.nao_nr()} coefficients.")
-    occupied = np.array(saved.core + saved.active).T
     origin = Origin(saved.point_group, saved.state_irrep, saved.open_shells is not None, bool(saved.on_ridge))
-    solution = Solution(source, occupied, len(saved.core), origin, open_shells=saved.open_shells)
+    solution = Solution(
+        source, np.array(saved.core + saved.active).T, len(saved.core), origin, open_shells=saved.open_shells
+    )
     return solution if saved.symmetry is None else _with_symmetry(solution, saved.symmetry)
 
 
 def _with_symmetry(solution: Solution, saved: SavedSymmetry) -> Solution:
+    """Restore the saved point group and irreps, after checking that the atoms have that symmetry."""
     group = GROUPS[saved.point_group.lower()]
     axes = np.array(saved.axes)
     labels = np.array(element_symbols(solution.mol))
-    positions = centred(solution.mol.atom_coords())
-    images = [atom_images(positions, labels[:, None] == labels, (axes.T * signs) @ axes) for signs in group.signs]
+    images = [
+        atom_images(centred(solution.mol.atom_coords()), labels[:, None] == labels, (axes.T * signs) @ axes)
+        for signs in group.signs
+    ]
     if any(image is None for image in images) or not np.allclose(axes @ axes.T, np.eye(3), atol=1e-6):
         raise InputError(f"'initial_orbitals' is damaged: its atoms lack {group.name} symmetry about its axes.")
     irreps = tuple((each.multiplicity - 1, group.irrep_number(each.irrep)) for each in saved.groups)
@@ -117,4 +130,5 @@ def _with_symmetry(solution: Solution, saved: SavedSymmetry) -> Solution:
 
 
 def _nested(shell: SavedShell) -> list:
+    """Return a shell in PySCF's format of nested lists."""
     return [shell.angular_momentum, *map(list, zip(shell.exponents, *shell.coefficients))]

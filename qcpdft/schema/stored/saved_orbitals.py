@@ -25,7 +25,7 @@ class SavedShell(_Stored):
     angular_momentum: Annotated[int, Field(ge=0, le=7)]
     exponents: Annotated[tuple[Annotated[float, Field(gt=0)], ...], Field(min_length=1, max_length=64)]
     coefficients: Annotated[tuple[tuple[float, ...], ...], Field(min_length=1, max_length=64)]
-    """One row for each contraction."""
+    """The contraction coefficients, with one row for each contracted function."""
 
     @model_validator(mode="after")
     def _rectangular(self) -> SavedShell:
@@ -35,9 +35,11 @@ class SavedShell(_Stored):
 
 
 class SavedAtom(_Stored):
+    """One atom with its basis functions."""
+
     symbol: Annotated[str, Field(pattern=r"^[A-Z][a-z]?$")]
     position: Vector
-    """In bohr."""
+    """The coordinates in bohr."""
     ecp_electrons: Annotated[int, Field(ge=0)]
     shells: Annotated[tuple[SavedShell, ...], Field(min_length=1)]
 
@@ -76,7 +78,9 @@ class SavedOrbitals(_Stored):
     open_shells: tuple[Annotated[int, Field(ge=0)], ...] | None = None
     """Present if the geometry has since lost that group: active orbitals, from 0, whose irreps make the state's."""
     on_ridge: Literal[True] | None = None
-    """Present if the solution is a symmetric saddle point even in that group. A job from here stays on it."""
+    """Present if the solution is symmetry-constrained, a saddle point even within that group. A job that starts from
+    here stays on it.
+    """
     symmetry: SavedSymmetry | None = None
     """Present with `symmetry`, from version 0.2.0: a job from here keeps these axes, and each group's irrep."""
     states: SavedStates | None = None

@@ -15,14 +15,16 @@ Determinants = Annotated[tuple[tuple[Filled, Filled, float], ...], Field(min_len
 
 
 class SavedStates(BaseModel):
-    """What fixes the signs of the states."""
+    """The leading determinants of each state, which fix its sign."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
     orbitals: tuple[tuple[float, ...], ...]
-    """Those of the determinants, each a row of coefficients over the saved active orbitals."""
+    """The orbitals in which the determinants are written, each a row of coefficients over the saved active orbitals."""
     determinants: Annotated[tuple[Determinants, ...], Field(min_length=1, max_length=MAX_STATES)]
-    """For each state, its leading ones: the α orbitals and the β orbitals, ascending from 0, and the coefficient."""
+    """The leading determinants of each state. Each has its α orbitals and β orbitals, ascending from 0, and its
+    coefficient.
+    """
     followed_root: Annotated[int, Field(ge=0)] | None = None
     """If present, a job reports the state that is most like this one, whatever its place in the order of energy."""
 

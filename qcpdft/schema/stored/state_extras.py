@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel
 
 from qcpdft.algebra import Array
 from qcpdft.drivers.job import Job
@@ -15,34 +15,32 @@ from qcpdft.schema.writing.state_table import characters
 Vectors = list[list[float]]  # (atoms, 3)
 
 
-class CouplingExtras(BaseModel):
-    """The coupling between two states. Its sign is continuous along a path that one process follows."""
-
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+class CouplingExtras(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """The nonadiabatic coupling between two states. Its sign is continuous along a path that one process follows."""
 
     states: tuple[int, int]
-    """I and J."""
+    """The roots I and J."""
     full: Vectors
-    """The derivative coupling ⟨I|∇J⟩, (atoms, 3)."""
+    """The nonadiabatic (derivative) coupling ⟨I|∇J⟩, (atoms, 3)."""
     translation_free: Vectors
-    """The same without the term from moving basis functions."""
+    """The coupling with electron translation factors (ETFs), which remove the term from moving basis functions."""
     interstate: Vectors
-    """`translation_free` times E_J − E_I, which stays finite at a crossing."""
+    """The interstate coupling: `translation_free` times E_J − E_I, which stays finite at a crossing."""
     point_charge_full: Vectors | None = None
     """With `point_charges`: `full` for their motion, (charges, 3)."""
     point_charge_interstate: Vectors | None = None
     """With `point_charges`: `interstate` for their motion."""
 
 
-class StateExtras(BaseModel):
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+class StateExtras(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """The fields that a calculation of several states adds."""
 
     root: int | None = None
     """With several states: which one is reported. It differs from the keyword after a change of order."""
     state_energies: list[float] | None = None
     """With several states: the method's energy of each, in the order in which `root` counts."""
     casscf_state_energies: list[float] | None = None
-    """With several states: the CASSCF energies, ascending within each group."""
+    """With several states: the SA-CASSCF energies, ascending within each group."""
     state_multiplicities: list[int] | None = None
     """With several states: the multiplicity of each."""
     state_irreps: list[str] | None = None
@@ -56,10 +54,13 @@ class StateExtras(BaseModel):
     state_gradients: list[Vectors] | None = None
     """One gradient, (atoms, 3), for each of `gradient_roots`, in that order."""
     couplings: list[CouplingExtras] | None = None
-    """For each pair of the keyword: `states`, `full`, `translation_free` and `interstate`."""
+    """The nonadiabatic coupling of each pair in the keyword. It has `states`, `full`, `translation_free` (with electron
+    translation factors) and `interstate` (that times the energy gap).
+    """
 
 
 def state_fields(job: Job, outcome: Outcome) -> dict[str, Any]:
+    """Return the values of the fields about several states, by name."""
     fields: dict[str, Any] = {}
     if spectrum := outcome.spectrum:
         assert outcome.solution.symmetry is not None
@@ -84,7 +85,7 @@ def state_fields(job: Job, outcome: Outcome) -> dict[str, Any]:
 
 
 def listed(array: Array | None) -> Any:
-    """None for an array that is absent or empty."""
+    """Convert an array to nested lists, or to None if it is absent or empty."""
     return None if array is None or not array.size else array.tolist()
 
 

@@ -2,33 +2,29 @@
 
 from __future__ import annotations
 
-from pydantic import BaseModel, ConfigDict
-
-_CONFIG = ConfigDict(frozen=True, use_attribute_docstrings=True)
+from pydantic import BaseModel
 
 
-class SpinOrbit(BaseModel):
+class SpinOrbit(BaseModel, frozen=True, use_attribute_docstrings=True):
     """The averaged states, coupled by the spin–orbit operator. States count as `root` does."""
-
-    model_config = _CONFIG
 
     energies: list[float]
     """The total energy of every coupled level, ascending, with each component listed."""
     weights: list[list[float]]
-    """(levels, states): the share of each spin-free state in each level."""
+    """The share of each spin-free state in each level, (levels, states)."""
     coupling_constants: list[list[float]]
-    """(states, states): the root of the sum of |⟨I M|H|J M′⟩|² over all spin components."""
+    """The square root of the sum of |⟨I M|H|J M′⟩|² over all spin components, (states, states)."""
     multiplicities: list[int]
-    """Of each spin-free state."""
+    """The multiplicity of each spin-free state."""
 
 
-class TermExtras(BaseModel):
-    model_config = _CONFIG
+class TermExtras(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """The fields that point charges, a solvent and spin–orbit coupling add."""
 
     point_charge_gradient: list[list[float]] | None = None
     """With `point_charges` and an analytic gradient: the energy's derivative by their positions, (charges, 3)."""
     state_point_charge_gradients: list[list[list[float]]] | None = None
-    """The same for each of `gradient_roots`."""
+    """With `point_charges`: the derivative by their positions for each of `gradient_roots`."""
     solvation_energy: float | None = None
     """With `solvent`: the reaction field's part of the root's energy."""
     spin_orbit: SpinOrbit | None = None

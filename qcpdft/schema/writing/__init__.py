@@ -1,1 +1,1 @@
-"""From the outcome of a job to a QCSchema result and its log."""
+"""Turn the outcome of a job into a QCSchema result and its log."""

@@ -1,4 +1,4 @@
-"""The natural orbitals for other programs: a Molden file, and QCSchema's ``wavefunction``."""
+"""Export the natural orbitals for other programs, as a Molden file and as QCSchema's ``wavefunction``."""
 
 from __future__ import annotations
 
@@ -17,11 +17,19 @@ from qcpdft.system.molecule import element_symbols, real_atoms
 MOLDEN_FILE = "orbitals.molden"
 
 
+def fits_molden(mol: gto.Mole) -> bool:
+    """Tell whether the Molden format, which ends at g functions, can hold the basis."""
+    return bool(mol._bas[:, gto.ANG_OF].max() <= 4)
+
+
 def molden_text(outcome: Outcome, journal: Journal) -> str | None:
+    """Return the natural orbitals as a Molden file. If the format cannot hold the basis, warn and return None."""
     from pyscf.tools import molden
 
-    mol, reference, symmetry = outcome.solution.mol, outcome.reference, outcome.solution.symmetry
-    if mol._bas[:, gto.ANG_OF].max() > 4:
+    mol = outcome.solution.mol
+    reference = outcome.reference
+    symmetry = outcome.solution.symmetry
+    if not fits_molden(mol):
         journal.warn("molden_not_written", "No Molden file was written: the format has no functions beyond g.")
         return None
     assert symmetry is not None
@@ -41,9 +49,10 @@ def molden_text(outcome: Outcome, journal: Journal) -> str | None:
 
 
 def _with_true_elements(header: str, mol: gto.Mole) -> str:
-    """Viewers name an element by its number in [Atoms], and look for the charge that an ECP leaves in [Pseudo].
+    """Correct the atoms of PySCF's Molden header for ECPs and ghost atoms.
 
-    A ghost has its element's symbol and the number 0.
+    Viewers name an element by its number in [Atoms], and look in [Pseudo] for the charge that an ECP leaves. A ghost
+    has its element's symbol and the number 0.
     """
     if all(real_atoms(mol)) and not mol.has_ecp():
         return header
@@ -61,8 +70,12 @@ def _with_true_elements(header: str, mol: gto.Mole) -> str:
 
 
 def wavefunction_properties(outcome: Outcome) -> dict[str, Any]:
-    """QCSchema's only fields for orbitals start with ``scf_``; here they hold those of the CASSCF."""
-    mol, reference = outcome.solution.mol, outcome.reference
+    """Return QCSchema's ``wavefunction``.
+
+    Its only fields for orbitals start with ``scf_``, so those hold the CASSCF's.
+    """
+    mol = outcome.solution.mol
+    reference = outcome.reference
     orbitals = _in_schema_order(mol, reference.orbitals.coefficients)
     spin_density = np.zeros((len(reference.orbitals),) * 2)
     spin_density[reference.active, reference.active] = reference.spin_density
@@ -82,8 +95,12 @@ def wavefunction_properties(outcome: Outcome) -> dict[str, Any]:
 
 
 def _in_schema_order(mol: gto.Mole, coefficients: Array) -> Array:
-    """QCSchema runs m from −l to l, also for p; its Cartesian shells are normalized for x^l."""
-    result, start = coefficients.copy(), 0
+    """Convert MO coefficients (AOs, MOs) from PySCF's conventions to QCSchema's.
+
+    QCSchema runs m from −l to l, also for p functions, and normalizes Cartesian shells for x^l.
+    """
+    result = coefficients.copy()
+    start = 0
     for shell in range(mol.nbas):
         l = mol.bas_angular(shell)
         size = (l + 1) * (l + 2) // 2 if mol.cart else 2 * l + 1
@@ -97,6 +114,7 @@ def _in_schema_order(mol: gto.Mole, coefficients: Array) -> Array:
 
 
 def _basis_set(mol: gto.Mole) -> dict[str, Any]:
+    """Return the basis as the fields of a QCSchema ``BasisSet``."""
     names = [f"{symbol}{atom + 1}" for atom, symbol in enumerate(element_symbols(mol))]
     return {
         "name": "qcpdft",
@@ -106,7 +124,7 @@ def _basis_set(mol: gto.Mole) -> dict[str, Any]:
 
 
 def _centre(mol: gto.Mole, atom: int) -> dict[str, Any]:
-    """One shell for each contraction, since QCElemental counts a general contraction as one."""
+    """Return one atom's basis, with one shell for each contraction: QCElemental counts a general contraction as one."""
     shells = [
         {
             "angular_momentum": [shell.angular_momentum],
@@ -124,6 +142,7 @@ def _centre(mol: gto.Mole, atom: int) -> dict[str, Any]:
 
 
 def _potentials(channels: list[Any]) -> list[dict[str, Any]]:
+    """Convert the channels of PySCF's ECP to QCSchema's ``ecp_potentials``."""
     local = 1 + max(l for l, _ in channels)
     potentials = []
     for l, by_power in channels:

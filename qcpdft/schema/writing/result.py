@@ -1,4 +1,4 @@
-"""From an outcome to a QCSchema result."""
+"""Build the QCSchema result from the outcome of a job."""
 
 from __future__ import annotations
 
@@ -25,8 +25,8 @@ _COUNTED = ("scf", "casscf", "response", "hessian_products")
 def atomic_result(
     atomic_input: AtomicInput, job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal
 ) -> AtomicResult:
-    protocols = atomic_input.specification.protocols
-    molden = molden_text(outcome, journal) if protocols.native_files == "all" else None
+    """Return the ``AtomicResult``, with the log, the extras and whatever the input's protocols ask for."""
+    molden = molden_text(outcome, journal) if atomic_input.specification.protocols.native_files == "all" else None
     extras = _extras(job, outcome, return_orbitals, journal)
     returned = {
         "energy": outcome.energies.total,
@@ -39,7 +39,9 @@ def atomic_result(
         molecule=atomic_input.molecule,
         return_result=returned[job.driver],
         properties=_properties(job, outcome),
-        wavefunction=None if protocols.wavefunction == "none" else wavefunction_properties(outcome),
+        wavefunction=None
+        if atomic_input.specification.protocols.wavefunction == "none"
+        else wavefunction_properties(outcome),
         native_files={} if molden is None else {MOLDEN_FILE: molden},
         stdout=log_text(job, outcome, journal),
         success=True,
@@ -49,7 +51,9 @@ def atomic_result(
 
 
 def _properties(job: Job, outcome: Outcome) -> dict[str, Any]:
-    mol, unpaired = job.mol, outcome.reference.multiplicity - 1
+    """Return the values of QCSchema's own ``properties``."""
+    mol = job.mol
+    unpaired = outcome.reference.multiplicity - 1
     return _present(
         {
             "calcinfo_nbasis": mol.nao_nr(),
@@ -66,19 +70,22 @@ def _properties(job: Job, outcome: Outcome) -> dict[str, Any]:
 
 
 def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal) -> Extras:
-    reference, energies, solution = outcome.reference, outcome.energies, outcome.solution
+    """Return ``extras["qcpdft"]``."""
+    reference = outcome.reference
+    solution = outcome.solution
     optional = state_fields(job, outcome) | {"point_charge_gradient": listed(outcome.point_charge_gradient)}
     for addition in outcome.additions:
         optional |= addition.fields
     if job.request.symmetry:
         assert solution.symmetry is not None
         group = solution.symmetry.group
-        optional["point_group"], optional["state_irrep"] = group.name, group.irreps[reference.irrep]
+        optional["point_group"] = group.name
+        optional["state_irrep"] = group.irreps[reference.irrep]
         optional["natural_irreps"] = [group.irreps[irrep] for irrep in reference.orbitals.irreps[reference.active]]
     assert reference.source != "displaced"
     return Extras(
         casscf_energy=reference.energy,
-        on_top_energy=energies.on_top,
+        on_top_energy=outcome.energies.on_top,
         active_electrons=solution.active_electrons,
         active_orbitals=solution.active_count,
         natural_occupations=reference.occupations[reference.active].tolist(),
@@ -97,6 +104,7 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
 
 
 def _saved(job: Job, outcome: Outcome) -> SavedOrbitals:
+    """Return the orbitals in their stored form, with the leading determinants if there are several states."""
     saved = save_orbitals(outcome, job.request.all_groups[0].unpaired)
     return (
         saved.model_copy(update={"states": save_states(outcome)}) if job.wanted.by_energy or outcome.spectrum else saved
@@ -104,6 +112,7 @@ def _saved(job: Job, outcome: Outcome) -> SavedOrbitals:
 
 
 def _qcvars(job: Job, outcome: Outcome) -> dict[str, Any]:
+    """Return the results under the upper-case names that Psi4 and other QCEngine programs use."""
     results = {
         "ENERGY": outcome.energies.total,
         "GRADIENT": listed(outcome.gradient),
@@ -123,4 +132,5 @@ def _qcvars(job: Job, outcome: Outcome) -> dict[str, Any]:
 
 
 def _present(values: dict[str, Any]) -> dict[str, Any]:
+    """Drop the entries that are None."""
     return {name: value for name, value in values.items() if value is not None}

@@ -16,8 +16,10 @@ _LEAST_CHANGE = 0.1  # electrons
 
 
 def state_table(outcome: Outcome) -> list[str]:
-    spectrum, energies, symmetry = outcome.spectrum, outcome.energies, outcome.solution.symmetry
-    assert spectrum is not None and symmetry is not None
+    """Return the lines of the table of energies, excitations and oscillator strengths."""
+    spectrum = outcome.spectrum
+    energies = outcome.energies
+    assert spectrum is not None and outcome.solution.symmetry is not None
     lines = [
         "States (excitations and oscillator strengths from the lowest; electrons moved between the orbitals above)",
         f"  {'':8} {'energy':>16}  2S+1  irrep {'eV':>8} {'nm':>8} {'strength':>9}  character",
@@ -26,19 +28,25 @@ def state_table(outcome: Outcome) -> list[str]:
         gap = energy - energies.by_state[spectrum.lowest]
         wavelength = f"{_NANOMETRE_HARTREES / gap:.1f}" if gap * _LONGEST > _NANOMETRE_HARTREES else ""
         strength = "" if k == spectrum.lowest else f"{spectrum.oscillator_strengths[k]:.4f}"
+        irrep = outcome.solution.symmetry.group.irreps[spectrum.irreps[k]]
         lines.append(
             f"  state {k:<2} {energy:16.10f}  {spectrum.multiplicities[k]:4d}  "
-            f"{symmetry.group.irreps[spectrum.irreps[k]]:<5} {gap * constants.hartree2ev:8.4f} {wavelength:>8} "
+            f"{irrep:<5} {gap * constants.hartree2ev:8.4f} {wavelength:>8} "
             f"{strength:>9}  {character}{'  <- root' * (k == energies.root)}"
         )
     return lines
 
 
 def characters(outcome: Outcome) -> list[str]:
-    """Such as "7, 8 -> 9 (0.98 e)", with the numbers of the orbitals in the log."""
-    spectrum = outcome.spectrum
-    assert spectrum is not None
-    return [_character(spectrum, k, outcome.reference.active.start + 1) for k in range(len(spectrum.occupations))]
+    """Describe each state's excitation from the lowest, as in "7, 8 -> 9 (0.98 e)".
+
+    The orbitals are numbered as in the log.
+    """
+    assert outcome.spectrum is not None
+    return [
+        _character(outcome.spectrum, k, outcome.reference.active.start + 1)
+        for k in range(len(outcome.spectrum.occupations))
+    ]
 
 
 def _character(spectrum: Spectrum, state: int, first_number: int) -> str:
@@ -52,5 +60,6 @@ def _character(spectrum: Spectrum, state: int, first_number: int) -> str:
 
 
 def _leading(gains: Array, first_number: int) -> str:
+    """List the numbers of the orbitals that gain the most electrons."""
     order = np.argsort(-gains.round(6), kind="stable")
     return ", ".join(str(first_number + t) for t in order if gains[t] >= _WORTH_NAMING * gains.max())
