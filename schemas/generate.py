@@ -40,6 +40,7 @@ def schema(model):
 
 def page():
     """Return the text of docs/keywords.md."""
+
     def default(field):
         return "none" if field.default is None else f"`{json.dumps(field.default)}`"
 

@@ -38,7 +38,7 @@ class Calculation:
     on_result: Callable[[AtomicResult], None] = lambda _: None  # called with each result, to show progress
 
     def specification(self, driver: str, **keywords: Any) -> dict[str, Any]:
-        """Return the QCSchema ``AtomicSpecification`` for `driver` as a dict, with `keywords` added to the usual ones."""
+        """Return the ``AtomicSpecification`` for `driver` as a dict, with `keywords` added to the usual ones."""
         return {
             "program": "qcpdft",
             "driver": driver,

@@ -13,6 +13,7 @@ import qcelemental
 from qcelemental import models
 from qcengine.exceptions import InputError
 
+from qcpdft.limits import check_charge_count
 from qcpdft.procedures.arguments import without_numpy
 from qcpdft.procedures.calculation import Calculation, plain
 from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
@@ -67,6 +68,8 @@ def read_task(given: Any, task_config: Mapping[str, Any] | None, **arguments: An
     `arguments` are all those that the procedure takes. Any that is None may get its value from the task.
     """
     arguments = without_numpy(arguments)
+    # QCElemental would first spend seconds on converting a million rows of version 1.
+    check_charge_count(given.get("keywords") if isinstance(given, dict) else None)
     try:
         data = _json_data(given)
         version = 2 if "specification" in data or "input_data" in data else 1

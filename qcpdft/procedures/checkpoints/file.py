@@ -39,7 +39,10 @@ class CheckpointFile:
             yield
 
     def check_unchanged(self) -> None:
-        """Raise an `InputError` if another job has written the file, as one on a machine beyond the lock's reach can."""
+        """Raise an `InputError` if another job has written the file.
+
+        The lock may not reach a job on another machine.
+        """
         if _digest(self._path) not in (None, self._last_seen):
             raise self._in_use()
 

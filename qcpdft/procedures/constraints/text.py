@@ -38,7 +38,9 @@ def read_lines(given: str | Mapping[str, Any]) -> list[Line]:
             if section not in ("freeze", "set", "scan", "end"):
                 raise InputError(f"The constraints have a section ${section}. Only $freeze, $set and $scan are read.")
         elif words and section == "end":
-            raise InputError(f"The constraint '{row.strip()}' is in no section. Put $freeze, $set or $scan above it.")
+            raise InputError(
+                f"'{row.strip()}' is in no section of the constraints. Put $freeze, $set or $scan above it."
+            )
         elif words:
             lines.append(Line(section, words))
     return lines

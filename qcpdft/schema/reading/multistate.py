@@ -63,7 +63,10 @@ def read_wanted(keywords: Keywords, driver: str, method: Method, request: Reques
 
 
 def _check_displacements(method: Method, request: Request) -> None:
-    """Refuse finite differences where leaving the point group, which merges groups of one spin, changes the energies."""
+    """Refuse finite differences if leaving the point group changes the energies.
+
+    Without symmetry, the groups of one spin become one group.
+    """
     spins = [group.unpaired for group in request.all_groups]
     for unpaired in {each for each in spins if spins.count(each) > 1}:
         if method.mixes_irreps or not _equal_weights(
