@@ -115,15 +115,10 @@ class Checkpoint:
         if self._file is None:
             return
         self._saved["steps"] += map(_without_charges, self.steps[len(self._saved["steps"]) :])
+        head = {"format_version": FORMAT_VERSION, "calculation": identity(self.calculation)}
         self.is_saved = False
         try:
-            self._file.write(
-                json.dumps(
-                    self._saved
-                    | {"format_version": FORMAT_VERSION, "calculation": identity(self.calculation)}
-                    | {"displacements": self.saved_displacements.entries}
-                )
-            )
+            self._file.write(json.dumps(self._saved | head | {"displacements": self.saved_displacements.entries}))
             self.is_saved = True
         except OSError as error:
             self._warn(f"Cannot write the checkpoint '{self.path}': {error.strerror}. The work goes on, unsaved.")
