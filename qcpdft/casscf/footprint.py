@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from math import comb
 
-from qcpdft.ci.csfs import csf_count
+from qcpdft.ci.cas.csfs import csf_count
 from qcpdft.solvers.subspace import capacity
 
 

@@ -1,4 +1,4 @@
-"""Integrals and Fock matrices in one set of orbitals.
+"""The molecular-orbital (MO) basis of a CASSCF, with its integrals and Fock matrices.
 
 Orbitals change as C exp(K) with an antisymmetric K. For any energy E(C), the generalized Fock matrix is
 F = ½ Cᵀ ∂E/∂C, and the gradient is 2 (F − Fᵀ). Only the o occupied columns of F are not zero.
@@ -13,8 +13,9 @@ import numpy as np
 import scipy.linalg
 
 from qcpdft.algebra import Array, folded, pair_index, symmetrized
+from qcpdft.ci.direct_sum import DirectSum
+from qcpdft.ci.interface import CIOperator
 from qcpdft.ci.rdms import RDMs
-from qcpdft.ci.space import CIOperator, CISpace
 from qcpdft.integrals.interface import OrbitalIntegrals
 from qcpdft.linalg.strips import product_in_strips
 from qcpdft.runtime.lazy import lazy
@@ -24,95 +25,117 @@ from qcpdft.terms.hamiltonian import Hamiltonian
 
 @dataclass(frozen=True)
 class MOBasis:
-    """The Hamiltonian as seen from one set of orbitals: core, then active, then virtual."""
+    """M orbitals over N basis functions: the core (inactive) ones, then n active ones, then the virtual ones."""
 
     hamiltonian: Hamiltonian
     orbitals: Orbitals
     core_count: int
-    space: CISpace
+    space: DirectSum
 
     @property
     def core(self) -> slice:
+        """The places of the core orbitals."""
         return slice(0, self.core_count)
 
     @property
     def active(self) -> slice:
+        """The places of the active orbitals."""
         return slice(self.core_count, self.occupied_count)
 
     @property
     def occupied_count(self) -> int:
+        """The number o of core and active orbitals."""
         return self.core_count + len(self.space.irreps)
 
     @property
     def c_core(self) -> Array:
+        """(N, core): the MO coefficients of the core orbitals."""
         return self.orbitals.coefficients[:, self.core]
 
     @property
     def c_active(self) -> Array:
+        """(N, n): the MO coefficients of the active orbitals."""
         return self.orbitals.coefficients[:, self.active]
 
     @property
     def c_occupied(self) -> Array:
+        """(N, o): the MO coefficients of the core and active orbitals."""
         return self.orbitals.coefficients[:, : self.occupied_count]
 
     @lazy
     def integrals(self) -> OrbitalIntegrals:
+        """The two-electron integrals with two active indices, (μν|tu) and (μt|νu)."""
         return self.hamiltonian.integrals.transform(self.c_core, self.c_active)
 
     @lazy
     def core_fock(self) -> Array:
-        """(N, N)."""
+        """(N, N): the inactive Fock matrix, h + J − ½ K of the core."""
         return self.hamiltonian.h + self.integrals.core_field
 
     @lazy
     def core_energy(self) -> float:
+        """The energy of the nuclei and the core electrons."""
         electronic = np.vdot((self.hamiltonian.h + self.core_fock) @ self.c_core, self.c_core)
         return self.hamiltonian.nuclear_repulsion + float(electronic)
 
     @lazy
     def h_mt(self) -> Array:
+        """(N, n): the inactive Fock matrix with one active index."""
         return self.core_fock @ self.c_active
 
     @lazy
     def h_tu(self) -> Array:
+        """(n, n): the effective one-electron integrals of the active space."""
         return self.c_active.T @ self.h_mt
 
     @lazy
     def g_mtuv(self) -> Array:
+        """(N, n, n, n): the integrals (μt|uv)."""
         g_pair_mt = product_in_strips(self.hamiltonian.workers, self.integrals.j_pair_mn, self.c_active)
         return np.ascontiguousarray(g_pair_mt.transpose(1, 2, 0)).take(pair_index(len(self.space.irreps)), axis=2)
 
     @lazy
     def g_tuvw(self) -> Array:
+        """(n, n, n, n): the integrals (tu|vw)."""
         return np.tensordot(self.c_active.T, self.g_mtuv, 1)
 
     @lazy
-    def operator(self) -> CIOperator:
+    def operator(self) -> tuple[CIOperator, ...]:
+        """The active-space Hamiltonian, prepared for the sigma vector."""
         return self.space.operator(self.h_tu, self.g_tuvw)
 
     @lazy
     def ci_diagonal(self) -> Array:
+        """(size,): the approximate diagonal of the active-space Hamiltonian."""
         return self.space.diagonal(self.h_tu, self.g_tuvw)
 
     @lazy
+    def classes(self) -> Array:
+        """(M,), ascending: each orbital's class, 0 for the core. Rotations within a class are redundant."""
+        active = self.space.spaces[0].orbital_classes
+        return np.pad(
+            active, (self.core_count, len(self.orbitals) - self.occupied_count), constant_values=(0, 1 + max(active))
+        )
+
+    @lazy
     def rotations(self) -> Array:
-        """(M, o), boolean: the elements K_pq, p > q, that change the wave function and keep its symmetry."""
-        irreps, o = self.orbitals.irreps, self.occupied_count
-        full = sum(self.space.electrons) == 2 * len(self.space.irreps)
-        kind = (np.arange(len(irreps)) >= (o if full else self.core_count)).astype(int)
-        kind[o:] = 2
-        return (kind[:, None] > kind[:o]) & (irreps[:, None] == irreps[:o])
+        """(M, o), boolean: the nonredundant elements K_pq, p > q, that keep the symmetry."""
+        irreps = self.orbitals.irreps
+        o = self.occupied_count
+        return (self.classes[:, None] > self.classes[:o]) & (irreps[:, None] == irreps[:o])
 
     def generator(self, rotation: Array) -> Array:
-        """The occupied columns of K, (M, o), from its free elements. Among the virtual orbitals K is zero."""
-        k, o = np.zeros(self.rotations.shape), self.occupied_count
+        """(M, o): the occupied columns of K, from its nonredundant elements. Among virtual orbitals K is zero."""
+        k = np.zeros(self.rotations.shape)
+        o = self.occupied_count
         k[self.rotations] = rotation
         k[:o] -= k[:o].T.copy()
         return k
 
     def rotated(self, k: Array) -> MOBasis:
-        """With the orbitals C exp(K). K reaches only o of the virtual orbitals, so its exponential is small."""
-        o, old = self.occupied_count, self.orbitals.coefficients
+        """The MO basis C exp(K). K couples to only o of the virtual orbitals, so its exponential is small."""
+        o = self.occupied_count
+        old = self.orbitals.coefficients
         reached, k_vo = np.linalg.qr(k[o:])
         small = np.block([[k[:o], -k_vo.T], [k_vo, np.zeros((len(k_vo),) * 2)]])
         change = np.hstack([old[:, :o], old[:, o:] @ reached]) @ (scipy.linalg.expm(small) - np.eye(len(small)))
@@ -120,23 +143,23 @@ class MOBasis:
         return replace(self, orbitals=replace(self.orbitals, coefficients=coefficients))
 
     def orbital_gradient(self, fock: Array) -> Array:
-        """The free elements of 2 (F − Fᵀ), for F of shape (M, o) or (M, M)."""
+        """The nonredundant elements of 2 (F − Fᵀ), for a generalized Fock matrix (M, o) or (M, M)."""
         o = self.occupied_count
         difference = fock[:, :o].copy()
         difference[: fock.shape[1]] -= fock[:o].T
         return 2 * difference[self.rotations]
 
     def active_field(self, one_body: Array) -> Array:
-        """G of an active density, (N, N)."""
+        """(N, N): the active Fock matrix, J − ½ K of a 1-RDM (n, n)."""
         product = partial(product_in_strips, self.hamiltonian.workers, folded(one_body))
         return product(self.integrals.j_pair_mn) - 0.5 * symmetrized(product(self.integrals.k_pair_mn))
 
     def fock(self, rdms: RDMs, overlap: float = 1.0) -> Array:
-        """(M, o): F of ⟨bra|H|ket⟩, given their active densities and their overlap."""
+        """(M, o): the generalized Fock matrix of ⟨bra|H|ket⟩, given their transition RDMs and their overlap."""
         return self.fock_in(overlap * self.core_fock + self.active_field(rdms.rdm1), rdms)
 
     def fock_in(self, mean_field: Array, rdms: RDMs) -> Array:
-        """The same, given the `mean_field` (N, N) that the core feels."""
+        """(M, o): the generalized Fock matrix, given the inactive plus active Fock matrix `mean_field` (N, N)."""
         return self.orbitals.coefficients.T @ np.hstack([2 * mean_field @ self.c_core, self.active_columns(rdms)])
 
     def active_columns(self, rdms: RDMs) -> Array:

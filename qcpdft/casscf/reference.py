@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.solution import CIStates, GroupLabel, Origin, Solution
+from qcpdft.casscf.solution import CIStates, Origin, Solution
 from qcpdft.casscf.solver import CASSCFPoint
 from qcpdft.warning_kinds import ResultWarning
 
@@ -30,8 +30,7 @@ class Reference:
 def as_solution(reference: Reference, final_states: Array, root: int) -> Solution:
     """`final_states` (states, states) are combinations of the CASSCF ones."""
     psi, mo = reference.point.wavefunction, reference.point.wavefunction.mo
-    groups = tuple(GroupLabel(group.space.electrons, group.space.state_irrep, group.count) for group in psi.groups)
-    states = CIStates(mo.space.irreps, groups, final_states @ psi.ci, root)
+    states = CIStates(mo.space.relabelled(), final_states @ psi.ci, root)
     mol, symmetry = mo.hamiltonian.mol, mo.hamiltonian.symmetry
     solution = Solution(mol, mo.c_occupied.copy(), mo.core_count, reference.origin, symmetry, states)
     return replace(solution, selection_warnings=reference.selection_warnings)

@@ -1,9 +1,9 @@
-"""A converged reference in portable form."""
+"""A converged CASSCF without its integrals, from which another geometry, basis or process can start."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import scipy.linalg
 from pyscf import gto
@@ -11,93 +11,85 @@ from qcengine.exceptions import InputError
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.leading_determinants import LeadingDeterminants
-from qcpdft.ci.csfs import csf_basis
-from qcpdft.ci.direct_sum import end_to_end
+from qcpdft.ci.direct_sum import DirectSum
+from qcpdft.ci.interface import CISpace
 from qcpdft.system.symmetry import Symmetry
 from qcpdft.warning_kinds import ResultWarning
 
 
-class GroupLabel(NamedTuple):
-    electrons: tuple[int, int]  # α, β
-    irrep: int
-    states: int
-
-
 @dataclass(frozen=True)
 class CIStates:
-    """The part of a solution that holds only while its active orbitals keep their order and irreps."""
+    """A solution's CI vectors. They hold only while its active orbitals keep their order and irreps."""
 
-    irreps: tuple[int, ...]
-    groups: tuple[GroupLabel, ...]
-    ci: Array  # (states, functions): the method's final states, with the signs that the next geometry must keep
-    root: int  # the one whose energy was asked for
+    space: DirectSum
+    ci: Array  # (states, size): the method's final states, with the signs that the next geometry must keep
+    root: int  # the state whose energy was asked for
 
-    @property
-    def state_irrep(self) -> int:
-        """Of the first group."""
-        return self.groups[0].irrep
+    def __iter__(self) -> Iterator[tuple[CISpace, Array]]:
+        """Each state's own CI space, and its vector there."""
+        return ((each.space, vector) for each in self.space.blocks for vector in self.ci[each.states, each.columns])
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The symmetry within which a solution was minimized. Without it, the solution may be a saddle point."""
+    """The symmetry within which a solution was minimized. Without that symmetry, it may be a saddle point."""
 
     point_group: str
     state_irrep: str | None
     subgroup: bool = False  # the geometry has since lost some of that symmetry
-    symmetry_constrained: bool = (
-        False  # it was kept symmetric in the whole point group, and is no minimum within `point_group`
-    )
+    symmetry_constrained: bool = False  # it is a saddle point even within `point_group`, and is to stay one
 
 
 @dataclass(frozen=True)
 class Solution:
+    """The occupied orbitals of a converged CASSCF, and as much as is known of its states."""
+
     mol: gto.Mole
-    occupied: Array  # (N, o)
+    occupied: Array  # (N, o): core, then active
     core_count: int
     origin: Origin
     symmetry: Symmetry | None = None
     states: CIStates | None = None
-    multipliers: tuple[Array, Array] | None = None  # Ċ (N, o) and the CI part (states, functions)
-    open_shells: tuple[int, ...] | None = None  # in place of `states`: active orbitals whose irreps make the state's
-    state_irreps: tuple[tuple[int, int], ...] = ()  # in place of `states`: each group's 2S, and irrep in `symmetry`
-    leading_determinants: LeadingDeterminants | None = None  # in place of `states`: enough of them to tell their signs
+    multipliers: tuple[Array, Array] | None = None  # the Z-vector: its orbital part Ċ (N, o), and (states, size)
     selection_warnings: tuple[ResultWarning, ...] = ()  # about the active space, from where it was first chosen
+
+    # A saved solution has these in place of `states`.
+    open_shells: tuple[int, ...] | None = None  # active orbitals whose irreps multiply to the state's
+    state_irreps: tuple[tuple[int, int], ...] = ()  # each group's 2S, and its irrep in `symmetry`
+    leading_determinants: LeadingDeterminants | None = None
 
     @property
     def active_electrons(self) -> int:
+        """The number of active electrons."""
         return self.mol.nelectron - 2 * self.core_count
 
     @property
     def active_count(self) -> int:
+        """The number of active orbitals."""
         return self.occupied.shape[1] - self.core_count
 
     @property
     def nbytes(self) -> int:
-        arrays = [self.occupied, *(self.multipliers or ())]
-        arrays += [self.states.ci] if self.states else []
+        """The memory that its arrays take."""
+        arrays = [self.occupied, *(self.multipliers or ()), *([self.states.ci] if self.states else [])]
         return sum(array.nbytes for array in arrays)
 
 
 def in_subgroup(solution: Solution, subgroup: Symmetry, irreps: Array) -> Solution:
-    """The same states over the spin functions of a subgroup, in which irrep k has become irreps[k]."""
+    """The same solution in a `subgroup`, in which irrep k has become irreps[k]."""
     states = solution.states
     assert states is not None
-    labels = tuple(irreps[list(states.irreps)].tolist())
-    groups = tuple(group._replace(irrep=int(irreps[group.irrep])) for group in states.groups)
-    if (labels, groups) == (states.irreps, states.groups):
+    space = states.space.relabelled(irreps)
+    if space == states.space:
         return replace(solution, symmetry=subgroup)
-    if len({(group.electrons, group.irrep) for group in groups}) < len(groups):
+    if len(set(space.spaces)) < len(space.spaces):
         raise InputError(
             f"This geometry has only {subgroup.group.name} symmetry, in which two of the 'state_groups' become one. "
             "Keep the geometry symmetric, or leave out 'symmetry' and give one group for each multiplicity."
         )
-    old = [csf_basis(states.irreps, group.electrons, group.irrep) for group in states.groups]
-    new = [csf_basis(labels, group.electrons, group.irrep) for group in groups]
-    places = zip(end_to_end([group.states for group in groups]), end_to_end([len(each) for each in old]))
     blocks = [
-        [after.from_determinants(before.to_determinants(vector)) for vector in states.ci[place]]
-        for before, after, place in zip(old, new, places)
+        [old.space.converted(vector, new) for vector in states.ci[old.states, old.columns]]
+        for old, new in zip(states.space.blocks, space.spaces)
     ]
-    lowered = CIStates(labels, groups, scipy.linalg.block_diag(*blocks), states.root)
+    lowered = CIStates(space, scipy.linalg.block_diag(*blocks), states.root)
     return replace(solution, symmetry=subgroup, states=lowered, multipliers=None)

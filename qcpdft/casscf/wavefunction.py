@@ -1,4 +1,4 @@
-"""A CASSCF wave function, its energy, and the gradient of that energy."""
+"""A CASSCF or state-averaged CASSCF (SA-CASSCF) wave function, its energy, and the gradient of that energy."""
 
 from __future__ import annotations
 
@@ -12,13 +12,14 @@ import scipy.linalg
 from qcpdft.algebra import Array
 from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.polarization import polarized
-from qcpdft.ci.direct_sum import StateBlock, blocks_of
+from qcpdft.ci.direct_sum import StateBlock
+from qcpdft.ci.interface import CIOperator, CISpace
 from qcpdft.ci.rdms import RDMs
-from qcpdft.ci.space import CISpace
 from qcpdft.runtime.lazy import lazy
 from qcpdft.solvers.davidson import Eigenpairs, lowest_eigenpairs
 
-_LARGE, _ROUGH = 10**5, 3e-5  # so many functions start in single precision, down to this residual
+_LARGE = 10**5  # a CI of this size starts in single precision
+_SINGLE_PRECISION_RESIDUAL = 3e-5
 
 
 @dataclass(frozen=True)
@@ -27,90 +28,98 @@ class Wavefunction:
 
     mo: MOBasis
     weights: Array  # (states,)
-    ci: Array  # (states, functions)
+    ci: Array  # (states, size)
     active_energies: Array  # (states,), without the core
-    residuals: Array  # (states, functions): (H − E) c
+    residuals: Array  # (states, size): (H − E) c
 
     @property
     def energies(self) -> Array:
+        """(states,): the total energy of each state."""
         return self.mo.core_energy + self.active_energies
 
     @lazy
     def groups(self) -> tuple[StateBlock, ...]:
-        return blocks_of(self.mo.space, len(self.ci))
+        """The groups of states, each of one spin and irrep."""
+        return self.mo.space.blocks
 
     @lazy
     def state_rdms(self) -> list[RDMs]:
+        """The RDMs of each state."""
         return [self.mo.space.rdms(vector, vector) for vector in self.ci]
 
     @lazy
     def rdms(self) -> RDMs:
-        """Averaged over the states."""
+        """The state-averaged RDMs."""
         return reduce(add, (float(w) * state for w, state in zip(self.weights, self.state_rdms)))
 
     @lazy
     def mean_field_fock(self) -> Array:
-        """(N, N): h + G of the whole averaged density."""
+        """(N, N): the inactive plus the active Fock matrix of the state-averaged density."""
         return self.mo.core_fock + self.mo.active_field(self.rdms.rdm1)
 
     @lazy
     def f_pq(self) -> Array:
-        """(M, M): the same in the orbitals."""
+        """(M, M): `mean_field_fock` in the MO basis."""
         return self.mo.orbitals.matrix(self.mean_field_fock)
 
     @lazy
     def natural(self) -> tuple[Array, Array]:
-        """Ascending occupations, and the natural orbitals as columns over the active ones, whatever their irreps."""
+        """The ascending natural occupations, and the natural orbitals as columns over the active ones."""
         return np.linalg.eigh(self.rdms.rdm1)
 
     @lazy
     def canonical_core(self) -> tuple[Array, Array]:
-        """Ascending energies in the mean field, and their orbitals as columns over the core."""
+        """The ascending energies of the canonical core orbitals, and those orbitals as columns over the core."""
         return np.linalg.eigh(self.f_pq[self.mo.core, self.mo.core])
 
     @lazy
     def fock(self) -> Array:
+        """(M, o): the state-averaged generalized Fock matrix."""
         return self.mo.fock_in(self.mean_field_fock, self.rdms)
 
     @lazy
     def gradient(self) -> Array:
+        """The gradient of the averaged energy by the orbital rotations and the CI vectors, as one vector."""
         return self.joined(self.mo.orbital_gradient(self.fock), 2 * self.weights[:, None] * self.residuals)
 
     def group_of(self, state: int) -> StateBlock:
+        """The group that a state belongs to."""
         return next(group for group in self.groups if state < group.states.stop)
 
     def transition_rdms(self, bra: Array, ket: Array) -> RDMs:
-        """For two normalized combinations (states,) of the states."""
+        """The transition RDMs between two normalized combinations (states,) of the states."""
         if np.count_nonzero(bra) == 1 and np.array_equal(bra, ket):
             return self.state_rdms[np.flatnonzero(bra)[0]]
         return self.mo.space.rdms(bra @ self.ci, ket @ self.ci)
 
     def rdm_change(self, ci_change: Array) -> RDMs:
-        """Σ_I of the first-order change in state I's densities when its vector changes by ci_change[I]."""
+        """The first-order change of the RDMs, summed over the states, as the CI vectors change by (states, size)."""
         return reduce(add, (2.0 * self.mo.space.rdms(x, c) for x, c in zip(ci_change, self.ci)))
 
     def external(self, vectors: Array) -> Array:
-        """The part of each state's change (states, functions) that is in its group, and orthogonal to all states."""
+        """The part of each state's change (states, size) that is in its group, and orthogonal to all states."""
         result = np.zeros(vectors.shape)
         for group in self.groups:
-            own, states = vectors[group.states, group.functions], self.ci[group.states, group.functions]
-            np.subtract(own, np.dot(np.dot(own, states.T), states), out=result[group.states, group.functions])
+            own = vectors[group.states, group.columns]
+            states = self.ci[group.states, group.columns]
+            np.subtract(own, np.dot(np.dot(own, states.T), states), out=result[group.states, group.columns])
         return result
 
     def split(self, step: Array) -> tuple[Array, Array]:
-        """One vector of all parameters → K (M, o) and the CI changes (states, functions)."""
+        """Split a vector of all the parameters into the generator K (M, o) and the CI changes (states, size)."""
         count = len(step) - self.ci.size
         return self.mo.generator(step[:count]), self.external(step[count:].reshape(self.ci.shape))
 
     def joined(self, rotation: Array, ci_change: Array) -> Array:
+        """Join the nonredundant orbital rotations and the CI changes (states, size) into one vector."""
         return np.concatenate([rotation, self.external(ci_change).ravel()])
 
 
 def solve_ci(mo: MOBasis, weights: Array, guesses: Array | None, tolerance: float) -> Wavefunction:
-    """The lowest states of each group at fixed orbitals. An infinite `tolerance` only mixes the guesses."""
+    """CASCI: the lowest states of each group in fixed orbitals. An infinite `tolerance` only mixes the guesses."""
     if not mo.hamiltonian.reactions:
         return _diagonalized(mo, weights, guesses, tolerance)
-    # Terms that answer the density follow the states, before the iterations and after them.
+    # A reaction field is brought into equilibrium with the states, before the iterations and after them.
     psi = _diagonalized(mo, weights, guesses, tolerance if guesses is None else np.inf)
     if tolerance < np.inf:
         psi = _diagonalized(polarized(mo, psi.rdms.rdm1), weights, guesses, tolerance)
@@ -119,9 +128,9 @@ def solve_ci(mo: MOBasis, weights: Array, guesses: Array | None, tolerance: floa
 
 def _diagonalized(mo: MOBasis, weights: Array, guesses: Array | None, tolerance: float) -> Wavefunction:
     found = []
-    for group in blocks_of(mo.space, len(weights)):
-        own = None if guesses is None else guesses[group.states, group.functions]
-        found.append(lowest_states(mo, group.space, group.count, own, tolerance))
+    for group, operator in zip(mo.space.blocks, mo.operator):
+        own = None if guesses is None else guesses[group.states, group.columns]
+        found.append(lowest_states(group.space, operator, mo.ci_diagonal[group.columns], group.count, own, tolerance))
     return Wavefunction(
         mo,
         weights,
@@ -131,12 +140,10 @@ def _diagonalized(mo: MOBasis, weights: Array, guesses: Array | None, tolerance:
     )
 
 
-def lowest_states(mo: MOBasis, space: CISpace, count: int, guesses: Array | None, tolerance: float) -> Eigenpairs:
-    """In any one `space` over the frame's active orbitals."""
-    if space is mo.space:
-        operator, diagonal = mo.operator, mo.ci_diagonal
-    else:
-        operator, diagonal = space.operator(mo.h_tu, mo.g_tuvw), space.diagonal(mo.h_tu, mo.g_tuvw)
+def lowest_states(
+    space: CISpace, operator: CIOperator, diagonal: Array, count: int, guesses: Array | None, tolerance: float
+) -> Eigenpairs:
+    """The `count` lowest roots of an operator in one CI space, by Davidson's method, from `guesses` (count, size)."""
 
     def solved(start: Array, precision: type, residual_norm: float) -> Eigenpairs:
         return lowest_eigenpairs(
@@ -150,7 +157,7 @@ def lowest_states(mo: MOBasis, space: CISpace, count: int, guesses: Array | None
     if guesses is None:
         guesses = _first_guesses(diagonal, count)
         if len(diagonal) > _LARGE:
-            guesses = solved(guesses, np.float32, max(tolerance, _ROUGH)).vectors
+            guesses = solved(guesses, np.float32, max(tolerance, _SINGLE_PRECISION_RESIDUAL)).vectors
     return solved(guesses, np.float64, tolerance)
 
 

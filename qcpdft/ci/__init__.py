@@ -1,1 +1,1 @@
-"""Configuration interaction in the active space."""
+"""Configuration interaction (CI) in the active orbitals. `interface.py` says what any kind of CI must provide."""

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pkgutil import resolve_name
 
 from qcpdft.cli.arguments import parser
+from qcpdft.runtime.allocator import reuse_freed_memory
 
 # The module and the function of each command. Only the one that runs is imported, since geomeTRIC is slow to load.
 _COMMANDS = {
@@ -32,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     try:
         with interruptible():
+            reuse_freed_memory()
             return _dispatch(options)
     except KeyboardInterrupt:
         complain("interrupted")

@@ -32,7 +32,7 @@ def reference_from_solution(setup: CASSCFSetup, solution: Solution) -> Reference
 def _state_irrep(setup: CASSCFSetup, previous: Solution, partition: OrbitalPartition) -> int | None:
     """Return the irrep of the earlier state, from the most direct record of it, or None if there is no record."""
     if previous.states is not None:
-        return previous.states.state_irrep
+        return previous.states.space.state_irrep
     if previous.state_irreps:
         return previous.state_irreps[0][1]
     group = setup.hamiltonian.symmetry.group

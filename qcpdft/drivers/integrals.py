@@ -26,8 +26,7 @@ def open_integrals(
             if job.auxiliary is None:
                 integrals = ExactIntegrals(job.mol, store, workers)
             else:
-                tolerance = min(job.criteria.convergence, job.criteria.response_convergence)
-                integrals = FittedIntegrals(job.mol, job.auxiliary, store, workers, tolerance)
+                integrals = FittedIntegrals(job.mol, job.auxiliary, store, workers)
         if store.spilled:
             journal.write(f"{store.spilled / GIB:.3f} GiB of integrals are in the scratch directory")
         with closing(integrals):

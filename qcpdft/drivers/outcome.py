@@ -22,7 +22,7 @@ from qcpdft.system.orbitals import Orbitals
 
 @dataclass(frozen=True)
 class Description:
-    """The reference wave function of the root."""
+    """What a result reports of the root's CASSCF wave function."""
 
     energy: float
     state_energies: Array
@@ -41,6 +41,8 @@ class Description:
 
 @dataclass(frozen=True)
 class Outcome:
+    """All that a job has computed, before it is written as QCSchema."""
+
     energies: Energies
     reference: Description
     solution: Solution
@@ -56,14 +58,18 @@ class Outcome:
 
 
 def describe(reference: Reference, energies: Energies) -> Description:
-    psi, mo = reference.point.wavefunction, reference.point.wavefunction.mo
+    """Make the root's natural and canonical orbitals, and check its spin."""
+    psi = reference.point.wavefunction
+    mo = psi.mo
     occupations, natural = natural_orbitals(mo, energies.rdms)
     core = mo.orbitals[mo.core].canonical(psi.mean_field_fock)[1]
     virtual = mo.orbitals[mo.occupied_count :].canonical(psi.mean_field_fock)[1]
-    orbitals, root = core + natural + virtual, final_states(psi, energies)[energies.root]
+    orbitals = core + natural + virtual
+    root = final_states(psi, energies)[energies.root]
     to_natural = mo.c_active.T @ mo.hamiltonian.overlap @ natural.coefficients
     alpha, beta = root.space.electrons
-    s_squared, spin = root.space.spin_squared(root.vector), (alpha - beta) / 2
+    s_squared = root.space.spin_squared(root.vector)
+    spin = (alpha - beta) / 2
     if not abs(s_squared - spin * (spin + 1)) < 1e-6:
         raise ConvergenceError(
             f"The state has ⟨S²⟩ = {s_squared:.6f}, not {spin * (spin + 1)}. This is a bug in qcpdft."
@@ -75,7 +81,7 @@ def describe(reference: Reference, energies: Energies) -> Description:
         occupations=np.r_[np.full(len(core), 2.0), occupations, np.zeros(len(virtual))],
         orbital_energies=np.diag(orbitals.matrix(psi.mean_field_fock)),
         active=mo.active,
-        spin_density=to_natural.T @ root.space.spin_density(root.vector) @ to_natural,
+        spin_density=to_natural.T @ np.subtract(*root.space.rdm1s(root.space, root.vector, root.vector)) @ to_natural,
         multiplicity=root.multiplicity,
         irrep=root.space.state_irrep,
         s_squared=s_squared,

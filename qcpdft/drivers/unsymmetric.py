@@ -1,4 +1,4 @@
-"""A solution and its request without their symmetry, for displacements that break it."""
+"""A solution and its request in C1, for displacements that break their symmetry."""
 
 from __future__ import annotations
 
@@ -7,41 +7,31 @@ from dataclasses import replace
 import scipy.linalg
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.solution import CIStates, GroupLabel, Solution
-from qcpdft.ci.csfs import csf_basis
-from qcpdft.ci.direct_sum import end_to_end
+from qcpdft.casscf.solution import CIStates, Solution
+from qcpdft.ci.direct_sum import DirectSum
 from qcpdft.selection.request import Request, StateGroup
 from qcpdft.system.symmetry import no_symmetry
 
 
 def without_symmetry(request: Request, solution: Solution, energies: Array) -> tuple[Request, Solution]:
-    """Groups of states that differ only in their irrep become one, and its states count by their `energies`."""
+    """Merge the groups of states that differ only in their irrep, and order their states by `energies` (states,)."""
     states = solution.states
     assert states is not None
     lowered = replace(solution, symmetry=no_symmetry(solution.mol))
-    request = replace(
-        request,
-        active_electrons=solution.active_electrons,
-        active_orbitals=solution.active_count,
-        state_irrep=None,
-        root=states.root,
-    )
+    request = replace(request, active_electrons=solution.active_electrons, active_orbitals=solution.active_count)
+    request = replace(request, state_irrep=None, root=states.root)
     if solution.symmetry is None or len(solution.symmetry.images) == 1:
         return request, lowered
-    irreps = (0,) * len(states.irreps)
-    functions = [csf_basis(states.irreps, group.electrons, group.irrep) for group in states.groups]
-    rows, columns = end_to_end([group.states for group in states.groups]), end_to_end([len(f) for f in functions])
-    vectors: dict[tuple[int, int], dict[int, Array]] = {}  # by spin, then by the state's old number
-    for group, before, numbers, place in zip(states.groups, functions, rows, columns):
-        after = csf_basis(irreps, group.electrons, 0)
-        for number in range(numbers.start, numbers.stop):
-            vector = after.from_determinants(before.to_determinants(states.ci[number, place]))
-            vectors.setdefault(group.electrons, {})[number] = vector
-    vectors = {spins: {k: group[k] for k in sorted(group, key=energies.item)} for spins, group in vectors.items()}
-    order = [number for group in vectors.values() for number in group]
-    labels = tuple(GroupLabel(spins, 0, len(group)) for spins, group in vectors.items())
-    ci = scipy.linalg.block_diag(*(list(group.values()) for group in vectors.values()))
-    groups = tuple(StateGroup(label.electrons[0] - label.electrons[1], label.states, None) for label in labels)
-    root, weights = order.index(states.root), tuple(request.weights[number] for number in order)
+
+    old = list(states)
+    spaces = tuple(dict.fromkeys(states.space.relabelled([0] * 8).spaces))  # one for each spin
+    by_energy = energies.argsort(kind="stable").tolist()
+    members = [[k for k in by_energy if old[k][0].electrons == space.electrons] for space in spaces]
+    blocks = [[old[k][0].converted(old[k][1], space) for k in own] for space, own in zip(spaces, members)]
+    order = [k for own in members for k in own]
+    root = order.index(states.root)
+    groups = tuple(StateGroup(s.electrons[0] - s.electrons[1], len(own), None) for s, own in zip(spaces, members))
+    weights = tuple(request.weights[k] for k in order)
+    merged = CIStates(DirectSum(spaces, tuple(map(len, members))), scipy.linalg.block_diag(*blocks), root)
     request = replace(request, groups=request.groups and groups, root=root, weights=weights)
-    return request, replace(lowered, states=CIStates(irreps, labels, ci, root), multipliers=None)
+    return request, replace(lowered, states=merged, multipliers=None)

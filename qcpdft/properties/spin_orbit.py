@@ -10,28 +10,29 @@ from itertools import combinations, pairwise
 
 import numpy as np
 from pyscf.data.nist import HARTREE2WAVENUMBER, LIGHT_SPEED
-from pyscf.fci import addons, direct_spin1
 
-from qcpdft.algebra import Array, slices
+from qcpdft.algebra import Array
 from qcpdft.properties.final_states import FinalState
 
-_AT_ONCE = 2**22  # determinants
 _WORTH_NAMING = 0.01  # of a level
 _COUPLED = 0.005  # cm⁻¹
 
 
 @dataclass(frozen=True)
 class Levels:
+    """The spin–orbit coupled levels."""
+
     energies: Array  # (levels,), ascending
     weights: Array  # (levels, states): the share of each spin-free state
     constants: Array  # (states, states): the root of Σ |⟨I M|H|J M′⟩|² over M and M′
 
 
 def coupled_levels(states: list[FinalState], field: Array) -> Levels:
-    """`field` is W over the active orbitals, (3, n, n), in H = (i/2c²) W·s."""
+    """Diagonalize H over all the spin components. `field` (3, n, n) is W in H = (i/2c²) W·s."""
     edges = np.cumsum([0] + [state.multiplicity for state in states])
     blocks = [slice(*pair) for pair in pairwise(edges)]
-    matrix, constants = np.zeros((edges[-1], edges[-1]), complex), np.zeros((len(states),) * 2)
+    matrix = np.zeros((edges[-1], edges[-1]), complex)
+    constants = np.zeros((len(states),) * 2)
     for pair in combinations(range(len(states)), 2):
         j, i = sorted(pair, key=lambda k: states[k].multiplicity)
         block = _coupling(states[i], states[j], 0.5j / LIGHT_SPEED**2 * field)
@@ -43,33 +44,19 @@ def coupled_levels(states: list[FinalState], field: Array) -> Levels:
 
 
 def _coupling(bra: FinalState, ket: FinalState, operator: Array) -> Array:
-    """Between all components, M descending. The bra has the higher spin."""
+    """The matrix (2S + 1, 2S′ + 1) between the spin components of two states, M descending. S ≥ S′."""
     step = bra.multiplicity - ket.multiplicity
     if step > 2 or bra.multiplicity == 1:
         return np.zeros((bra.multiplicity, ket.multiplicity))
-    density = _flip_density(bra, ket) if step else _spin_density(bra, ket)
+    if step:
+        density = ket.space.spin_flip_rdm1(bra.space, bra.vector, ket.vector)
+    else:
+        density = 0.5 * np.subtract(*ket.space.rdm1s(bra.space, bra.vector, ket.vector))
     return np.tensordot(np.tensordot(operator, density, 2), _spin_vector(bra.multiplicity, ket.multiplicity), 1)
 
 
-def _spin_density(bra: FinalState, ket: FinalState) -> Array:
-    """(n, n): ⟨bra|½ (t†α uα − t†β uβ)|ket⟩."""
-    n, electrons = len(ket.space.irreps), ket.space.electrons
-    alpha, beta = direct_spin1.trans_rdm1s(bra.determinants, ket.determinants, n, electrons)
-    return 0.5 * (alpha - beta).T
-
-
-def _flip_density(bra: FinalState, ket: FinalState) -> Array:
-    """(n, n): ⟨bra|t†α uβ|ket⟩."""
-    n, left, right = len(ket.space.irreps), bra.determinants, ket.determinants
-    density = np.empty((n, n))
-    for run in slices(n, _AT_ONCE // right.size):
-        holes = np.array([addons.des_b(right, n, ket.space.electrons, u).ravel() for u in range(n)[run]])
-        density[:, run] = [holes @ addons.des_a(left, n, bra.space.electrons, t).ravel() for t in range(n)]
-    return density
-
-
 def _spin_vector(rows: int, columns: int) -> Array:
-    """(3, rows, columns): x, y and z of a vector in spin space, over the component that the densities above hold."""
+    """(3, rows, columns): the Wigner–Eckart factors of a vector operator, relative to its M = S element."""
     spin = (columns - 1) / 2
     m = spin - np.arange(columns)
     if rows == columns:
@@ -83,6 +70,7 @@ def _spin_vector(rows: int, columns: int) -> Array:
 
 
 def level_table(states: list[FinalState], levels: Levels) -> list[str]:
+    """The log's tables of the levels, and of the coupling constants."""
     lowest = min(state.energy for state in states)
     lines = [
         f"Spin-orbit levels; the lowest, {levels.energies[0]:.10f}, lies "

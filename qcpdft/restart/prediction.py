@@ -57,7 +57,7 @@ def predicted(nearest: Solution, others: Sequence[Solution], mol: gto.Mole, fixe
 def _kind(solution: Solution) -> object:
     """Return what two solutions must share to be combined."""
     states = solution.states
-    return solution.core_count, solution.origin, states and (states.irreps, states.groups)
+    return solution.core_count, solution.origin, states and states.space
 
 
 def _arrays(solution: Solution, like: CIStates) -> list[Array]:

@@ -16,7 +16,8 @@ from qcpdft.algebra import Array, norm, pair_index
 from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.solver import CASSCFPoint, Convergence, converge
 from qcpdft.casscf.wavefunction import solve_ci
-from qcpdft.ci.space import CISpace
+from qcpdft.ci.cas.space import CompleteSpace
+from qcpdft.ci.direct_sum import DirectSum
 from qcpdft.integrals.interface import allows_single_precision
 from qcpdft.runtime.journal import Journal
 from qcpdft.scf.degeneracy import resolved
@@ -177,7 +178,9 @@ def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int,
     closed, unpaired = len(start.closed), len(start.open)
     active, core_count = (start.open, closed) if unpaired else (start.closed[-1:], closed - 1)
     electrons = (unpaired, 0) if unpaired else (1, 1)
-    space = CISpace(tuple(active.irreps.tolist()), electrons, start.irrep, hamiltonian.workers)
+    space = DirectSum(
+        (CompleteSpace(tuple(active.irreps.tolist()), electrons, start.irrep, hamiltonian.workers),), (1,)
+    )
     point = CASSCFPoint(solve_ci(MOBasis(hamiltonian, start.orbitals, core_count, space), np.ones(1), None, np.inf))
     advice = "Raise 'scf_max_iterations', check the charge and multiplicity, or give 'initial_orbitals'."
     point = converge(point, "minimum", Convergence("scf", _NEWTON_TOLERANCE, max_iterations, advice), journal)

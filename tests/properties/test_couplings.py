@@ -25,7 +25,6 @@ from pyscf import gto
 from scipy.stats import ortho_group
 
 from qcpdft.casscf.roots import continuous_signs
-from qcpdft.ci.csfs import csf_basis
 from qcpdft.restart.following import MEMORY
 
 LINEAR, COMPRESSED, FITTED = {"multistate": "linear"}, {"multistate": "compressed"}, {"density_fitting": True}
@@ -44,16 +43,15 @@ def run(monkeypatch):
 
 def overlaps(first, second):
     """⟨I|J⟩ among the states of the last group at two geometries, determinant by determinant."""
-    group, core = first.states.groups[-1], list(range(first.core_count))
-    functions = csf_basis(first.states.irreps, group.electrons, group.irrep)
+    group, core = first.states.space.blocks[-1], list(range(first.core_count))
+    functions = group.space.csfs
     s = first.occupied.T @ gto.intor_cross("int1e_ovlp", first.mol, second.mol) @ second.occupied
     minors = []
     for strings in (functions.alpha, functions.beta):
         filled = [core + list(len(core) + np.flatnonzero(row)) for row in strings.occupations]
         minors.append(np.linalg.det([[s[np.ix_(a, b)] for b in filled] for a in filled]))
     bra, ket = (
-        [functions.to_determinants(c) for c in each.states.ci[-group.states :, -len(functions) :]]
-        for each in (first, second)
+        [functions.to_determinants(c) for c in each.states.ci[group.states, group.columns]] for each in (first, second)
     )
     return np.einsum("iab,ac,bd,jcd->ij", bra, *minors, ket)
 

@@ -8,8 +8,11 @@ from helpers import FORMALDEHYDE, WATER, at, bent, cas, compute, distorted, rand
 from hypothesis import given
 from hypothesis import strategies as st
 
-from qcpdft.casscf.solution import CIStates, GroupLabel, Origin, Solution
+from qcpdft.casscf.solution import CIStates, Origin, Solution
+from qcpdft.ci.cas.space import CompleteSpace
+from qcpdft.ci.direct_sum import DirectSum
 from qcpdft.drivers import starting
+from qcpdft.parallel.workers import Workers
 from qcpdft.restart.following import MEMORY, Memory
 from qcpdft.restart.prediction import predicted
 from qcpdft.restart.transfer import placed
@@ -30,7 +33,7 @@ def model(t, rate=1.0):
     start, slope = np.random.default_rng(0).standard_normal((2, 2, 7, 6))
     occupied, orbital_change = start + 0.3 * rate * t * slope
     ci = np.array([[np.cos(t), 0, np.sin(t)], [0, 1, 0]])
-    states = CIStates((0, 0), (GroupLabel((1, 1), 0, 2),), ci, 0)
+    states = CIStates(DirectSum((CompleteSpace((0, 0), (1, 1), 0, Workers()),), (2,)), ci, 0)
     return Solution(stretched(t), occupied, 4, Origin("C1", "A"), None, states, (orbital_change, t * ci[::-1]))
 
 
@@ -77,7 +80,7 @@ def test_redundant_rotations_are_not_handed_on():
     compute(mol, keywords)
     system, first, _ = MEMORY._entries[-1]
     orbital_change = first.multipliers[0].copy()
-    orbital_change[:, 0] += first.occupied[:, first.core_count + first.states.irreps.index(0)]
+    orbital_change[:, 0] += first.occupied[:, first.core_count + first.states.space.irreps.index(0)]
     MEMORY.remember(system, replace(first, multipliers=(orbital_change, first.multipliers[1])))
     assert compute(mol, keywords).extras["qcpdft"]["iterations"]["response"] <= 1
     assert MEMORY._entries[-1][1].multipliers[0] == pytest.approx(first.multipliers[0], abs=1e-5)

@@ -30,7 +30,7 @@ from pyscf.scf import jk
 from pyscf.x2c.sfx2c1e import SpinFreeX2CHelper
 
 from qcpdft.algebra import symmetrized
-from qcpdft.ci.space import CISpace
+from qcpdft.ci.cas.space import CompleteSpace
 from qcpdft.integrals.one_electron import core_hamiltonian, core_hamiltonian_gradient
 from qcpdft.parallel.workers import Workers
 from qcpdft.properties.final_states import FinalState
@@ -158,8 +158,8 @@ def test_state_interaction_matches_diagonalization_among_determinants(seed, size
     h, field = symmetrized(random.standard_normal((n, n))), random.standard_normal((3, n, n))
     field, states = field - field.transpose(0, 2, 1), []
     for beta in range(max(0, electrons - n), electrons // 2 + 1):
-        space = CISpace((0,) * n, (electrons - beta, beta), 0, Workers())
-        operator, functions = space.operator(h, np.zeros((n,) * 4)), np.eye(len(space.functions))
+        space = CompleteSpace((0,) * n, (electrons - beta, beta), 0, Workers())
+        operator, functions = space.operator(h, np.zeros((n,) * 4)), np.eye(len(space.csfs))
         energies, vectors = np.linalg.eigh([space.sigma((operator, function)) for function in functions])
         states += [FinalState(energy, space, vector) for energy, vector in zip(energies, vectors.T)]
     random.shuffle(states)

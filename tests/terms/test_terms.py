@@ -12,8 +12,9 @@ from qcpdft.algebra import eightfold, symmetrized
 from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.solver import CASSCFPoint
 from qcpdft.casscf.wavefunction import solve_ci
+from qcpdft.ci.cas.space import CompleteSpace
+from qcpdft.ci.direct_sum import DirectSum
 from qcpdft.ci.rdms import RDMs
-from qcpdft.ci.space import CISpace
 from qcpdft.integrals.exact.integrals import ExactIntegrals
 from qcpdft.integrals.fitted.integrals import FittedIntegrals
 from qcpdft.integrals.interface import TwoBodyDensity
@@ -48,14 +49,19 @@ def displaced(t):
 
 def hamiltonian(fitted):
     store, auxiliary = Store(2**30), auxiliary_mol(MOL, "6-31G*", None)
-    integrals = FittedIntegrals(MOL, auxiliary, store, SERIAL, 1e-10) if fitted else ExactIntegrals(MOL, store, SERIAL)
+    integrals = FittedIntegrals(MOL, auxiliary, store, SERIAL) if fitted else ExactIntegrals(MOL, store, SERIAL)
     return build_hamiltonian(MOL, (Isolated(),), no_symmetry(MOL), integrals, SERIAL)
 
 
 def wavefunction(fitted=False, weights=(1.0,)):
     system = hamiltonian(fitted)
     orbitals = hartree_fock(system, 1, 50, Journal()).orbitals
-    return solve_ci(MOBasis(system, orbitals, 2, CISpace((0,) * 5, (3, 2), 0, SERIAL)), np.array(weights), None, 1e-10)
+    return solve_ci(
+        MOBasis(system, orbitals, 2, DirectSum((CompleteSpace((0,) * 5, (3, 2), 0, SERIAL),), (len(weights),))),
+        np.array(weights),
+        None,
+        1e-10,
+    )
 
 
 def all_integrals(mol, fitted):

@@ -33,7 +33,7 @@ _UNFOLDED_AT_ONCE = 2**17  # numbers
 class FittedIntegrals:
     """The `Integrals` interface over density-fitted integrals, which are stored in shards."""
 
-    def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers, _: float = 0.0) -> None:
+    def __init__(self, mol: gto.Mole, auxiliary: gto.Mole, store: Store, workers: Workers) -> None:
         self._workers = workers
         self._nao = mol.nao_nr()
         self._naux = auxiliary.nao_nr()

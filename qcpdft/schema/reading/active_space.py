@@ -6,7 +6,7 @@ from pyscf import gto
 from qcengine.exceptions import InputError
 
 from qcpdft.casscf.solution import Solution
-from qcpdft.ci.csfs import csf_count
+from qcpdft.ci.cas.csfs import csf_count
 from qcpdft.schema.keywords import Keywords
 from qcpdft.schema.reading.multistate import read_groups
 from qcpdft.selection.request import Counts, Request, StateGroup

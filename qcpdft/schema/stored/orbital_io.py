@@ -67,8 +67,8 @@ def _saved_symmetry(solution: Solution) -> SavedSymmetry | None:
     if symmetry is None or solution.states is None or symmetry.group.name == "C1":
         return None
     groups = [
-        {"multiplicity": alpha - beta + 1, "irrep": symmetry.group.irreps[irrep]}
-        for (alpha, beta), irrep, _ in solution.states.groups
+        {"multiplicity": space.electrons[0] - space.electrons[1] + 1, "irrep": symmetry.group.irreps[space.state_irrep]}
+        for space in solution.states.space.spaces
     ]
     return SavedSymmetry.model_validate(
         {"point_group": symmetry.group.name, "axes": symmetry.axes.tolist(), "groups": groups}
@@ -86,7 +86,9 @@ def _open_shells(outcome: Outcome) -> tuple[int, ...] | None:
     irreps = reference.orbitals.irreps[reference.active]
     most_open = np.argsort(np.abs(reference.occupations[reference.active] - 1), kind="stable").tolist()
     choices = (shells for count in range(4) for shells in combinations(most_open, count))
-    return next(s for s in choices if np.bitwise_xor.reduce(irreps[list(s)]) == outcome.solution.states.state_irrep)
+    return next(
+        s for s in choices if np.bitwise_xor.reduce(irreps[list(s)]) == outcome.solution.states.space.state_irrep
+    )
 
 
 def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:

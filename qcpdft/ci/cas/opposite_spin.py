@@ -1,4 +1,4 @@
-"""The operator Σ g_PQ e_P(α) e_Q(β) on vectors over determinants, and its transition density.
+"""The αβ part of the sigma vector, Σ g_PQ e_P(α) e_Q(β) c, and of the 2-RDM, over determinants.
 
 For one α string, matrix products turn the rows that its links reach into D_Qb, for every pair Q and β string b.
 Each β link then costs one look-up in D. Nothing is spent on α pairs that annihilate the string, nor on what symmetry
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qcpdft.algebra import Array, pairs, slices
-from qcpdft.ci.strings import strings
+from qcpdft.ci.cas.strings import strings
 from qcpdft.linalg.small_products import add_row_products, small_product
 from qcpdft.runtime.compiled import kernel
 
@@ -21,7 +21,10 @@ _PAIRS, _STRINGS = 12, 1024  # of one piece of D
 
 
 class Layout(NamedTuple):
-    """Pairs and β strings are numbered in the order of their irreps here. The pairs pp are the last of their irrep."""
+    """The tables that the kernels read. A link is a single excitation of a string.
+
+    Pairs and β strings are numbered in the order of their irreps here, and the pairs pp are the last of their irrep.
+    """
 
     pair_order: Array
     beta_order: Array
@@ -41,9 +44,11 @@ class Layout(NamedTuple):
 
 @lru_cache(maxsize=4)
 def layout(irreps: tuple[int, ...], electrons: tuple[int, int], state_irrep: int) -> Layout:
+    """The tables for active orbitals of these `irreps`, with so many α and β electrons."""
     alpha, beta = (strings(len(irreps), count) for count in electrons)
     t, u = pairs(len(irreps))
-    pair_irreps, beta_irreps = np.take(irreps, t) ^ np.take(irreps, u), beta.irreps(irreps)
+    pair_irreps = np.take(irreps, t) ^ np.take(irreps, u)
+    beta_irreps = beta.irreps(irreps)
     pair_order, pair_rank, pair_edges = _sorted(pair_irreps + 0.5 * (t == u))
     beta_order, beta_rank, beta_edges = _sorted(beta_irreps)
     tiles = [
@@ -75,7 +80,7 @@ def layout(irreps: tuple[int, ...], electrons: tuple[int, int], state_irrep: int
 
 
 def _sorted(irreps: Array) -> tuple[Array, Array, Array]:
-    """The order, its inverse, and where each irrep starts."""
+    """The order that sorts by irrep, its inverse, and where each irrep starts."""
     order = np.argsort(irreps, kind="stable")
     return order, np.argsort(order), np.searchsorted(irreps[order], np.arange(9))
 

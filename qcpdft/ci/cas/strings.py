@@ -18,7 +18,10 @@ from qcpdft.runtime.lazy import lazy
 
 @dataclass(frozen=True, eq=False)
 class Strings:
-    """Link l of string I says ⟨target[I, l]| e_pair[I, l] |I⟩ = sign[I, l]."""
+    """All the strings of one spin, in PySCF's order.
+
+    Link l of string I says ⟨target[I, l]| e_pair[I, l] |I⟩ = sign[I, l].
+    """
 
     orbitals: int
     bits: Array  # (strings,)
@@ -31,14 +34,25 @@ class Strings:
 
     @lazy
     def occupations(self) -> Array:
-        """(strings, orbitals)."""
+        """(strings, orbitals): 1 where a string has an electron, and else 0."""
         return ((self.bits[:, None] >> np.arange(self.orbitals)) & 1).astype(float)
 
+    @lazy
+    def occupied(self) -> Array:
+        """(strings, electrons): the occupied orbitals of each string, ascending."""
+        return np.nonzero(self.occupations)[1].reshape(len(self), int(self.occupations[0].sum()))
+
+    def overlaps(self, s_tu: Array, others: Array) -> Array:
+        """(strings, k): the overlap of every string with `others` (k, electrons), whose orbitals overlap by s_tu."""
+        rows = s_tu[self.occupied]
+        return np.column_stack([np.linalg.det(rows[:, :, occupied]) for occupied in others])
+
     def irreps(self, orbital_irreps: tuple[int, ...]) -> Array:
+        """(strings,): the irrep of each string."""
         return np.bitwise_xor.reduce(self.occupations.astype(int) * orbital_irreps, axis=1)
 
     def two_body_matrix(self, g_pq: Array) -> Array:
-        """(strings, strings): Σ g_PQ e_P e_Q."""
+        """(strings, strings): the matrix of Σ g_PQ e_P e_Q within this spin."""
         return _two_body_matrix(self.pair, self.target, self.sign, np.ascontiguousarray(g_pq, float))
 
     def two_body_density(self, density: Array) -> Array:
@@ -70,6 +84,7 @@ def _two_body_density(pair: Array, target: Array, sign: Array, density: Array, s
 
 @lru_cache(maxsize=4)
 def strings(orbitals: int, electrons: int) -> Strings:
+    """The strings of so many electrons of one spin, with their table of single excitations."""
     bits = np.asarray(cistring.make_strings(range(orbitals), electrons), dtype=np.int64)
     links = cistring.gen_linkstr_index_trilidx(range(orbitals), electrons).astype(np.intp)
     return Strings(orbitals, bits, links[:, :, 0].copy(), links[:, :, 2].copy(), links[:, :, 3].astype("i1"))

@@ -1,6 +1,6 @@
-"""The operators e_P e_Q of a large active space, a run of α strings at a time.
+"""Sigma vectors and RDMs in a large active space, a run of α strings at a time.
 
-Their same-spin part is a matrix over strings; their opposite-spin part is in `opposite_spin.py`.
+The same-spin part of e_P e_Q is a matrix over strings, and the opposite-spin part is in `opposite_spin.py`.
 """
 
 from __future__ import annotations
@@ -12,19 +12,21 @@ from functools import partial
 import numpy as np
 
 from qcpdft.algebra import Array, slices
-from qcpdft.ci import opposite_spin
-from qcpdft.ci.csfs import CSFBasis
+from qcpdft.ci.cas import opposite_spin
+from qcpdft.ci.cas.csfs import CSFBasis
 from qcpdft.linalg.small_products import matrix_product
 from qcpdft.linalg.strips import product_in_strips
 from qcpdft.parallel.pool import Pool
 from qcpdft.runtime.lazy import lazy
 
-_WORTH_THREADS = 50_000  # spin functions
+_WORTH_THREADS = 50_000  # CSFs
 _TASK_LINKS = 2**18  # pairs of an α string and a β link
 
 
 @dataclass(frozen=True)
 class SpinParts:
+    """An operator, as its αβ, αα and ββ parts."""
+
     mixed: Array  # g̃, as `opposite_spin` reads it
     alpha: Array  # (α strings, α strings)
     beta: Array
@@ -32,24 +34,32 @@ class SpinParts:
 
 @dataclass(frozen=True)
 class ByStrings:
-    """In the precision of the first vector. In a singlet that is a symmetric matrix, and α stands for β."""
+    """The products e_P e_Q by strings, in the precision of the first vector.
 
-    functions: CSFBasis
+    A singlet's coefficients form a symmetric matrix, so its ββ part is the same as its αα part.
+    """
+
+    csfs: CSFBasis
     layout: opposite_spin.Layout
     has_symmetry: bool
     pool: Pool
 
     def operator(self, g_pq: Array) -> SpinParts:
-        alpha = self.functions.alpha.two_body_matrix(0.5 * g_pq)
-        beta = alpha if self.layout.singlet else self.functions.beta.two_body_matrix(0.5 * g_pq)
+        """Prepare ½ Σ g_PQ e_P e_Q, from g (pairs, pairs)."""
+        alpha = self.csfs.alpha.two_body_matrix(0.5 * g_pq)
+        beta = alpha if self.layout.singlet else self.csfs.beta.two_body_matrix(0.5 * g_pq)
         order = self.layout.pair_order
         return SpinParts(self.layout.weights * g_pq[order][:, order], alpha, beta)
 
     def sigma(self, terms: Sequence[tuple[SpinParts, Array]]) -> Array:
+        """The sum of each operator times its vector."""
         c_kab = self._determinants([vector for _, vector in terms])
         g_kpq = np.array([operator.mixed for operator, _ in terms], c_kab.dtype)
-        result, ordered, singlet = np.empty_like(c_kab[0]), self._by_irrep(c_kab), self.layout.singlet
-        betas = [None if singlet else operator.beta.astype(c_kab.dtype, copy=False) for operator, _ in terms]
+        result = np.empty_like(c_kab[0])
+        ordered = self._by_irrep(c_kab)
+        betas = [
+            None if self.layout.singlet else operator.beta.astype(c_kab.dtype, copy=False) for operator, _ in terms
+        ]
 
         def fill(strings: Array) -> None:
             rows = opposite_spin.product(self.layout, g_kpq, ordered, strings)
@@ -60,13 +70,15 @@ class ByStrings:
             result[strings] = rows
 
         self.pool.local_each(fill, self._tasks)
-        return self.functions.from_determinants(result, self._threads)
+        return self.csfs.from_determinants(result, self._threads)
 
     def pair_products(self, bra: Array, ket: Array) -> Array:
-        functions, layout, product = self.functions, self.layout, partial(product_in_strips, self.pool)
+        """(pairs, pairs): a matrix whose symmetric part is that of ⟨bra| e_P e_Q |ket⟩."""
+        csfs, layout = self.csfs, self.layout
+        product = partial(product_in_strips, self.pool)
         left, right = self._determinants([bra, ket])
-        alpha = functions.alpha.two_body_density(product(left, right if layout.singlet else right.T))
-        beta = alpha if layout.singlet else functions.beta.two_body_density(product(left.T, right))
+        alpha = csfs.alpha.two_body_density(product(left, right if layout.singlet else right.T))
+        beta = alpha if layout.singlet else csfs.beta.two_body_density(product(left.T, right))
         share = partial(opposite_spin.density, layout, self._by_irrep(left), self._by_irrep(right))
         rank = np.argsort(layout.pair_order)
         return alpha + beta + 2 * (layout.weights * self.pool.local_sum(share, self._tasks))[rank][:, rank]
@@ -75,20 +87,20 @@ class ByStrings:
         return c_ab.take(self.layout.beta_order, axis=-1) if self.has_symmetry else c_ab
 
     def _determinants(self, vectors: list[Array]) -> Array:
-        """(vectors, α strings, β strings)."""
-        functions, dtype = self.functions, vectors[0].dtype
-        c_kab = np.zeros((len(vectors), len(functions.alpha), len(functions.beta)), dtype)
+        """(vectors, α strings, β strings): the CI vectors, expanded in determinants."""
+        c_kab = np.zeros((len(vectors), len(self.csfs.alpha), len(self.csfs.beta)), vectors[0].dtype)
         for c_ab, vector in zip(c_kab, vectors):
-            functions.fill(c_ab, vector, self._threads)
+            self.csfs.fill(c_ab, vector, self._threads)
         return c_kab
 
     @property
     def _threads(self) -> Pool:
-        """For the change between spin functions and determinants, which is cheap."""
-        return self.pool if len(self.functions) > _WORTH_THREADS else Pool()
+        """The threads for the change between CSFs and determinants, which is too cheap to share in a small space."""
+        return self.pool if len(self.csfs) > _WORTH_THREADS else Pool()
 
     @lazy
     def _tasks(self) -> list[Array]:
         """Runs of α strings, long enough for an efficient matrix product."""
-        count, links = len(self.functions.alpha), max(1, self.functions.beta.target.size)
+        count = len(self.csfs.alpha)
+        links = max(1, self.csfs.beta.target.size)
         return [np.arange(count)[run] for run in slices(count, max(_TASK_LINKS // links, count // 8), multiple=2)]

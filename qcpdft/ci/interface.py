@@ -1,0 +1,81 @@
+"""What the rest of the program may ask of a configuration-interaction space.
+
+A CI vector is an array (size,) of coefficients in an orthonormal basis that only its space knows. Outside `ci/`,
+vectors are added, scaled and dotted, and everything else goes through the methods here. So a new kind of CI, such as
+RAS, is a folder beside `cas/` with one class that has these methods. `selection/ci_space.py` chooses the class.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol
+
+from qcpdft.algebra import Array
+from qcpdft.ci.rdms import RDMs
+from qcpdft.parallel.workers import Workers
+
+CIOperator = Any  # a prepared operator, which only the space that made it can read
+
+
+class Determinants(NamedTuple):
+    """Some Slater determinants of a state, with their coefficients. Orbitals count from 0 within the active space."""
+
+    alpha: Array  # (k, α electrons): the occupied orbitals of each determinant, ascending
+    beta: Array  # (k, β electrons)
+    coefficients: Array  # (k,)
+
+
+class CISpace(Protocol):
+    """The states of one spin and one irrep over n active orbitals, with M_S = S. Equal spaces share their vectors."""
+
+    @property
+    def irreps(self) -> tuple[int, ...]:
+        """The irrep of each active orbital."""
+
+    @property
+    def electrons(self) -> tuple[int, int]:
+        """The numbers of active α and β electrons."""
+
+    @property
+    def state_irrep(self) -> int:
+        """The irrep of the states."""
+
+    @property
+    def size(self) -> int:
+        """The length of a CI vector."""
+
+    @property
+    def orbital_classes(self) -> Array:
+        """(n,), ascending: rotations within one class are redundant. Class 0 is that of the core."""
+
+    def relabelled(self, irreps: tuple[int, ...], state_irrep: int, workers: Workers) -> CISpace:
+        """The same kind of space in another point group, with its work done by `workers`."""
+
+    def converted(self, vector: Array, target: Any) -> Array:
+        """The same state as a vector of a `target` that was `relabelled` from this space."""
+
+    def operator(self, h_tu: Array, g_tuvw: Array) -> CIOperator:
+        """Prepare Σ h_tu E_tu + ½ Σ g_tuvw e_tuvw for `sigma`. The arrays have the symmetry of real integrals."""
+
+    def sigma(self, *terms: tuple[CIOperator, Array]) -> Array:
+        """The sigma vector Σ operator × vector, in the vectors' precision. Terms cost less together than apart."""
+
+    def diagonal(self, h_tu: Array, g_tuvw: Array) -> Array:
+        """(size,): the operator's diagonal, accurate enough for a preconditioner."""
+
+    def rdms(self, bra: Array, ket: Array) -> RDMs:
+        """The symmetrized, spin-summed transition 1-RDM and 2-RDM, in the precision of `bra`."""
+
+    def rdm1s(self, bra_space: Any, bra: Array, ket: Array) -> Array:
+        """(2, n, n): ⟨bra|t† u|ket⟩ for α and for β electrons. The space of the `bra` may differ in its irrep."""
+
+    def spin_flip_rdm1(self, bra_space: Any, bra: Array, ket: Array) -> Array:
+        """(n, n): ⟨bra|t†α uβ|ket⟩, for a `bra` in a space of the same kind whose spin is higher by one."""
+
+    def spin_squared(self, vector: Array) -> float:
+        """⟨S²⟩ of a state."""
+
+    def leading_determinants(self, vector: Array, count: int) -> Determinants:
+        """At most `count` of a state's determinants, by descending weight."""
+
+    def projected(self, state: Determinants, s_tu: Array) -> Array:
+        """(size,): the overlap of each basis vector with a `state` in other orbitals, given ⟨our t|its u⟩, (n, n)."""
