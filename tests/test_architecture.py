@@ -55,3 +55,17 @@ def test_the_peer_is_not_imported():
     used = {name for names in imports().values() for name in names if name.startswith("pyscf")}
     assert "pyscf.gto" in used
     assert [name for name in used if any(word in name for word in ("pdft", "mcscf", ".grad"))] == []
+
+
+def test_every_path_on_the_page_exists():
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    paths = re.findall(r"`([\w.]+/[\w/.]*)`", page)
+    assert len(paths) > 40
+    assert [path for path in paths if not ((ROOT / path).exists() or (ROOT / "qcpdft" / path).exists())] == []
+
+
+def test_only_the_ci_folder_knows_the_complete_space():
+    """The exceptions choose the kind of CI, or count its size before there is one."""
+    users = {name for name, used in imports().items() if any(each.startswith("qcpdft.ci.cas") for each in used)}
+    outside = {name.removeprefix("qcpdft.") for name in users if not name.startswith("qcpdft.ci.")}
+    assert outside == {"selection.ci_space", "scf.hartree_fock", "casscf.footprint", "schema.reading.active_space"}

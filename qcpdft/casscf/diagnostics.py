@@ -18,7 +18,7 @@ def natural_orbitals(mo: MOBasis, rdms: RDMs) -> tuple[Array, Orbitals]:
     return np.clip(-negated, 0.0, 2.0), orbitals
 
 
-def working_orbitals(mo: MOBasis, rdms: RDMs) -> tuple[Array, Orbitals]:
+def correlated_orbitals(mo: MOBasis, rdms: RDMs) -> tuple[Array, Orbitals]:
     """Return n (2 − n) for each natural orbital whose occupation n is not nearly 0 or 2, and those orbitals."""
     occupations, natural = natural_orbitals(mo, rdms)
     unpaired = occupations * (2 - occupations)

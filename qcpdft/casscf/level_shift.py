@@ -29,7 +29,7 @@ class LevelShift:
         fock[c:o, :c] += 0.5 * (k[c:o, :c] @ self.depths + self.full @ k[c:o, :c])
         fock[o:, c:] += 0.5 * k[o:, c:o] @ self.empty
 
-    def without_idle(self, k: Array) -> Array:
+    def without_redundant(self, k: Array) -> Array:
         """Remove the redundant rotations of idle orbitals from K (M, o). Only the independent elements are right."""
         c, o = (len(self.depths), k.shape[1])
         result = k.copy()

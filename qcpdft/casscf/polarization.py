@@ -17,12 +17,12 @@ from qcpdft.ci.rdms import occupied_density
 
 def polarized(mo: MOBasis, one_body: Array) -> MOBasis:
     """Return the same MO basis, with its reaction field in equilibrium with the core and an active 1-RDM (n, n)."""
-    result = replace(mo, hamiltonian=mo.hamiltonian.polarized(whole_density(mo, one_body)))
+    result = replace(mo, hamiltonian=mo.hamiltonian.polarized(ao_density(mo, one_body)))
     vars(result)["integrals"] = mo.integrals  # the orbitals are the same
     return result
 
 
-def whole_density(mo: MOBasis, one_body: Array) -> Array:
+def ao_density(mo: MOBasis, one_body: Array) -> Array:
     """Return the AO density matrix (N, N) of the core plus an active 1-RDM (n, n)."""
     return mo.c_occupied @ occupied_density(mo.core_count, one_body) @ mo.c_occupied.T
 

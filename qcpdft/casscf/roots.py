@@ -16,7 +16,7 @@ Pair = tuple[int, int]
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedDerivatives:
     """These are the keywords that ask for gradients of further roots, and for nonadiabatic couplings."""
 
     gradient_roots: tuple[int, ...] | None = None
@@ -29,7 +29,7 @@ class Wanted:
         A job that asks for several gradients or for couplings expects crossings, where a followed root would change
         its number.
         """
-        return self != Wanted()
+        return self != WantedDerivatives()
 
     def elements(self, root: int) -> tuple[Pair, ...]:
         """List each element H_IJ to differentiate, once and with I ≤ J. The root's energy comes first."""
@@ -47,7 +47,7 @@ class Choice:
 
 
 def choose_states(
-    reference: Reference, given: Solution | None, root: int, wanted: Wanted, journal: Journal, states: Array
+    reference: Reference, given: Solution | None, root: int, wanted: WantedDerivatives, journal: Journal, states: Array
 ) -> Choice:
     """Give the final states the signs of the earlier ones, and follow the root, if earlier states are known.
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from qcpdft.casscf.diagnostics import space_overlap, working_orbitals
+from qcpdft.casscf.diagnostics import correlated_orbitals, space_overlap
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
 from qcpdft.restart.transfer import Start
 from qcpdft.selection.auto.spaces import is_ground_state
@@ -123,6 +123,6 @@ def _works_in_other_orbitals(reference: Reference, candidate: Candidate) -> bool
     If only nearly full or nearly empty orbitals have, the selected ones would give almost the same wave function.
     """
     psi = reference.point.wavefunction
-    working = working_orbitals(psi.mo, psi.rdms)[1]
+    working = correlated_orbitals(psi.mo, psi.rdms)[1]
     overlap = space_overlap(working.coefficients, psi.mo.hamiltonian.overlap, candidate.partition.active.coefficients)
     return overlap < CHANGED_CHARACTER

@@ -17,11 +17,11 @@ from qcpdft.gradient.reaction_field import with_reaction_field
 from qcpdft.gradient.z_vector import Multipliers, solve_z_vectors
 from qcpdft.integrals.one_electron import dipole_moment
 from qcpdft.methods.method import Problem, TargetOf
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 from qcpdft.properties.couplings import coupling
 from qcpdft.properties.final_states import final_states
 
-AT_ONCE = 6  # the targets that are in memory together; enough for all gradients and couplings of three states
+TARGETS_PER_BATCH = 6  # the targets that are in memory together; enough for all gradients and couplings of three states
 
 
 def with_derivatives(
@@ -32,7 +32,7 @@ def with_derivatives(
     journal = problem.journal
     elements = outcome.energies.choice.elements
     derivatives: list[Derivative] = []
-    for batch in slices(len(elements), AT_ONCE):
+    for batch in slices(len(elements), TARGETS_PER_BATCH):
         with journal.stage("response"):
             targets = [with_reaction_field(psi, target_of(i, j), journal) for i, j in elements[batch]]
             multipliers = solve_z_vectors(
@@ -45,7 +45,7 @@ def with_derivatives(
             outcome = _with_response_of_root(outcome, multipliers[0], densities[0])
             with journal.stage("on_top"):
                 check_grid(job, reference, problem, outcome.energies, targets[0])
-        if problem.depth < Depth.FORCES:
+        if problem.depth < DerivativeLevel.FORCES:
             return outcome
         with journal.stage("derivative_integrals"):
             derivatives += nuclear_derivatives(psi.mo.hamiltonian, targets, densities)

@@ -34,7 +34,7 @@ from qcpdft.drivers.stencil import (
 from qcpdft.drivers.unsymmetric import without_symmetry
 from qcpdft.methods.table import METHODS
 from qcpdft.ontop.functional import parse_method
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 from qcpdft.parallel.workers import Workers
 from qcpdft.restart.transfer import Start, placed
 from qcpdft.runtime.journal import LOGGER, Journal
@@ -54,7 +54,7 @@ class _Stencil:
 
     job: Job
     start: Start
-    depth: Depth
+    depth: DerivativeLevel
     step: float
     resources: Resources
     workers: Workers
@@ -72,7 +72,7 @@ def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers:
     own_axes = None if has_fixed_frame(job) else noncylindrical_axes(centre)
     axes = np.eye(3) if own_axes is None else own_axes
     stencil = _Stencil(
-        *_rotated(job, centre, axes, own_axes is not None), Depth.ENERGY, GRADIENT_STEP, resources, workers
+        *_rotated(job, centre, axes, own_axes is not None), DerivativeLevel.ENERGY, GRADIENT_STEP, resources, workers
     )
     slopes = _slopes(stencil, centre, journal)
     if has_steps(job):
@@ -99,7 +99,7 @@ def hessian(
     own_axes = None if has_fixed_frame(job) else noncylindrical_axes(centre)
     axes = own_axes if own_axes is not None else symmetry.axes if len(symmetry.images) > 1 else np.eye(3)
     stencil = _Stencil(
-        *_rotated(job, centre, axes, own_axes is not None), Depth.FORCES, HESSIAN_STEP, resources, workers
+        *_rotated(job, centre, axes, own_axes is not None), DerivativeLevel.FORCES, HESSIAN_STEP, resources, workers
     )
     ahead, behind = _forward_and_backward(stencil, operations_along(axes, symmetry), centre, journal, saved)
     means = (ahead + behind)[:, :-4] / 2

@@ -11,14 +11,14 @@ from qcpdft.casscf.reference import Reference
 from qcpdft.casscf.solution import Solution
 from qcpdft.drivers.advice import about_earlier_solution, ion_pair
 from qcpdft.drivers.reference import CASSCFSetup, lower_radicals, solve_casscf
-from qcpdft.restart.transfer import completed, transferred
+from qcpdft.restart.transfer import orthonormal_partition, transferred
 from qcpdft.selection.partition import OrbitalPartition, irrep_counts
 
 
 def reference_from_solution(setup: CASSCFSetup, solution: Solution) -> Reference:
     """Transfer `solution` to this geometry and converge the CASSCF from it. Warn if the result is in doubt."""
     previous = transferred(solution, setup.hamiltonian.mol)
-    partition = completed(previous, setup.hamiltonian)
+    partition = orthonormal_partition(previous, setup.hamiltonian)
     if setup.start.source == "given":
         _check_irreps(setup, partition)
     reference = solve_casscf(setup, partition, state_irrep=_state_irrep(setup, previous, partition), previous=previous)

@@ -24,7 +24,7 @@ from qcpdft.gradient.z_vector import solve_z_vectors
 from qcpdft.methods.method import Energies, Problem
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.steepness import steepness
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 from qcpdft.runtime.journal import Journal
 
 _SCREENING_GRID = (40, 110)
@@ -62,7 +62,7 @@ def check_grid(job: Job, reference: Reference, problem: Problem, energies: Energ
         if dipole < _CLEAR * _DIPOLE_ERROR and gradient < _CLEAR * _GRADIENT_ERROR:
             break
     finding = f"the dipole changes by {dipole:.3f} D"
-    if problem.depth == Depth.FORCES:
+    if problem.depth == DerivativeLevel.FORCES:
         finding += f", and the gradient by {gradient:.1e} hartree/bohr"
     problem.journal.write(f"  On other grids of the same fineness, {finding}")
     if dipole > _DIPOLE_ERROR or gradient > _GRADIENT_ERROR:
@@ -103,7 +103,7 @@ def _change_of_target(job: Job, problem: Problem, energies: Energies, target: Ta
     return replace(change, ci_gradient=change.ci_gradient - change.ci_gradient @ psi.ci.T @ psi.ci)
 
 
-def _effects(job: Job, reference: Reference, change: Target, depth: Depth) -> tuple[float, float]:
+def _effects(job: Job, reference: Reference, change: Target, depth: DerivativeLevel) -> tuple[float, float]:
     """Return how far a `change` of the target moves the dipole, in debye, and the gradient's worst component.
 
     Both are linear in the target, so one Z-vector for the change itself is enough.
@@ -113,7 +113,7 @@ def _effects(job: Job, reference: Reference, change: Target, depth: Depth) -> tu
     [multipliers] = solve_z_vectors(reference, [change], tolerance, job.criteria.response_max_iterations, Journal())
     densities = effective_densities(psi, change, multipliers)
     dipole = AU2DEBYE * norm(np.tensordot(job.mol.intor("int1e_r"), densities.one_body, 2))
-    if depth < Depth.FORCES:
+    if depth < DerivativeLevel.FORCES:
         return dipole, 0.0
     [derivative] = nuclear_derivatives(psi.mo.hamiltonian, [change], [densities])
     return dipole, float(np.abs(derivative.by_nuclei).max())

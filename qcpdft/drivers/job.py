@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pyscf import gto
 
-from qcpdft.casscf.roots import Wanted
+from qcpdft.casscf.roots import WantedDerivatives
 from qcpdft.casscf.solution import Solution
 from qcpdft.methods.method import Method
 from qcpdft.ontop.functional import Functional
@@ -40,7 +40,7 @@ class Job:
     request: Request
     criteria: Criteria
     method: Method
-    wanted: Wanted
+    wanted: WantedDerivatives
     numerical: bool
     spin_orbit: bool
     given: Solution | None

@@ -10,7 +10,7 @@ import numpy as np
 from qcengine.exceptions import InputError, ResourceError
 
 from qcpdft.casscf.footprint import casscf_words, determinant_count
-from qcpdft.drivers.derivatives import AT_ONCE
+from qcpdft.drivers.derivatives import TARGETS_PER_BATCH
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.integrals.fitted.shard import most_shards
 from qcpdft.integrals.footprint import Footprint, exact_footprint, fitted_footprint, pair_words
@@ -119,7 +119,7 @@ def _footprint(job: Job, electrons: int, orbitals: int, threads: int, share: flo
     if job.auxiliary is None:
         return exact_footprint(job.mol, orbitals, threads)
     occupied = _occupied(job, electrons, orbitals)
-    densities = min(len(job.wanted.elements(job.request.root)), AT_ONCE)
+    densities = min(len(job.wanted.elements(job.request.root)), TARGETS_PER_BATCH)
     return fitted_footprint(job.mol, job.auxiliary, occupied, orbitals, densities, threads, share)
 
 

@@ -17,7 +17,7 @@ from qcpdft.casscf.solution import Origin, Solution
 from qcpdft.casscf.solver import CASSCFPoint, Convergence, Goal, converge, is_saddle_point
 from qcpdft.casscf.wavefunction import solve_ci
 from qcpdft.drivers.advice import saddle_point
-from qcpdft.restart.transfer import Start, completed
+from qcpdft.restart.transfer import Start, orthonormal_partition
 from qcpdft.runtime.journal import Journal
 from qcpdft.scf.hartree_fock import Determinant
 from qcpdft.selection.auto.spaces import is_ground_state
@@ -63,7 +63,7 @@ def solve_casscf(
     setup.journal.write(f"Active space: {electrons} electrons in {len(partition.active)} orbitals ({start.source})")
 
     with setup.journal.stage("casscf"):
-        orbitals = completed(start.prediction, setup.hamiltonian) if start.prediction else partition
+        orbitals = orthonormal_partition(start.prediction, setup.hamiltonian) if start.prediction else partition
         mo = first_mo_basis(setup.hamiltonian, orbitals, setup.request, state_irrep)
         guesses = ci_guesses(start.prediction or previous, mo.space)
         origin, goal = _origin_and_goal(start, mo, goal_if_new)

@@ -11,17 +11,17 @@ from qcpdft.drivers.outcome import Outcome
 from qcpdft.drivers.saved_displacements import SavedDisplacements
 from qcpdft.drivers.single_point import single_point
 from qcpdft.drivers.starting import starting_point
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 from qcpdft.parallel.workers import open_workers
 from qcpdft.restart.following import MEMORY
 from qcpdft.runtime.journal import Journal
 from qcpdft.terms.term import external_potential
 
 _DEPTHS = {
-    "energy": Depth.ENERGY,
-    "properties": Depth.POTENTIALS,
-    "gradient": Depth.FORCES,
-    "hessian": Depth.FORCES,
+    "energy": DerivativeLevel.ENERGY,
+    "properties": DerivativeLevel.POTENTIALS,
+    "gradient": DerivativeLevel.FORCES,
+    "hessian": DerivativeLevel.FORCES,
 }
 
 
@@ -35,7 +35,7 @@ def run_job(
     numerical = job.numerical and job.driver == "gradient"
     with open_workers(resources.ncores) as workers:
         job, start = starting_point(job, journal)
-        depth = Depth.ENERGY if numerical else _DEPTHS[job.driver]
+        depth = DerivativeLevel.ENERGY if numerical else _DEPTHS[job.driver]
         outcome = single_point(job, start, depth, resources, workers, journal)
         if numerical:
             outcome = numerical_gradient(job, outcome, resources, workers, journal)

@@ -19,7 +19,7 @@ from qcpdft.drivers.reference import CASSCFSetup
 from qcpdft.methods.density_functional import DensityFunctional
 from qcpdft.methods.method import Energies, Problem
 from qcpdft.ontop.grid import Grid
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 from qcpdft.parallel.workers import Workers
 from qcpdft.properties.additions import additions
 from qcpdft.properties.final_states import final_states
@@ -32,7 +32,7 @@ from qcpdft.terms.hamiltonian import Hamiltonian, build_hamiltonian
 
 
 def single_point(
-    job: Job, start: Start, depth: Depth, resources: Resources, workers: Workers, journal: Journal
+    job: Job, start: Start, depth: DerivativeLevel, resources: Resources, workers: Workers, journal: Journal
 ) -> Outcome:
     """Compute the energy. The depth POTENTIALS adds the relaxed dipole, and FORCES also the gradients and couplings."""
     plan = plan_memory(job, resources, workers)
@@ -46,7 +46,7 @@ def single_point(
             problem = _problem(job, start, reference, grid, depth, journal)
             energies, target_of = job.method.solve(problem)
         outcome = _outcome(job, reference, energies, journal)
-        if depth == Depth.ENERGY:
+        if depth == DerivativeLevel.ENERGY:
             return outcome
         return with_derivatives(outcome, job, reference, problem, target_of)
 
@@ -68,7 +68,9 @@ def _reference(job: Job, hamiltonian: Hamiltonian, start: Start, resources: Reso
     return reference_from_selection(setup) if start.solution is None else reference_from_solution(setup, start.solution)
 
 
-def _problem(job: Job, start: Start, reference: Reference, grid: Grid, depth: Depth, journal: Journal) -> Problem:
+def _problem(
+    job: Job, start: Start, reference: Reference, grid: Grid, depth: DerivativeLevel, journal: Journal
+) -> Problem:
     """Collect what the method needs to turn the reference into final states."""
     given = transferred(start.solution, job.mol) if start.solution and start.solution.leading_determinants else None
     return Problem(

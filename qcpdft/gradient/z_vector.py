@@ -103,5 +103,5 @@ def _previous_z_vector(reference: Reference) -> Array | None:
     psi = reference.point.wavefunction
     rotation = psi.mo.orbitals.coefficients.T @ psi.mo.hamiltonian.overlap @ orbital_part
     # Redundant rotations do not show in the residual, so they could accumulate along a path.
-    rotation = reference.point.operator.level_shift.without_idle(rotation)
+    rotation = reference.point.operator.level_shift.without_redundant(rotation)
     return psi.joined(rotation[psi.mo.rotations], psi.ci @ previous.states.ci.T @ ci_part)

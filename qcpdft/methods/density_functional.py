@@ -20,7 +20,7 @@ from qcpdft.ci.rdms import RDMs, occupied_density
 from qcpdft.ontop.expansion import Expansion
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.grid import Grid
-from qcpdft.ontop.sweep import Depth, Integrands, OnTop, integrate, of_states
+from qcpdft.ontop.sweep import DerivativeLevel, Integrands, OnTop, integrate, of_states
 from qcpdft.runtime.lazy import lazy
 
 
@@ -62,7 +62,7 @@ class DensityFunctional:
         """Return 1 − λ, the share of the classical energy."""
         return 1 - self.functional.casscf_weight
 
-    def evaluate(self, rdms: Sequence[RDMs], depths: Sequence[Depth]) -> list[FunctionalTerms]:
+    def evaluate(self, rdms: Sequence[RDMs], depths: Sequence[DerivativeLevel]) -> list[FunctionalTerms]:
         """Evaluate E for several states in one pass over the grid, each with derivatives up to its own depth."""
         on_top = self._on_top(of_states(rdms, depths))
         return [self._total(self._classical(state.rdm1), each) for state, each in zip(rdms, on_top)]

@@ -18,14 +18,14 @@ from qcpdft.methods.density_functional import FunctionalTerms
 from qcpdft.methods.method import Energies, Problem, TargetOf
 from qcpdft.methods.parts import between_states, ci_gradient, eigenstates, hamiltonian_part, overlap_term
 from qcpdft.ontop.expansion import Expansion
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 
 
 def lpdft(problem: Problem) -> tuple[Energies, TargetOf]:
     """Return the L-PDFT energies, and a function that builds the target of a gradient or a coupling."""
     psi = problem.psi
     functional = problem.functional
-    [zero_order] = functional.evaluate([psi.rdms], [Depth.POTENTIALS])
+    [zero_order] = functional.evaluate([psi.rdms], [DerivativeLevel.POTENTIALS])
     effective_hamiltonian = _linear_part(psi, zero_order) + functional.casscf_weight * np.diag(psi.energies)
     by_state, states = eigenstates(psi, effective_hamiltonian)
     choice = problem.choose(states)
@@ -39,7 +39,9 @@ def lpdft(problem: Problem) -> tuple[Energies, TargetOf]:
         on_top_rdms=(psi.rdms,),
     )
     expansion = Expansion(psi.rdms, deltas, [float(i == j) for i, j in rdms], problem.depth)
-    linearized = {} if problem.depth == Depth.ENERGY else dict(zip(rdms, functional.linearize(expansion, zero_order)))
+    linearized = (
+        {} if problem.depth == DerivativeLevel.ENERGY else dict(zip(rdms, functional.linearize(expansion, zero_order)))
+    )
 
     def target(i: int, j: int) -> Target:
         bra, ket = choice.states[i], choice.states[j]

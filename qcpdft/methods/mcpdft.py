@@ -12,7 +12,7 @@ import numpy as np
 from qcpdft.gradient.target import Target
 from qcpdft.methods.method import Energies, Problem, TargetOf
 from qcpdft.methods.parts import functional_part, hamiltonian_part
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 
 
 def mcpdft(problem: Problem) -> tuple[Energies, TargetOf]:
@@ -20,7 +20,7 @@ def mcpdft(problem: Problem) -> tuple[Energies, TargetOf]:
     psi = problem.psi
     functional = problem.functional
     choice = problem.choose(np.eye(len(psi.ci)))
-    depths = [problem.depth if (k, k) in choice.elements else Depth.ENERGY for k in range(len(psi.ci))]
+    depths = [problem.depth if (k, k) in choice.elements else DerivativeLevel.ENERGY for k in range(len(psi.ci))]
     terms = functional.evaluate(psi.state_rdms, depths)
     energies = Energies(
         by_state=functional.casscf_weight * psi.energies + [each.energy for each in terms],

@@ -11,7 +11,7 @@ from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.ci.rdms import RDMs
 from qcpdft.gradient.target import Target
 from qcpdft.methods.density_functional import DensityFunctional
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 from qcpdft.runtime.journal import Journal
 
 
@@ -21,7 +21,7 @@ class Problem:
 
     psi: Wavefunction
     functional: DensityFunctional
-    depth: Depth
+    depth: DerivativeLevel
     choose: Callable[[Array], Choice]  # takes the final states as rows (states, states), and fixes signs and root
     journal: Journal
 

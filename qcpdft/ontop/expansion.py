@@ -17,7 +17,7 @@ from qcpdft.ci.rdms import RDMs
 from qcpdft.ontop.fields import Fields, Potential, packed_cumulant
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.orbitals import BlockOrbitals
-from qcpdft.ontop.sweep import Depth
+from qcpdft.ontop.sweep import DerivativeLevel
 from qcpdft.ontop.translation import energy_density
 from qcpdft.runtime.lazy import lazy
 
@@ -36,10 +36,10 @@ class Expansion:
     centre: RDMs
     directions: Sequence[RDMs]
     overlaps: Sequence[float]  # δ of each direction
-    depth: Depth
+    depth: DerivativeLevel
 
     @property
-    def depths(self) -> Sequence[Depth]:
+    def depths(self) -> Sequence[DerivativeLevel]:
         """The derivatives wanted, which are the same for each direction."""
         return [self.depth] * len(self.directions)
 

@@ -18,7 +18,7 @@ from qcpdft.ontop.partition import AtomPairs, BeckePartition, atom_pairs
 from qcpdft.runtime.lazy import lazy
 from qcpdft.system.basis.data import AtomBasis
 from qcpdft.system.molecule import build_mol, element_symbols
-from qcpdft.system.symmetry import Symmetry, no_symmetry, stands_for
+from qcpdft.system.symmetry import Symmetry, no_symmetry, symmetry_weights
 
 BLOCK_POINTS = 2048
 _ALIGNED = 1e-8  # how far an operation may be from one of the cube's
@@ -43,7 +43,7 @@ class Grid:
     @property
     def blocks(self) -> list[tuple[int, int]]:
         """The names of the blocks of all symmetry-unique atoms."""
-        distinct = np.flatnonzero(stands_for(self._symmetric[1])).tolist()
+        distinct = np.flatnonzero(symmetry_weights(self._symmetric[1])).tolist()
         return [(atom, k) for atom in distinct for k in range(len(self._atomic(atom)))]
 
     def points(self, block: tuple[int, int]) -> tuple[Array, Array]:

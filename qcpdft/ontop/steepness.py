@@ -18,7 +18,7 @@ from qcpdft.ontop.fields import Fields, packed_cumulant
 from qcpdft.ontop.functional import Functional
 from qcpdft.ontop.grid import Grid
 from qcpdft.ontop.orbitals import BlockOrbitals
-from qcpdft.ontop.sweep import Depth, integrate
+from qcpdft.ontop.sweep import DerivativeLevel, integrate
 from qcpdft.ontop.translation import QUINTIC_RANGE
 from qcpdft.parallel.workers import Workers
 
@@ -41,9 +41,9 @@ class _SquaredGradients:
     rdms: Sequence[RDMs]
 
     @property
-    def depths(self) -> Sequence[Depth]:
+    def depths(self) -> Sequence[DerivativeLevel]:
         """No derivatives are wanted."""
-        return [Depth.ENERGY] * len(self.rdms)
+        return [DerivativeLevel.ENERGY] * len(self.rdms)
 
     @property
     def rdm1s(self) -> Sequence[Array]:

@@ -32,7 +32,7 @@ _NEGLIGIBLE_SHARE = 1e-12  # of a point that lies deep in another atom's cell
 _SHARE_GRADIENTS = 4  # from this many integrands on, it pays to compute ∇φ once
 
 
-class Depth(IntEnum):
+class DerivativeLevel(IntEnum):
     """Which derivatives of an on-top energy are wanted. Each level includes those before it."""
 
     ENERGY = 0
@@ -41,7 +41,7 @@ class Depth(IntEnum):
 
 
 class OnTop(NamedTuple):
-    """The on-top energy and its derivatives. Those beyond the requested `Depth` are zero.
+    """The on-top energy and its derivatives. Those beyond the requested `DerivativeLevel` are zero.
 
     `h_tu` and `g_tuvw` are the one- and two-electron on-top potentials in the active orbitals.
     """
@@ -57,7 +57,7 @@ class Integrands(Protocol):
     """Several energies over one set of orbitals, which share the points, their weights and the basis functions."""
 
     @property
-    def depths(self) -> Sequence[Depth]:
+    def depths(self) -> Sequence[DerivativeLevel]:
         """The derivatives that are wanted of each energy."""
 
     @property
@@ -76,7 +76,7 @@ class _States:
 
     rdm1s: Sequence[Array]
     cumulants: Sequence[Array]
-    depths: Sequence[Depth]
+    depths: Sequence[DerivativeLevel]
 
     def on_points(
         self, functional: Functional, phi: BlockOrbitals, weights: Array
@@ -85,7 +85,7 @@ class _States:
         for rdm1, cumulant, depth in zip(self.rdm1s, self.cumulants, self.depths):
             fields = Fields(functional, rdm1, cumulant, phi)
             e, e_x, e_y = energy_density(functional, fields.density(), fields.cumulant())
-            yield e, None if depth == Depth.ENERGY else fields.potential(weights * e_x, weights * e_y)
+            yield e, None if depth == DerivativeLevel.ENERGY else fields.potential(weights * e_x, weights * e_y)
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class _Sweep:
         return basis_tables(self.grid.mol)
 
 
-def of_states(rdms: Sequence[RDMs], depths: Sequence[Depth]) -> Integrands:
+def of_states(rdms: Sequence[RDMs], depths: Sequence[DerivativeLevel]) -> Integrands:
     """Return the integrands of the on-top energies of the states with these RDMs."""
     cumulants = [packed_cumulant(each.rdm2, each.rdm1, each.rdm1) for each in rdms]
     return _States([each.rdm1 for each in rdms], cumulants, depths)
@@ -137,7 +137,7 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
     points, volumes = sweep.grid.points(block)
     partition = sweep.grid.partition(block[0], points)
     kept, weights = _significant_points(partition.share, volumes)
-    order = 2 if Depth.FORCES in depths else int(functional.variables > 1)
+    order = 2 if DerivativeLevel.FORCES in depths else int(functional.variables > 1)
     functions = BlockFunctions(sweep.tables, partition.offsets.take(kept, axis=2), order)
     if not len(functions.indices):
         return result
@@ -150,7 +150,7 @@ def grid_block(sweep: _Sweep, block: tuple[int, int]) -> OnTop:
             continue
         result.by_orbitals[k, functions.indices] = _by_orbitals(phi, potential)
         result.h_tu[k], result.g_tuvw[k] = potential.by_rdm1, potential.by_cumulant
-        if depths[k] == Depth.FORCES:
+        if depths[k] == DerivativeLevel.FORCES:
             everywhere = np.zeros(len(volumes))
             everywhere[kept] = e
             result.by_nuclei[k] = 2 * _by_centres(phi, potential, block[0]) + partition.derivative(volumes * everywhere)

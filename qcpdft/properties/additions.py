@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qcpdft.casscf.polarization import whole_density
+from qcpdft.casscf.polarization import ao_density
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.methods.method import Energies
 from qcpdft.properties.final_states import final_states
@@ -27,7 +27,7 @@ class Addition:
 
 def additions(psi: Wavefunction, energies: Energies, spin_orbit: bool, journal: Journal) -> tuple[Addition, ...]:
     """Return the solvation energy if there is a solvent, and the spin–orbit levels if they are asked for."""
-    found = [_solvation(psi, energies)] if psi.mo.hamiltonian.tangents else []
+    found = [_solvation(psi, energies)] if psi.mo.hamiltonian.reaction_fields else []
     if spin_orbit:
         with journal.stage("spin_orbit"):
             found.append(_spin_orbit(psi, energies))
@@ -35,8 +35,8 @@ def additions(psi: Wavefunction, energies: Energies, spin_orbit: bool, journal: 
 
 
 def _solvation(psi: Wavefunction, energies: Energies) -> Addition:
-    density = whole_density(psi.mo, energies.rdms.rdm1)
-    energy = sum(part.constant + float(np.vdot(part.matrix, density)) for part in psi.mo.hamiltonian.tangents)
+    density = ao_density(psi.mo, energies.rdms.rdm1)
+    energy = sum(part.constant + float(np.vdot(part.matrix, density)) for part in psi.mo.hamiltonian.reaction_fields)
     return Addition({"solvation_energy": energy}, [f"Solvation energy{energy:18.10f}, which the energies include"])
 
 
@@ -44,7 +44,7 @@ def _spin_orbit(psi: Wavefunction, energies: Energies) -> Addition:
     states = final_states(psi, energies)
     field = spin_orbit_field(
         psi.mo.hamiltonian.mol,
-        density=whole_density(psi.mo, psi.rdms.rdm1),
+        density=ao_density(psi.mo, psi.rdms.rdm1),
         orbitals=psi.mo.c_active,
         relativistic=X2C() in psi.mo.hamiltonian.terms,
         workers=psi.mo.hamiltonian.workers,

@@ -20,7 +20,7 @@ from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.methods.method import Energies, Method
 from qcpdft.properties.spectrum import Spectrum
 from qcpdft.selection.atomic_orbitals import projector, valence_shells
-from qcpdft.selection.ranking import MOSTLY
+from qcpdft.selection.ranking import DOMINANT_WEIGHT
 from qcpdft.system.point_group import operations
 from qcpdft.warning_kinds import ResultWarning
 
@@ -112,7 +112,7 @@ def _is_within_d_or_f_shells(psi: Wavefunction, rdms: Array) -> bool:
     if np.trace(involved) < _LIGAND_FIELD**2:
         return False
     on_shells = psi.mo.orbitals[psi.mo.active].matrix(projector(psi.mo.hamiltonian.mol, shells))
-    return bool(np.vdot(involved, on_shells) > MOSTLY * np.trace(involved))
+    return bool(np.vdot(involved, on_shells) > DOMINANT_WEIGHT * np.trace(involved))
 
 
 def _lifted_degeneracy(splitting: float, method: Method, in_shell: bool) -> ResultWarning:

@@ -51,7 +51,7 @@ def placed(solution: Solution, mol: gto.Mole, rotation: Array = _NO_ROTATION) ->
     return replace(solution, mol=mol, occupied=transfer @ solution.occupied, multipliers=multipliers)
 
 
-def completed(solution: Solution, hamiltonian: Hamiltonian) -> OrbitalPartition:
+def orthonormal_partition(solution: Solution, hamiltonian: Hamiltonian) -> OrbitalPartition:
     """Orthonormalize and symmetry-adapt the orbitals of a transferred solution, and add virtual orbitals."""
     basis = hamiltonian.basis
     components = basis.coefficients.T @ hamiltonian.overlap @ solution.occupied  # (M, o)

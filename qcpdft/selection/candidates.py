@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.diagnostics import space_overlap, working_orbitals
+from qcpdft.casscf.diagnostics import correlated_orbitals, space_overlap
 from qcpdft.casscf.reference import CHANGED_CHARACTER
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.ci.rdms import occupied_density
@@ -164,7 +164,7 @@ def broken_operations(psi: Wavefunction, has_open_shells: bool) -> Iterator[Arra
 
     Those that turn open shells into another component of a degenerate state do not count.
     """
-    openness, working = working_orbitals(psi.mo, psi.rdms)  # the CI may choose other open shells than the SCF
+    openness, working = correlated_orbitals(psi.mo, psi.rdms)  # the CI may choose other open shells than the SCF
     for operation in operations(psi.mo.hamiltonian.mol):
         moved = partial(asymmetry, operation, working.coefficients, overlap=psi.mo.hamiltonian.overlap)
         is_broken = moved(np.eye(len(openness))) >= _SYMMETRIC

@@ -19,7 +19,7 @@ from qcpdft.scf.degeneracy import resolved
 from qcpdft.scf.hartree_fock import Determinant, minimized, occupied
 from qcpdft.selection.atomic_orbitals import Shell, projector
 from qcpdft.selection.auto.d_shells import bare_s_shells
-from qcpdft.selection.ranking import MOSTLY
+from qcpdft.selection.ranking import DOMINANT_WEIGHT
 from qcpdft.system.orbitals import Orbitals
 from qcpdft.terms.hamiltonian import Hamiltonian
 
@@ -69,9 +69,9 @@ def _other_configurations(hamiltonian: Hamiltonian, start: Determinant, d: Array
     orbitals = classes[0] + classes[1] + classes[2]
     occupations = np.repeat([2, 1, 0], [len(each) for each in classes])
     on_d, on_s = (np.diag(orbitals.matrix(shell)) for shell in (d, s))
-    d_orbitals = [np.flatnonzero((on_d > MOSTLY) & (occupations == n)).tolist() for n in range(3)]
+    d_orbitals = [np.flatnonzero((on_d > DOMINANT_WEIGHT) & (occupations == n)).tolist() for n in range(3)]
     ligand_open = np.flatnonzero((on_d + on_s < _LIGAND_CENTRED) & (occupations == 1)).tolist()
-    s_orbitals = np.flatnonzero(on_s > MOSTLY).tolist()
+    s_orbitals = np.flatnonzero(on_s > DOMINANT_WEIGHT).tolist()
     for moves in (*_ligand_to_metal_moves(ligand_open, d_orbitals), *_s_d_swaps(s_orbitals, occupations, d_orbitals)):
         if moves:
             trials = (_reoccupied(hamiltonian, orbitals, occupations, move) for move in moves[:_MOST_TRIALS])
@@ -83,8 +83,8 @@ def _by_character(hamiltonian: Hamiltonian, orbitals: Orbitals, fock: Array, d: 
     kinds = []
     for shell in (d, s):
         weights, orbitals = orbitals.canonical(shell)
-        kinds.append(orbitals[weights > MOSTLY])
-        orbitals = orbitals[weights <= MOSTLY]
+        kinds.append(orbitals[weights > DOMINANT_WEIGHT])
+        orbitals = orbitals[weights <= DOMINANT_WEIGHT]
     on_d, on_s, rest = (resolved(hamiltonian.mol, *each.canonical(fock)) for each in (*kinds, orbitals))
     return on_d + on_s + rest
 

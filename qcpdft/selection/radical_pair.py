@@ -15,7 +15,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.diagnostics import natural_orbitals
-from qcpdft.casscf.polarization import whole_density
+from qcpdft.casscf.polarization import ao_density
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.runtime.journal import Journal
 from qcpdft.scf.hartree_fock import Determinant, minimized, occupied
@@ -33,7 +33,7 @@ _DONORS = 3  # the highest closed shells, enough for a p shell
 def lower_radical_pair(psi: Wavefunction, max_iterations: int, journal: Journal) -> Determinant | None:
     """Return a determinant of radicals that lies below the one state of `psi`, if that is an ion pair, or else None."""
     hamiltonian = psi.mo.hamiltonian
-    ions = _anion_and_cation(hamiltonian, whole_density(psi.mo, psi.rdms.rdm1))
+    ions = _anion_and_cation(hamiltonian, ao_density(psi.mo, psi.rdms.rdm1))
     if ions is None:
         return None
     start = min(_electron_transfers(psi, *ions), key=lambda trial: round(trial.energy, 6), default=None)

@@ -21,7 +21,7 @@ from qcpdft.system.orbitals import Orbitals
 from qcpdft.terms.hamiltonian import Hamiltonian
 
 _EQUAL = 1e-7  # scores of a degenerate set
-MOSTLY = 0.6  # the weight in the atomic orbitals above which a closed shell counts as one of them
+DOMINANT_WEIGHT = 0.6  # the weight in the atomic orbitals above which a closed shell counts as one of them
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class MP2NaturalOrbitals:
         zero.
         """
         weights, virtual = self._determinant.virtual.canonical(-self._valence_projector)
-        inside = virtual[-weights > MOSTLY]
+        inside = virtual[-weights > DOMINANT_WEIGHT]
         gains = self.natural_virtuals.orbitals.operator(
             np.diag(self.natural_virtuals.scores), self._hamiltonian.overlap
         )
@@ -138,7 +138,7 @@ def by_ao_projection(
     count = sum(shell.columns.shape[1] for shell in shells)
     among_open = int(np.sum(np.linalg.eigvalsh(determinant.open.matrix(target)) > 0.5))
     if holes is None:
-        holes = int(np.sum(closed.scores > MOSTLY))
+        holes = int(np.sum(closed.scores > DOMINANT_WEIGHT))
     holes = min(holes, count - among_open, len(determinant.closed))
     particles = min(count - among_open - holes, len(determinant.virtual))
     return Ranking(closed, lambda _: virtual, (holes, particles))

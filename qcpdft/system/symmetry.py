@@ -75,7 +75,7 @@ def kept_symmetry(symmetry: Symmetry, before: Array, mol: gto.Mole) -> tuple[Sym
     return max(highest, key=lambda each: _preference(centred(geometry) @ each[0].axes.T, mol.atom_charges()))
 
 
-def stands_for(images: Array) -> Array:
+def symmetry_weights(images: Array) -> Array:
     """Return the weight of each item in a sum over symmetry-unique items.
 
     The first of a set of equivalent items gets the size of the set, and the others get zero. `images` (operations, …)

@@ -29,25 +29,25 @@ class Hamiltonian:
     workers: Workers
     parts: tuple[Part, ...]
     reactions: tuple[Reaction, ...]
-    tangents: tuple[Part, ...] = ()  # the reaction fields, linearized about the density that polarizes them
+    reaction_fields: tuple[Part, ...] = ()  # the reaction fields, linearized about the density that polarizes them
 
     @lazy
     def h(self) -> Array:
         """The one-electron Hamiltonian (N, N), with any reaction field."""
-        return np.sum([part.matrix for part in self.parts + self.tangents], axis=0)
+        return np.sum([part.matrix for part in self.parts + self.reaction_fields], axis=0)
 
     @lazy
     def nuclear_repulsion(self) -> float:
         """The repulsion of the nuclei, together with every other constant of the energy."""
-        return sum(part.constant for part in self.parts + self.tangents)
+        return sum(part.constant for part in self.parts + self.reaction_fields)
 
     def polarized(self, density: Array) -> Hamiltonian:
         """Return the Hamiltonian with its reaction fields in equilibrium with `density` (N, N).
 
         Its energy is exact for that density.
         """
-        tangents = tuple(reaction.polarized(density) for reaction in self.reactions)
-        return replace(self, tangents=tangents) if tangents else self
+        reaction_fields = tuple(reaction.polarized(density) for reaction in self.reactions)
+        return replace(self, reaction_fields=reaction_fields) if reaction_fields else self
 
     def response(self, change: Array) -> Array:
         """Return the change (N, N) of h under a symmetric `change` of the polarizing density."""
@@ -58,7 +58,7 @@ class Hamiltonian:
 
         The results are the derivatives by the nuclei (k, atoms, 3) and by the point charges (k, charges, 3).
         """
-        by_part = [part.gradients(densities, overlaps) for part in self.parts + self.tangents]
+        by_part = [part.gradients(densities, overlaps) for part in self.parts + self.reaction_fields]
         by_nuclei = np.sum([each[:, : self.mol.natm] for each in by_part], axis=0)
         return by_nuclei, np.hstack([each[:, self.mol.natm :] for each in by_part])
 

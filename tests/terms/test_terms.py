@@ -27,7 +27,7 @@ from qcpdft.integrals.one_electron import (
 from qcpdft.integrals.store import Store
 from qcpdft.ontop.functional import parse_method
 from qcpdft.ontop.grid import Grid
-from qcpdft.ontop.sweep import Depth, integrate, of_states
+from qcpdft.ontop.sweep import DerivativeLevel, integrate, of_states
 from qcpdft.ontop.translation import energy_density
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.journal import Journal
@@ -164,10 +164,10 @@ def test_on_top_derivatives(method):
     psi, functional = wavefunction(), parse_method(method)
     occupied, densities = psi.mo.c_occupied, psi.rdms
 
-    def sweep(mol=MOL, orbitals=occupied, state=densities, depth=Depth.ENERGY):
+    def sweep(mol=MOL, orbitals=occupied, state=densities, depth=DerivativeLevel.ENERGY):
         return integrate(functional, Grid(mol, (30, 110)), orbitals, of_states([state], [depth]), SERIAL)[0]
 
-    result, turn = sweep(depth=Depth.FORCES), random_direction(occupied.shape)
+    result, turn = sweep(depth=DerivativeLevel.FORCES), random_direction(occupied.shape)
     change = psi.rdm_change(psi.external(random_direction(psi.ci.shape)))
     for analytic, energy in [
         (np.vdot(result.by_nuclei, MOTION), lambda t: sweep(mol=displaced(t))),
@@ -211,7 +211,7 @@ def test_a_closed_shell_is_kohn_sham():
     psi = wavefunction()
     occupied, one = psi.mo.c_occupied[:, :5], np.full((1, 1), 2.0)
     closed = RDMs(one, eightfold(np.full((1, 1, 1, 1), 2.0)))
-    integrands = of_states([closed], [Depth.ENERGY])
+    integrands = of_states([closed], [DerivativeLevel.ENERGY])
     ours = integrate(parse_method("tPBE"), Grid(MOL, (30, 110)), occupied, integrands, SERIAL)[0].energy
     mol = pyscf_like(MOL)
     grids = dft.Grids(mol).set(atom_grid=(30, 110)).build()

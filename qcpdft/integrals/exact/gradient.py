@@ -22,7 +22,7 @@ from qcpdft.integrals.interface import TwoBodyDensity
 from qcpdft.integrals.primitive_pairs import PrimitivePairs, primitive_pairs
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.lazy import lazy
-from qcpdft.system.symmetry import stands_for
+from qcpdft.system.symmetry import symmetry_weights
 
 _NEGLIGIBLE = 1e-11  # size of the bra's derivative × size of the ket × density
 _BATCH_COLUMNS = 96  # function pairs of the bra in one task
@@ -72,7 +72,7 @@ def exact_gradients(mol: gto.Mole, densities: Sequence[TwoBodyDensity], images: 
             products.append(shape[kept])
             sizes.append(size[kept])
     pair_images = pair_index(mol.natm)[images[:, :, None], images[:, None, :]]
-    copies = stands_for(pair_images)
+    copies = symmetry_weights(pair_images)
     factors = list(map(Factors, densities))
     passes = (_Pass(factors[run], products, sizes, copies) for run in slices(len(factors), _AT_ONCE))
     return np.concatenate([workers.map_sum(derivative_integral_block, shared, _batches(shared)) for shared in passes])

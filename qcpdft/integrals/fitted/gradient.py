@@ -28,7 +28,7 @@ from qcpdft.parallel.pool import Pool
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.compiled import kernel
 from qcpdft.system.molecule import sum_by_atom
-from qcpdft.system.symmetry import stands_for
+from qcpdft.system.symmetry import symmetry_weights
 
 RUN_FUNCTIONS = 128
 
@@ -84,7 +84,7 @@ def fitted_gradients(
     workers: Workers,
 ) -> Array:
     """Return the gradients (densities, atoms, 3), from a kept `ShellPairs` and kept shards of `InOccupied`."""
-    copies = stands_for(images)
+    copies = symmetry_weights(images)
     shared = workers.hosts.keep(_prepared, pairs, auxiliary, densities, copies)
     blocks = sorted(runs(auxiliary, RUN_FUNCTIONS, copies > 0), key=_cost)
     return workers.map_sum(derivative_integral_block, shared, blocks, *shards)

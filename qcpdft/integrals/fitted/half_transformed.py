@@ -32,7 +32,7 @@ class HalfTransformed(Sized):
         return _response(self.b_mip, self.b_ijp, y_mip, np.ascontiguousarray(x_mi), core_count)
 
 
-def completed(b_mip: Array, occupied: Array) -> HalfTransformed:
+def orthonormal_partition(b_mip: Array, occupied: Array) -> HalfTransformed:
     """Transform the second index of B_μiP (N, o, P), and return both forms."""
     return HalfTransformed(b_mip, matrix_product(occupied.T.astype(b_mip.dtype), b_mip))
 

@@ -17,7 +17,7 @@ from pyscf import gto
 from qcpdft.algebra import Array, pair_count, pairs, slices
 from qcpdft.integrals.fitted.block import FittedBlock
 from qcpdft.integrals.fitted.fitting_functions import runs
-from qcpdft.integrals.fitted.half_transformed import HalfTransformed, completed
+from qcpdft.integrals.fitted.half_transformed import HalfTransformed, orthonormal_partition
 from qcpdft.integrals.fitted.three_centre import three_centre_integrals
 from qcpdft.integrals.shell_pairs import ShellPairs
 from qcpdft.integrals.store import Store
@@ -140,7 +140,7 @@ def transform(
 
     def share(k: int) -> Array:
         b_mip = shard.blocks[k].half_transformed(shard.pairs.neighbours, occupied)
-        half_transformed[k] = completed(aligned_copy(b_mip, np.float32), occupied)
+        half_transformed[k] = orthonormal_partition(aligned_copy(b_mip, np.float32), occupied)
         _fill_active(b_tmp, d_pk, columns[k].start, b_mip, occupied)
         return _exchange(b_mip[:, :c])
 
@@ -172,7 +172,7 @@ def field_response(
         y_mip = transformed(x_mi, _IN_COARSE if coarse else _IN_RESPONSE)
         half = half_transformed.blocks[k]
         if x_mi.dtype != np.float32:  # only single precision is stored
-            half = completed(transformed(half_transformed.occupied), half_transformed.occupied)
+            half = orthonormal_partition(transformed(half_transformed.occupied), half_transformed.occupied)
         return half.response(c, x_mi, y_mip)
 
     blocks = range(shard.coarse_count if coarse else len(shard.blocks))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pyscf import gto
 from qcengine.exceptions import InputError
 
-from qcpdft.casscf.roots import Pair, Wanted
+from qcpdft.casscf.roots import Pair, WantedDerivatives
 from qcpdft.methods.method import Method
 from qcpdft.methods.table import METHODS
 from qcpdft.ontop.functional import Functional
@@ -46,11 +46,11 @@ def read_groups(keywords: Keywords, mol: gto.Mole) -> tuple[StateGroup, ...] | N
     return groups
 
 
-def read_wanted(keywords: Keywords, driver: str, method: Method, request: Request) -> Wanted:
+def read_wanted(keywords: Keywords, driver: str, method: Method, request: Request) -> WantedDerivatives:
     """Return the extra gradients and nonadiabatic couplings that are asked for, checked against the method."""
-    wanted = Wanted(keywords.gradient_roots, keywords.couplings)
+    wanted = WantedDerivatives(keywords.gradient_roots, keywords.couplings)
     numerical = keywords.gradient_method == "numerical"
-    if wanted != Wanted() and (driver != "gradient" or numerical):
+    if wanted != WantedDerivatives() and (driver != "gradient" or numerical):
         raise InputError(
             "'gradient_roots' and 'couplings' need driver 'gradient' and analytic gradients. Leave them out, or "
             + ("leave out 'gradient_method'." if driver == "gradient" else f"change the driver from '{driver}'.")

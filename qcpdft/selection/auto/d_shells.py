@@ -15,7 +15,7 @@ from qcpdft.scf.hartree_fock import Determinant
 from qcpdft.selection.atomic_orbitals import Shell, projector, to_noble_gas, valence_shells
 from qcpdft.selection.auto.growth import DEGENERATE, whole_counts
 from qcpdft.selection.pi_system import bonded_atoms
-from qcpdft.selection.ranking import MOSTLY, MP2NaturalOrbitals, Ranking, ranked
+from qcpdft.selection.ranking import DOMINANT_WEIGHT, MP2NaturalOrbitals, Ranking, ranked
 from qcpdft.system.molecule import element_symbols
 from qcpdft.system.orbitals import Orbitals
 from qcpdft.terms.hamiltonian import Hamiltonian
@@ -58,10 +58,13 @@ class Metals:
             ranked(hamiltonian, each, each.matrix(d))
             for each in (determinant.closed, determinant.open, determinant.virtual)
         )
-        self._full, self._open = int(np.sum(closed.scores > MOSTLY)), int(np.sum(open_.scores > MOSTLY))
+        self._full, self._open = (
+            int(np.sum(closed.scores > DOMINANT_WEIGHT)),
+            int(np.sum(open_.scores > DOMINANT_WEIGHT)),
+        )
         self._size = 5 * len(d_shells)
         # An empty d orbital that does not bond has nothing to do in a ground state.
-        empty = (virtual.scores > MOSTLY) & (several_states | (virtual.scores < 1 - _COVALENT))
+        empty = (virtual.scores > DOMINANT_WEIGHT) & (several_states | (virtual.scores < 1 - _COVALENT))
         self._empty = virtual.orbitals[empty]
         coinage = all(to_noble_gas(element_symbols(mol)[shell.atom]) == _COINAGE_METALS for shell in d_shells)
         is_inert = coinage and self._full == self._size and not len(determinant.open) and not several_states
