@@ -3,8 +3,6 @@
 The names in `__all__` and `qcpdft.ase.QCPDFT` are the public Python interface. Every other submodule is internal.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from qcpdft.procedures.public import crossing, frequencies, optimize, reaction_path, scan

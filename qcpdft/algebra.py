@@ -1,7 +1,5 @@
 """Small array helpers shared by every layer."""
 
-from __future__ import annotations
-
 from functools import cache
 from typing import Any
 

@@ -1,7 +1,5 @@
 """qcpdft as a calculator of the Atomic Simulation Environment."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """The works that qcpdft builds on. The log cites from this list, and docs/references.md is generated from it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

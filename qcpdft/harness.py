@@ -1,7 +1,5 @@
 """The QCEngine harness. Importing this module registers it, and loads nothing beyond QCEngine."""
 
-from __future__ import annotations
-
 from typing import Any, ClassVar
 
 from qcelemental import NotAnElementError, ValidationError

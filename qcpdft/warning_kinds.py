@@ -1,7 +1,5 @@
 """The kinds of warning. Programs screen results by them, so a kind is never renamed; docs/warnings.md explains each."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 

@@ -1,7 +1,5 @@
 """Natural orbitals, the M diagnostic and overlaps of active spaces, which tell whether a reference can be trusted."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

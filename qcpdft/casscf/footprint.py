@@ -1,7 +1,5 @@
 """How much memory the CASSCF and its response take beside the integrals, in words of 8 bytes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from math import comb
 

@@ -1,7 +1,5 @@
 """States that are truncated to their leading determinants: small enough to save, and enough to recognize them by."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

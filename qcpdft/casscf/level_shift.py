@@ -4,8 +4,6 @@ Neither a stationary point nor a Z-vector depends on it. An active orbital is ca
 occupied, or empty, for any CI vector. Its rotations with the core, or with the virtual orbitals, are then redundant.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from qcpdft.algebra import Array, norm

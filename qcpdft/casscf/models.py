@@ -6,8 +6,6 @@ Werner, J. Chem. Phys. 2020, 152, 074102. Far from convergence, a coarse fitting
 rotations.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple

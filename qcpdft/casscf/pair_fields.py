@@ -1,7 +1,5 @@
 """The combinations of (μν|tu) and (μt|νu) that Hessian products read, each made once for a set of orbitals."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array, folded, pair_count, pair_multiplicity, pairs, slices

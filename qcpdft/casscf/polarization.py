@@ -4,8 +4,6 @@ The Hamiltonian of the MO basis holds the field's energy linearized about that d
 and first derivatives. Second derivatives also need the response of the field to a change of the density.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -5,8 +5,6 @@ weakly occupied orbital feels a field quite unlike the Fock matrix. Core–virtu
 orbital energies, and the CI part its diagonal.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The reference is the converged SA-CASSCF wave function, together with a record of how it was started."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -17,7 +15,7 @@ CHANGED_CHARACTER = 0.7  # below this overlap, an active orbital or a state is m
 
 @dataclass(frozen=True)
 class Reference:
-    """This is a converged SA-CASSCF, with what root following and the next geometry need to know of its start."""
+    """A converged SA-CASSCF, with what root following and the next geometry need to know of its start."""
 
     point: CASSCFPoint
     source: Source

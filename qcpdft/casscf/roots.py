@@ -1,7 +1,5 @@
 """Root following: which final state is reported, and which sign each state has along a path."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +15,7 @@ Pair = tuple[int, int]
 
 @dataclass(frozen=True)
 class WantedDerivatives:
-    """These are the keywords that ask for gradients of further roots, and for nonadiabatic couplings."""
+    """The keywords that ask for gradients of further roots, and for nonadiabatic couplings."""
 
     gradient_roots: tuple[int, ...] | None = None
     couplings: tuple[Pair, ...] | None = None
@@ -39,7 +37,7 @@ class WantedDerivatives:
 
 @dataclass(frozen=True)
 class Choice:
-    """These are the final states with their signs fixed, the root among them, and the elements to differentiate."""
+    """The final states with their signs fixed, the root among them, and the elements to differentiate."""
 
     states: Array  # (states, states): each row is a final state, as coefficients over the SA-CASSCF states
     root: int

@@ -1,7 +1,5 @@
 """A converged CASSCF without its integrals, from which another geometry, basis or process can start."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

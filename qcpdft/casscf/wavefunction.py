@@ -1,7 +1,5 @@
 """A CASSCF or state-averaged CASSCF (SA-CASSCF) wave function, its energy, and the gradient of that energy."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import reduce
 from operator import add

@@ -1,7 +1,5 @@
 """The grammar of the command line. It imports nothing heavy, so that --help is quick."""
 
-from __future__ import annotations
-
 import argparse
 import json
 import re

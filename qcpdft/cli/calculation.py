@@ -1,7 +1,5 @@
 """Turn the options of a command, and the files that they name, into a `Calculation`."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The checkpoint of a command: its name, and the messages about resuming from it."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Check, before any work, that every file of a command can be written and that none replaces another."""
 
-from __future__ import annotations
-
 import os
 from argparse import Namespace
 from collections.abc import Sequence

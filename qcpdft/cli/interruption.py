@@ -1,7 +1,5 @@
 """Handle Ctrl-C, and treat a batch system's SIGTERM in the same way."""
 
-from __future__ import annotations
-
 import logging
 import signal
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """The entry point: run one command, and turn every failure into a message and an exit status."""
 
-from __future__ import annotations
-
 import json
 from argparse import Namespace
 from collections.abc import Sequence

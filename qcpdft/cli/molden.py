@@ -1,7 +1,5 @@
 """Support for --molden, which writes the natural orbitals to a file."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qcengine.exceptions import InputError

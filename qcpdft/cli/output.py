@@ -1,7 +1,5 @@
 """Write a command's result, and then its other files. A file that cannot be written does not stop the others."""
 
-from __future__ import annotations
-
 import json
 import tempfile
 from argparse import Namespace

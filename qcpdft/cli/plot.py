@@ -1,7 +1,5 @@
 """Plots of an optimization, a scan and a spectrum, each in the format that the file's name ends in."""
 
-from __future__ import annotations
-
 import importlib.util
 import io
 from collections import defaultdict

@@ -1,7 +1,5 @@
 """Show the progress of a command on standard error."""
 
-from __future__ import annotations
-
 import logging
 import threading
 import time

@@ -1,7 +1,5 @@
 """Write to standard output and standard error, either of which may be a full disk or a closed pipe."""
 
-from __future__ import annotations
-
 import errno
 import os
 import sys

@@ -1,7 +1,5 @@
 """Warnings about an active space: what is wrong with it, and what to try."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from qcpdft.casscf.diagnostics import correlated_orbitals, space_overlap

@@ -1,7 +1,5 @@
 """The relaxed dipole, gradients and nonadiabatic couplings, which share the Z-vector solver and the integrals."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from qcpdft.algebra import slices

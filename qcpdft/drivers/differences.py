@@ -5,8 +5,6 @@ solution even where only symmetry held it. Where the molecule or its wave functi
 rotated onto the grid's, so that the displacements and the grid have its mirror planes.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial

@@ -1,7 +1,5 @@
 """Find the reference where there is no earlier solution: run an SCF, then try the selected active spaces in turn."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

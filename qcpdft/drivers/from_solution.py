@@ -1,7 +1,5 @@
 """Find the reference from an earlier solution: given orbitals, the previous geometry, or an undisplaced geometry."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

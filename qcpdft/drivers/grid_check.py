@@ -5,8 +5,6 @@ alone, the root's derivatives are evaluated again on other grids of the same fin
 error of the quadrature.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The construction of a job's two-electron integrals within its memory plan."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 

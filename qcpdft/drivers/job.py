@@ -1,7 +1,5 @@
 """A validated calculation, and the resources to run it with."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The memory that a job needs, and how much of it is left to store the two-electron integrals."""
 
-from __future__ import annotations
-
 import shutil
 import tempfile
 from dataclasses import dataclass, replace

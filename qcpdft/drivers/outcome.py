@@ -1,7 +1,5 @@
 """The numbers that a driver returns."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

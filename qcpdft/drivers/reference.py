@@ -3,8 +3,6 @@
 Those orbitals come either from `from_selection.py` or from `from_solution.py`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -27,14 +25,14 @@ from qcpdft.selection.radical_pair import lower_radical_pair
 from qcpdft.selection.request import Request
 from qcpdft.terms.hamiltonian import Hamiltonian
 
-# These are the residual norms to which the first CI is solved.
+# The residual norms to which the first CI is solved.
 _CI_WITHOUT_GUESS = 1e-5
 _CI_FROM_GUESS = 1e-2
 
 
 @dataclass(frozen=True, kw_only=True)
 class CASSCFSetup:
-    """This is all that stays the same while the reference of one geometry is sought."""
+    """All that stays the same while the reference of one geometry is sought."""
 
     hamiltonian: Hamiltonian
     request: Request

@@ -4,8 +4,6 @@ A translation has a seam in R: a kink at R = 1 for t, and the ends of the quinti
 the grid cross it. The gradient then jumps, and with a t functional in L-PDFT so does the energy.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

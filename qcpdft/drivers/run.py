@@ -1,7 +1,5 @@
 """Run a job with the driver that it names."""
 
-from __future__ import annotations
-
 import numpy as np
 from qcengine.exceptions import ConvergenceError
 

@@ -1,7 +1,5 @@
 """The checkpoint of a Hessian's displacements, which lets an interrupted Hessian resume."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any

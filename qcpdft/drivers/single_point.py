@@ -1,7 +1,5 @@
 """One geometry, in the order of Sand et al. (2018): integrals, SA-CASSCF, on-top energy, Z-vector and gradient."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

@@ -1,7 +1,5 @@
 """The choice of a job's starting orbitals, which are followed, given or newly selected, and of its point group."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

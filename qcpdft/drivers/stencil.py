@@ -1,7 +1,5 @@
 """Choose the displacements of a numerical derivative, and find those that symmetry makes redundant."""
 
-from __future__ import annotations
-
 from itertools import product
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Solve the CASSCF from each candidate space in turn, until a solution has no flaw."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 

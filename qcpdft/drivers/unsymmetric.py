@@ -1,7 +1,5 @@
 """A solution and its request in C1, for displacements that break their symmetry."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import scipy.linalg

@@ -4,8 +4,6 @@ The derivatives are then still those of the energy, but the energy itself has a 
 that is far from the 1-RDM of any wave function.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.casscf.wavefunction import Wavefunction

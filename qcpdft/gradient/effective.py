@@ -10,8 +10,6 @@ The multipliers' term of the Lagrangian is the first-order change of that energy
 orbitals C change by Ċ and the RDMs by their response. Each effective density is the target's own plus this change.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,7 +24,7 @@ from qcpdft.integrals.interface import TwoBodyDensity
 
 @dataclass(frozen=True)
 class EffectiveDensities:
-    """These are the effective densities of one target, in the AO basis."""
+    """The effective densities of one target, in the AO basis."""
 
     one_body: Array  # (N, N): D_eff, the relaxed 1-RDM
     two_body: TwoBodyDensity  # d_eff, in factors

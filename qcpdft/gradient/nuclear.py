@@ -1,7 +1,5 @@
 """Nuclear derivatives: effective densities times derivative integrals."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -4,8 +4,6 @@ The field is in equilibrium with the state-averaged density. A change of any ave
 field, and that acts on the difference between the target's density and the average.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from qcpdft.casscf.polarization import reaction

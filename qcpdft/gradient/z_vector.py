@@ -10,8 +10,6 @@ Rotations among the averaged states are not part of x. Their constraints ⟨I|H|
 which enter the right-hand side through their transition RDMs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -33,7 +31,7 @@ _GRID_NOISE = 2e-3  # a quadrature that is not quite isotropic gives a free rota
 
 @dataclass(frozen=True)
 class Multipliers:
-    """These are the Lagrange multipliers of one target."""
+    """The Lagrange multipliers of one target."""
 
     change: Change  # the first-order change of the orbitals, RDMs and generalized Fock matrix along z
     ci: Array  # (states, CSFs): the CI part of z

@@ -1,7 +1,5 @@
 """Estimate the memory of the two-electron integrals by counting their large arrays, in words of 8 bytes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

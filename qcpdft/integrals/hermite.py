@@ -1,7 +1,5 @@
 """Tables for Coulomb integrals between Hermite Gaussians (McMurchie and Davidson, J. Comput. Phys. 1978, 26, 218)."""
 
-from __future__ import annotations
-
 from functools import cache
 from typing import NamedTuple
 

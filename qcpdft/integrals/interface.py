@@ -4,8 +4,6 @@ Shapes use N basis functions (μ, ν), c core orbitals (i, j), n active ones (t,
 The mean field of a symmetric density D is G[D] = J[D] − ½ K[D].
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol

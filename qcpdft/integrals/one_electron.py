@@ -1,7 +1,5 @@
 """One-electron integrals and the nuclear repulsion, with their derivatives."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The pairs of basis functions that survive screening. Each has a row in the packed arrays of integrals."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 The rows that the kernels gather are short, so a compiled loop would spend most of its time on checks and remainders.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 from qcpdft.algebra import Array

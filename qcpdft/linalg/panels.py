@@ -4,8 +4,6 @@ A panel is a range of rows of L, with the columns up to the end of its diagonal 
 of the symmetric matrix's elements there.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -4,8 +4,6 @@ BLAS first repacks both factors, which for such matrices takes as long as the ar
 Wherever a function here takes `rows`, None selects all of them.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from ctypes import addressof, c_char
 from functools import cache

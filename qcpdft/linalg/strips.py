@@ -1,7 +1,5 @@
 """A matrix product on all the threads."""
 
-from __future__ import annotations
-
 from math import prod
 
 import numpy as np

@@ -3,8 +3,6 @@
 H_IJ = ⟨I|H|J⟩ = δ_IJ E_core + h·γ^IJ + ½ g·d^IJ
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.gradient.target import Target

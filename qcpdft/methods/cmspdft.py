@@ -6,8 +6,6 @@ The final states are the eigenvectors of this effective Hamiltonian:
     H_IJ = ⟨I|H|J⟩ + Σ_P ⟨I|P⟩ ⟨P|J⟩ (E_P − ⟨P|H|P⟩)
 """
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

@@ -6,8 +6,6 @@ D is the 1-RDM of the core and the active orbitals together. The derivatives of 
 and 2-RDM d are the one- and two-electron on-top potentials, V_tu and v_tuvw in Sand et al. (2018).
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -25,7 +23,7 @@ from qcpdft.runtime.lazy import lazy
 
 
 class _Classical(NamedTuple):
-    """These are E_classical and its derivatives."""
+    """E_classical and its derivatives."""
 
     energy: Array  # ()
     by_orbitals: Array  # (N, o): ½ ∂E/∂C
@@ -34,7 +32,7 @@ class _Classical(NamedTuple):
 
 @dataclass(frozen=True)
 class FunctionalTerms:
-    """These are the energy E and its first derivatives. `h_tu` and `g_tuvw` act on a CI vector as integrals do."""
+    """The energy E and its first derivatives. `h_tu` and `g_tuvw` act on a CI vector as integrals do."""
 
     energy: float
     on_top_energy: float
@@ -46,7 +44,7 @@ class FunctionalTerms:
 
 @dataclass(frozen=True)
 class DensityFunctional:
-    """This is an on-top functional on one grid and in one MO basis, ready to be evaluated for any active RDMs."""
+    """An on-top functional on one grid and in one MO basis, ready to be evaluated for any active RDMs."""
 
     functional: Functional
     grid: Grid

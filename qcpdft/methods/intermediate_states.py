@@ -8,8 +8,6 @@ where γ^PQ is an active (transition) 1-RDM. An antisymmetric generator Y change
 `factors` (states, states, k) are such that W_PQRS = factors[P, Q]·factors[R, S].
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -44,7 +42,7 @@ _UNDETERMINED = (
 
 @dataclass(frozen=True)
 class IntermediateStates:
-    """These are the states that maximize Q, with what their Lagrange multipliers need."""
+    """The states that maximize Q, with what their Lagrange multipliers need."""
 
     states: Array  # (states, states): each row is a state, as coefficients over the SA-CASSCF states
     gamma: Array  # (states, states, n, n): γ^PQ

@@ -6,8 +6,6 @@ states are the eigenvectors of the resulting effective Hamiltonian in the model 
     H_IJ = λ ⟨I|H|J⟩ + δ_IJ E[ρ̄] + E′[ρ̄]·Δ_IJ,        Δ_IJ = ρ_IJ − δ_IJ ρ̄
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

@@ -5,8 +5,6 @@ The functional is evaluated on each CASSCF state's own RDMs. λ is zero unless t
     E_I = λ ⟨I|H|I⟩ + (1 − λ) (V_nn + h·D_I + ½ J[D_I]·D_I) + E_ot[ρ_I, Π_I]
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.gradient.target import Target

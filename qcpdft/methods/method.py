@@ -1,7 +1,5 @@
 """The interface of a method: what it is given, and what it returns."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

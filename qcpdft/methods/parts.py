@@ -3,8 +3,6 @@
 Here a state, bra or ket is an array (states,) of coefficients over the SA-CASSCF states.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

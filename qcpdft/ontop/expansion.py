@@ -5,8 +5,6 @@ derivative of the functional. A complex step in the densities at the grid points
 is linear in the densities or in the potentials, and stays real.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 

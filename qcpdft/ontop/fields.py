@@ -5,8 +5,6 @@ The density is ρ = Σ D_pq φ_p φ_q over the occupied orbitals. The on-top pai
 symmetric part of λ matters.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

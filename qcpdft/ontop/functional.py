@@ -3,8 +3,6 @@
 E = λ E_CASSCF + (1 − λ) (V_nn + h·D + ½ J[D]·D) + E_ot, where λ is zero but for hybrids.
 """
 
-from __future__ import annotations
-
 import difflib
 import re
 import threading

@@ -8,8 +8,6 @@ A function is χ = R(d²) P(d) at the offset d from its atom, with a monomial P.
 Derivatives are summed as they are made, and never stored.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

@@ -4,8 +4,6 @@ Points and weights are those of PySCF's ``Grids`` with its defaults: Treutler–
 Becke's partition and Treutler's size adjustment.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

@@ -1,7 +1,5 @@
 """Which of the names that PySCF knows for Libxc's functionals can be translated, and why the others cannot."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from functools import cache

@@ -5,8 +5,6 @@ MC25: Zhang, Kim, Hennefarth, Gagliardi and Truhlar.
 MC26 and COF26: Chen, Zhang, Truhlar and He, arXiv:2605.06215. All values are as tabulated in PySCF 2.15.1.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 

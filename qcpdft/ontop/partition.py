@@ -4,8 +4,6 @@ Each pair of atoms splits space by a smooth step s(μ) in μ = (r_A − r_B) / R
 its factors ½ (1 ∓ s), and its share of a point is its cell over the sum of all cells.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

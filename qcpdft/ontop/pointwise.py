@@ -3,8 +3,6 @@
 As NumPy expressions each would be several short calls, at every one of which threads may wait for each other.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

@@ -1,7 +1,5 @@
 """The basis as plain tables of Cartesian Gaussians, for the kernels that evaluate it."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

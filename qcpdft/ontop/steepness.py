@@ -5,8 +5,6 @@ orbitals hold nearly all the density, as in a diffuse state, R crosses that rang
 spacing of the points. The few points in that layer then add noise to every derivative of the energy.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 

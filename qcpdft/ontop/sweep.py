@@ -4,8 +4,6 @@ On a grid that uses symmetry, only the totally symmetric part of each derivative
 orbital rotations, CI vectors and the nuclear gradient all keep the symmetry.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum

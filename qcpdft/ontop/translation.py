@@ -8,8 +8,6 @@ The variables are x = (ρ, ∇ρ, τ) and y = (Λ, ∇Λ), with Λ = Π − ρ²
 near R = 1. Everything here is analytic within its branch, so complex input gives exact directional derivatives.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

@@ -1,7 +1,5 @@
 """Find the Dask cluster that a job may use, and the workers that it has."""
 
-from __future__ import annotations
-
 import sys
 import warnings
 from collections.abc import Iterator

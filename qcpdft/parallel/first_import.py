@@ -4,8 +4,6 @@ They read ``OMP_NUM_THREADS`` and ``MKL_NUM_THREADS`` once, when they are loaded
 ``ncores`` while it runs, so a first job would decide the counts for the rest of the process.
 """
 
-from __future__ import annotations
-
 import importlib
 import os
 import sys

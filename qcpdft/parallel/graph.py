@@ -1,7 +1,5 @@
 """Dask graphs that map a pure function over blocks, and sum the results in a fixed order."""
 
-from __future__ import annotations
-
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass

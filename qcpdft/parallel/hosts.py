@@ -4,8 +4,6 @@ Functions are sent to the values, and only small results come back. Each functio
 as its first argument. Without a cluster, a kept value is an ordinary value and each function is called at once.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 from functools import partial

@@ -4,8 +4,6 @@ A process holds three copies of OpenBLAS and one OpenMP runtime. Left alone, the
 take the cores from one another.
 """
 
-from __future__ import annotations
-
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Run a function over blocks of work on the threads of this process."""
 
-from __future__ import annotations
-
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait

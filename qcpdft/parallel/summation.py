@@ -4,8 +4,6 @@ Floating-point addition is not associative. Terms are therefore added in the ord
 in which they finish, so that the number of cores does not change the result.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import reduce
 from typing import Any

@@ -5,8 +5,6 @@ inputs and results, such as grid blocks, derivative integrals and displacements,
 Large values stay where they were made, and functions are sent to them (`hosts.py`).
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager

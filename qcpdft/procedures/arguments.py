@@ -1,7 +1,5 @@
 """Convert NumPy's types to Python's, so that arguments can be checked, compared and stored as JSON."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

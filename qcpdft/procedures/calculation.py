@@ -1,7 +1,5 @@
 """The single calculation that a procedure repeats at many geometries."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -64,7 +62,7 @@ class Calculation:
         if geometry is not None:
             molecule = molecule.model_copy(update={"geometry": geometry.reshape(-1, 3).copy()})
         document = {"molecule": molecule, "specification": self.specification(driver, **keywords)}
-        # These are the steps of qcengine.compute, which cannot pass an argument on to the program.
+        # The steps of qcengine.compute, which cannot pass an argument on to the program.
         with compute_wrapper(capture_output=False, raise_error=True) as metadata:
             atomic_input = QCPDFTHarness().build_input_model(document)
             overrides = atomic_input.specification.extras.pop("_qcengine_local_config", {})

@@ -4,8 +4,6 @@ For states of one spin and irrep, that is a minimum-energy conical intersection 
 minimum-energy crossing point (MECP).
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral

@@ -1,7 +1,5 @@
 """Run geomeTRIC through its Python interface, with steps that respect symmetry, isotopes and point charges."""
 
-from __future__ import annotations
-
 import tempfile
 from dataclasses import dataclass
 from typing import Any

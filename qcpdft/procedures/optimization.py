@@ -1,7 +1,5 @@
 """Search for minima and saddle points, and follow the intrinsic reaction coordinate (IRC)."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -5,8 +5,6 @@ energy contains that potential. No gradient shows such a jump, but two nearby st
 than their gradients account for.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Relaxed scans. Each point is a constrained minimum that starts from the geometry and orbitals of a neighbour."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any

@@ -6,8 +6,6 @@ States that do not interact have no x. Each step closes the gap to first order, 
 with a BFGS Hessian of the Lagrangian Ē + λ·(z, x). A penalty method would never close the gap.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """Find the subgroup of the requested point group that a search can keep."""
 
-from __future__ import annotations
-
 from copy import deepcopy
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Read the QCSchema input of a public procedure, and return its result in the same version."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Ideal-gas thermochemistry in the rigid-rotor, harmonic-oscillator (RRHO) approximation."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import product
 from numbers import Real

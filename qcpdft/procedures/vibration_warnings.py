@@ -1,7 +1,5 @@
 """Warn of geometries at which harmonic frequencies, or the free energy made of them, are in doubt."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

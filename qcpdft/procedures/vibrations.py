@@ -1,7 +1,5 @@
 """Harmonic frequencies and infrared intensities."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 from qcelemental.models.v2 import AtomicResult

@@ -1,7 +1,5 @@
 """The optional sections of a result: the solvation energy and the spin–orbit levels."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +17,7 @@ from qcpdft.terms.x2c import X2C
 
 @dataclass(frozen=True)
 class Addition:
-    """This is one optional section, as it appears in the result's extras and in the log."""
+    """One optional section, as it appears in the result's extras and in the log."""
 
     fields: dict[str, Any]  # ready for JSON
     lines: list[str]

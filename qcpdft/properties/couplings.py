@@ -7,8 +7,6 @@ transition 1-RDM. The second term is the CSF contribution, which is not translat
 factors (ETFs) cancel it.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +25,7 @@ _LEAST_GAP = 1e-13  # hartree; the rounding error of the energies
 
 @dataclass(frozen=True)
 class Coupling:
-    """This is the nonadiabatic coupling between the states I and J, in its separate terms."""
+    """The nonadiabatic coupling between the states I and J, in its separate terms."""
 
     states: Pair
     gap: float  # E_J − E_I, never zero

@@ -1,7 +1,5 @@
 """The method's final states, one by one, and the transition 1-RDMs between them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -5,8 +5,6 @@ energies. And where the averaged on-top pair density exceeds that of a closed sh
 shell, the translated functional no longer depends on it, so it cannot tell the terms of one configuration apart.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import combinations
 

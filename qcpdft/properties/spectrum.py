@@ -3,8 +3,6 @@
 f_I = ⅔ (E_I − E_0) |⟨0|μ|I⟩|²
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -19,7 +17,7 @@ from qcpdft.system.orbitals import Orbitals
 
 @dataclass(frozen=True)
 class Spectrum:
-    """These are the unrelaxed properties of all the final states, and of the transitions between them."""
+    """The unrelaxed properties of all the final states, and of the transitions between them."""
 
     multiplicities: tuple[int, ...]
     irreps: tuple[int, ...]

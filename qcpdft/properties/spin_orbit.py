@@ -3,8 +3,6 @@
 The states are known for M_S = S alone. The Wigner–Eckart theorem gives the other components.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import combinations, pairwise
 

@@ -34,7 +34,7 @@ _DIRECTIONS = 110  # a Lebedev grid that is exact for products of two functions 
 
 @dataclass(frozen=True)
 class _PartialWave:
-    """These are the radial parts of some functions for one l. Each array is (2l + 1, radii, functions)."""
+    """The radial parts of some functions for one l. Each array is (2l + 1, radii, functions)."""
 
     large: Array  # the functions themselves
     small: Array  # their small components with X2C, and otherwise the same as `large`

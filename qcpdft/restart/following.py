@@ -4,8 +4,6 @@ An optimizer passes nothing from step to step but the geometry, so the continuit
 to keep.
 """
 
-from __future__ import annotations
-
 import threading
 from collections import deque
 from collections.abc import Hashable

@@ -4,8 +4,6 @@ As far as the new displacement is a combination of earlier ones, the same combin
 first order.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

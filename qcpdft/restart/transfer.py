@@ -1,7 +1,5 @@
 """The transfer of an earlier solution to another geometry or another basis."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -4,8 +4,6 @@ The GNU C library returns freed memory to the system early, above all on threads
 of page faults. Its settings apply to the whole process and cannot be undone, so only the command line changes them.
 """
 
-from __future__ import annotations
-
 import ctypes
 import os
 import platform

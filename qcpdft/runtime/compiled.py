@@ -4,8 +4,6 @@ A kernel releases the interpreter's lock, so threads run it side by side. Its in
 numbers, which the compiler turns into vector instructions.
 """
 
-from __future__ import annotations
-
 import hashlib
 import inspect
 from collections.abc import Callable

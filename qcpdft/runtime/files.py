@@ -1,7 +1,5 @@
 """Write files so that no reader ever sees half of one, and no two jobs write the same one."""
 
-from __future__ import annotations
-
 import fcntl
 import os
 import secrets

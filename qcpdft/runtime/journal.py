@@ -1,7 +1,5 @@
 """What a calculation has to tell besides its numbers: a log, warnings, iteration counts and timings."""
 
-from __future__ import annotations
-
 import logging
 import time
 from collections import Counter

@@ -4,8 +4,6 @@ Numba's own cache has an index that points to numbered files, and a failed or si
 to the wrong code. Here a file's name says all about its content: the source, the signature and the processor.
 """
 
-from __future__ import annotations
-
 import hashlib
 import pickle
 import sys

@@ -1,7 +1,5 @@
 """Find the memory limit that a control group or Slurm sets. QCEngine's default knows only the machine's memory."""
 
-from __future__ import annotations
-
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -1,7 +1,5 @@
 """Reproducible choices within degenerate sets of orbitals."""
 
-from __future__ import annotations
-
 import numpy as np
 from pyscf import gto
 

@@ -1,7 +1,5 @@
 """The initial guess of the SCF, a superposition of atomic densities (SAD)."""
 
-from __future__ import annotations
-
 import numpy as np
 from pyscf import gto
 

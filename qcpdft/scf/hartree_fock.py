@@ -4,8 +4,6 @@ DIIS comes first. If it fails, the determinant is minimized by the trust-region 
 oscillate.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from itertools import pairwise
 

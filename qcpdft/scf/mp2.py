@@ -4,8 +4,6 @@ Electrons leave some `closed` shells for some `virtual` orbitals; the open shell
 one side loses and that the other gains have one formula, with the roles of holes and particles exchanged.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import product
 

@@ -1,7 +1,5 @@
 """Run one QCSchema input from start to finish."""
 
-from __future__ import annotations
-
 from qcelemental.models.v2 import AtomicInput, AtomicResult
 from qcengine.config import TaskConfig
 from qcengine.exceptions import ResourceError

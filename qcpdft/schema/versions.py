@@ -1,7 +1,5 @@
 """Convert results between the two versions of QCSchema."""
 
-from __future__ import annotations
-
 from typing import Any
 
 

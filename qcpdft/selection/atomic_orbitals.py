@@ -1,7 +1,5 @@
 """The free-atom orbitals that an AVAS-like selection projects on."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The CI spaces that a request asks for, and guesses of their states. The kind of CI is chosen here."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Starting orbitals where there is no earlier solution: an SCF that suits the selection, then the selection."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 

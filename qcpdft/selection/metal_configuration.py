@@ -5,8 +5,6 @@ take dⁿ⁺¹s¹ for dⁿs², and no orbital rotation leads downhill from there
 occupations are tried, and a lower determinant is kept.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import combinations, product
 

@@ -3,8 +3,6 @@
 Each atom gets its own direction, normal to its bonds, so twisted and bent systems work in any orientation.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from pyscf import gto
 from pyscf.data import elements, radii

@@ -5,8 +5,6 @@ gap, so the CASSCF may stay there too. The determinant with that electron moved,
 the radicals are lower: far apart, their energy does not depend on how their spins couple.
 """
 
-from __future__ import annotations
-
 from itertools import product
 
 import numpy as np

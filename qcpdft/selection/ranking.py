@@ -4,8 +4,6 @@ A score is an orbital energy, an MP2 occupation or a weight in atomic orbitals. 
 called a hole, and a virtual orbital a particle. Open shells are always active.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The active space and the states that the user asks for. Jobs with equal requests may share their orbitals."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 Counts = tuple[tuple[str, int], ...]  # (irrep, orbitals)

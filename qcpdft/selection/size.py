@@ -1,7 +1,5 @@
 """Estimates of the size of an active space before any SCF, for the memory plan."""
 
-from __future__ import annotations
-
 from pyscf import gto
 
 from qcpdft.selection.atomic_orbitals import inner_orbital_count

@@ -1,7 +1,5 @@
 """The lowest eigenpairs of a symmetric operator, by Davidson's method."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -5,8 +5,6 @@ further product, and lets the same solver cope with an indefinite A (an excited 
 reference) and a singular one (a reference that can rotate freely about an axis).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

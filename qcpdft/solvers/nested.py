@@ -1,7 +1,5 @@
 """A preconditioner that solves a cheap block of the operator by iterations of its own."""
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Matrix-free Newton methods: a trust-region search for a minimum, and plain steps to the nearest stationary point."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeVar
 

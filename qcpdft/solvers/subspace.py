@@ -1,7 +1,5 @@
 """A growing orthonormal subspace, in which a symmetric operator is known exactly."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise

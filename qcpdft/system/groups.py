@@ -1,7 +1,5 @@
 """The Abelian point groups, which are D2h and its subgroups."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

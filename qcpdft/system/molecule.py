@@ -1,7 +1,5 @@
 """PySCF molecules, built from parsed data alone."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -3,8 +3,6 @@
 No calculation uses it as a constraint. It only tells whether a solution is symmetry-broken.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
 

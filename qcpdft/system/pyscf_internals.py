@@ -3,8 +3,6 @@
 Elsewhere we read only the tables of a built molecule, such as `_bas` and `_env`, whose layout is Libcint's.
 """
 
-from __future__ import annotations
-
 from pyscf import gto
 
 from qcpdft.algebra import Array

@@ -1,7 +1,5 @@
 """Rigid motion of molecules and of their orbitals."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy.linalg
 from pyscf import gto

@@ -3,8 +3,6 @@
 This is the SWIG scheme of Lange and Herbert (J. Chem. Phys. 2010, 133, 244111), with PySCF's points and matrix.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,8 +4,6 @@ A point group can often be oriented in a molecule in several ways, and in a line
 many. The charges then decide the orientation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import chain
 

@@ -1,7 +1,5 @@
 """The molecule alone, without relativity: E = V_nn + (T + V_ne + V_ECP)·D."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from pyscf import gto

@@ -1,7 +1,5 @@
 """Point charges that are fixed in space: E = Σ_k q_k v(r_k), with the potential v of the nuclei and electrons."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 The solute's potential v on the cavity induces the charges q = −f S⁻¹ v, with f = 1 − 1/ε, and E = ½ q·v.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

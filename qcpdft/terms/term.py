@@ -1,7 +1,5 @@
 """The interface of a term of the Hamiltonian. The repulsion among the electrons is in `integrals/`."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable
 from typing import Protocol

@@ -9,8 +9,6 @@ The large components L of its electronic solutions are made orthonormal, U = L (
 This term is h − T − V: it adds to the isolated molecule.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 

@@ -3,8 +3,6 @@
 That takes more arithmetic than `by_strings.py`, but only a few calls, and in a small space the calls are what costs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import lru_cache
 

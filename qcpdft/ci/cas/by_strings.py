@@ -3,8 +3,6 @@
 The same-spin part of e_P e_Q is a matrix over strings, and the opposite-spin part is in `opposite_spin.py`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -3,8 +3,6 @@
 CI vectors live in this basis, so their spin and spatial symmetry are exact by construction, with no spin penalty.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from math import comb

@@ -5,8 +5,6 @@ Each β link then costs one look-up in D. Nothing is spent on α pairs that anni
 excludes, and the links that lead back to the string share one row. In a singlet α and β are alike, so P ≥ Q is enough.
 """
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import NamedTuple
 

@@ -3,8 +3,6 @@
 With real orbitals only the symmetric operators e_P = E_pq + E_qp (or E_pp) on packed pairs P ever occur.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import lru_cache
 

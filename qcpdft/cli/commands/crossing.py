@@ -1,7 +1,5 @@
 """The command `crossing`, which finds a minimum-energy conical intersection (MECI) or crossing point (MECP)."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The command `frequencies`, which prints the normal modes and the thermochemistry."""
 
-from __future__ import annotations
-
 import os
 from argparse import Namespace
 from pathlib import Path

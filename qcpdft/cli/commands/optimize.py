@@ -1,7 +1,5 @@
 """The command `optimize`, which finds minima, saddle points, reaction paths (IRC) and relaxed scans."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The command `run`, which passes a QCSchema input to QCEngine."""
 
-from __future__ import annotations
-
 import copy
 import os
 import re

@@ -1,7 +1,5 @@
 """The commands `energy` and `gradient`, which run one calculation at the given geometry."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 
 from qcengine.exceptions import InputError

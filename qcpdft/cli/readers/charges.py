@@ -1,7 +1,5 @@
 """Read a file of point charges: a table of x, y, z and charge, or the format of ORCA, xtb or Turbomole."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 from itertools import takewhile

@@ -1,7 +1,5 @@
 """Find the order of the columns and the unit of length in the header and comments of a file of charges."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple
 

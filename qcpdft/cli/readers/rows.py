@@ -1,7 +1,5 @@
 """Parse rows of numbers as programs, people and spreadsheets write them, in XYZ files and files of charges."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 

@@ -1,7 +1,5 @@
 """Read text and JSON files, whatever their encoding and line ends."""
 
-from __future__ import annotations
-
 import json
 import sys
 from contextlib import nullcontext

@@ -1,7 +1,5 @@
 """Read XYZ files as programs and people write them, and write them."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from dataclasses import dataclass, replace

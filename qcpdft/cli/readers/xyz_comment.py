@@ -1,7 +1,5 @@
 """Interpret the comment line of an XYZ file. Where its meaning is not certain, an option must settle it."""
 
-from __future__ import annotations
-
 import re
 from itertools import accumulate
 

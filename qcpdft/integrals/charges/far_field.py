@@ -3,8 +3,6 @@
 The charges feel multipoles on the atoms, and the electrons feel a Taylor series of their potential about each atom.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The inner loops of the Coulomb interaction between Hermite Gaussians and spherical charges."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

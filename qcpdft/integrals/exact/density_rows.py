@@ -1,7 +1,5 @@
 """Rows of a two-body density Γ over the basis functions, built from its factors as they are needed."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

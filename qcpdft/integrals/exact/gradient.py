@@ -5,8 +5,6 @@ then give its potential at the bra, and only that meets the bra's derivative. Th
 derivative integrals.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass

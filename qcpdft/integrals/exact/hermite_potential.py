@@ -1,7 +1,5 @@
 """The potential of a two-body density at Hermite Gaussians: the inner loops of the exact gradient."""
 
-from __future__ import annotations
-
 from typing import NamedTuple, Protocol
 
 import numpy as np

@@ -5,8 +5,6 @@ at most m; its diagonal block is halved. Two supermatrices are kept: (μν|λσ)
 ¼ (μσ|νλ), which makes a Fock build one matrix product.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 

@@ -5,8 +5,6 @@ only the first is read. An orthogonalized fitting function has a short range, so
 block are small. Passes in single precision screen them out.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

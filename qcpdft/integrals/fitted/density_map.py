@@ -1,7 +1,5 @@
 """A two-body density as a linear map L of three-index integrals: its energy is Σ B_Pai L[B_Pij]_ai."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

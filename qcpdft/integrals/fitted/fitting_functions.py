@@ -1,7 +1,5 @@
 """The fitting functions as Hermite Gaussians of unit charge, in runs of one angular momentum, and their metric."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise

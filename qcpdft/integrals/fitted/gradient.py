@@ -4,8 +4,6 @@ The energy is bilinear in the fitting coefficients: E = Σ (P|Q) c_Pai L[c_Qij]_
 Lᵀ. So dE = Σ (L[c] + Lᵀ[c])_Pai d(P|ai) − Σ Lᵀ[c]_Pij c_Qij d(P|Q). Each task takes one run of P.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce

@@ -1,7 +1,5 @@
 """One block of the half-transformed fitted integrals, and its part of the J/K build in a Hessian product."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

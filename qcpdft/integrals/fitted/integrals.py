@@ -4,8 +4,6 @@ Every use of B is a sum over P with small inputs and results. So B lives in shar
 a single one in this process, and never moves.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any

@@ -4,8 +4,6 @@ Each function here runs where its shard is. Shards and all that comes of them ar
 a cluster can make again what a dead worker held.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise

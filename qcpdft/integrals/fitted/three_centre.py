@@ -4,8 +4,6 @@ The innermost loops run over fitting functions, and the contraction of each shel
 tests check both against Libcint.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from qcpdft.algebra import Array

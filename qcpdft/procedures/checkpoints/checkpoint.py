@@ -4,8 +4,6 @@ The procedures are deterministic. Given the old results again they retrace their
 Hessian and trust radius on the way.
 """
 
-from __future__ import annotations
-
 import json
 import warnings
 from collections.abc import Callable, Iterator

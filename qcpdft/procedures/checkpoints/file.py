@@ -1,7 +1,5 @@
 """The file of a checkpoint. A job never overwrites or removes what another job has saved."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress

@@ -1,7 +1,5 @@
 """Decide whether a checkpoint belongs to a given calculation."""
 
-from __future__ import annotations
-
 import json
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The keywords that take a new process back to the solution and the state of a saved step."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qcelemental.models.v2 import AtomicResult

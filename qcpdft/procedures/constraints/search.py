@@ -1,7 +1,5 @@
 """Find constrained minima, and approach a distant target in stages."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Handle the text of geomeTRIC's constraints, to check it beforehand and to record it in a result."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import groupby, product

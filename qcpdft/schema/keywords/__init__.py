@@ -1,7 +1,5 @@
 """The one definition of our keywords. The JSON Schema and the reference page are generated from it."""
 
-from __future__ import annotations
-
 import difflib
 from collections.abc import Mapping
 from typing import Any

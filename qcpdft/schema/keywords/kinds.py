@@ -1,7 +1,5 @@
 """The kinds of value that keywords take."""
 
-from __future__ import annotations
-
 from typing import Annotated, Any
 
 from pydantic import (

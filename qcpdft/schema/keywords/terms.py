@@ -1,7 +1,5 @@
 """The keywords of the Hamiltonian's terms."""
 
-from __future__ import annotations
-
 from typing import Annotated, Literal
 
 from pydantic import Field

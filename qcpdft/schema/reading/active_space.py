@@ -1,7 +1,5 @@
 """Complete the keywords of the active space and the states, and check them against the molecule."""
 
-from __future__ import annotations
-
 from pyscf import gto
 from qcengine.exceptions import InputError
 

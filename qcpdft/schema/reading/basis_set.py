@@ -1,7 +1,5 @@
 """Check a QCSchema ``BasisSet``, and convert it atom by atom."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

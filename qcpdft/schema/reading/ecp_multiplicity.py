@@ -4,8 +4,6 @@ The multiplicity is that of the electrons outside the ECPs. QCElemental checks i
 refuses every right value for such a molecule, and its default is wrong.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

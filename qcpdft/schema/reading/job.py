@@ -1,7 +1,5 @@
 """Assemble a validated job from the parts of a QCSchema input."""
 
-from __future__ import annotations
-
 import hashlib
 from dataclasses import fields, replace
 

@@ -1,7 +1,5 @@
 """Check a QCSchema molecule and basis, and build PySCF's `Mole` from them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from itertools import compress

@@ -1,7 +1,5 @@
 """Read the method and the states that an input asks for, and refuse what is not defined for them."""
 
-from __future__ import annotations
-
 from pyscf import gto
 from qcengine.exceptions import InputError
 

@@ -1,7 +1,5 @@
 """The keywords `relativity` and `spin_orbit`, checked against the basis."""
 
-from __future__ import annotations
-
 import re
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Solvents by name, from PySCF's copy of the Minnesota Solvent Descriptor Database."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import unicodedata

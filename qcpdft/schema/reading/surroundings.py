@@ -1,7 +1,5 @@
 """The keywords `point_charges` and `solvent`, checked against the molecule."""
 
-from __future__ import annotations
-
 import numpy as np
 from pyscf import gto
 from qcengine.exceptions import InputError

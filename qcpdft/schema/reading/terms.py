@@ -1,7 +1,5 @@
 """The terms of the Hamiltonian that the keywords ask for, checked against the molecule."""
 
-from __future__ import annotations
-
 from pyscf import gto
 from qcelemental.models.v2 import AtomicInput
 from qcengine.exceptions import InputError

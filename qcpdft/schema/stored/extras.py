@@ -1,7 +1,5 @@
 """The layout of ``extras["qcpdft"]``. Users store it: fields may be added, and never removed or changed."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 from qcpdft.schema.stored.saved_orbitals import SavedOrbitals

@@ -1,7 +1,5 @@
 """Convert CASSCF solutions to and from their JSON form."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import combinations
 

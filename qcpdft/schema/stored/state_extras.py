@@ -1,7 +1,5 @@
 """The fields of ``extras["qcpdft"]`` about several states, and their values."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from pydantic import BaseModel

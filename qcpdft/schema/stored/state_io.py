@@ -1,7 +1,5 @@
 """The leading determinants of a solution's states, to and from their JSON form."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

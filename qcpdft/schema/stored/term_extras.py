@@ -1,7 +1,5 @@
 """The fields of ``extras["qcpdft"]`` that surroundings and spin–orbit coupling add."""
 
-from __future__ import annotations
-
 from pydantic import BaseModel
 
 

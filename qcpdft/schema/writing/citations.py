@@ -1,7 +1,5 @@
 """The end of the log: what to cite for a job."""
 
-from __future__ import annotations
-
 from functools import cache
 
 from pyscf.dft import libxc

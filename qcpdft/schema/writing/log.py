@@ -1,7 +1,5 @@
 """The readable log of a result."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 import numpy as np

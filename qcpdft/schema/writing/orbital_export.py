@@ -1,7 +1,5 @@
 """Export the natural orbitals for other programs, as a Molden file and as QCSchema's ``wavefunction``."""
 
-from __future__ import annotations
-
 import io
 from typing import Any
 

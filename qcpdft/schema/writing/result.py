@@ -1,7 +1,5 @@
 """Build the QCSchema result from the outcome of a job."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from qcelemental.models.v2 import AtomicInput, AtomicResult

@@ -1,7 +1,5 @@
 """The table of states in the log."""
 
-from __future__ import annotations
-
 import numpy as np
 from qcelemental import constants
 

@@ -4,8 +4,6 @@ The d shell comes first. Each d orbital that bonds brings the ligand orbital tha
 is room each closed shell brings one virtual orbital: an antibond, a ligand's π*, or a second d shell.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

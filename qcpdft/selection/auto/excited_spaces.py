@@ -3,8 +3,6 @@
 The hole of an excitation needs no correlating partner. It is singly occupied in its state, which keeps it active.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 

@@ -8,8 +8,6 @@
 Near-degenerate sets of orbitals go in or stay out together. If the result is too large, the weakest sets go first.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

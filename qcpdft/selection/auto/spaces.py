@@ -3,8 +3,6 @@
 Only the CASSCF can tell whether a space keeps its orbitals and its symmetry, so they are offered one by one.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import chain, islice

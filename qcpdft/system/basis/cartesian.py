@@ -1,7 +1,5 @@
 """The basis functions as combinations of plain Cartesian Gaussians, xⁱ yʲ zᵏ Σ c exp(−α r²)."""
 
-from __future__ import annotations
-
 from functools import cache
 
 import numpy as np

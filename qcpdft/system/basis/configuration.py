@@ -1,7 +1,5 @@
 """The electron configuration of a neutral atom, outside the core of its ECP."""
 
-from __future__ import annotations
-
 from pyscf.data import elements
 
 from qcpdft.system.basis.radial import Shells

@@ -1,7 +1,5 @@
 """The basis set of one atom as data, and its reading from the layout of QCSchema and Basis Set Exchange."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The auxiliary basis of one atom for density fitting. Every set is tested on the free atom before it is used."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cache
 from itertools import combinations_with_replacement

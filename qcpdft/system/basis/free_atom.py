@@ -1,7 +1,5 @@
 """The occupied orbitals of a neutral, spherical atom, without any that an ECP replaces."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

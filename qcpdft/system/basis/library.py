@@ -3,8 +3,6 @@
 `benchmarks/names.py` compares them for every name and element that both know. The tables here are its findings.
 """
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from functools import cache, lru_cache

@@ -1,7 +1,5 @@
 """Basis sets by name, each with the ECP that belongs to it."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 

@@ -4,8 +4,6 @@ In brackets stand those of the heavy atoms, then of H and He. With three entries
 the atoms beyond Ne. A prime asks for the exponent of 6-311G.
 """
 
-from __future__ import annotations
-
 import re
 
 from pyscf.data import elements

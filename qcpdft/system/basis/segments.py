@@ -3,8 +3,6 @@
 Libraries store some segmented sets as one general contraction, mostly of zeros, which slows every integral.
 """
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np
