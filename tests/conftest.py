@@ -12,6 +12,13 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+QUICK = {"architecture", "solvers", "ci", "terms", "functionals", "against_pyscf", "selection", "following"}
+
+
+def pytest_itemcollected(item):
+    if item.path.stem.removeprefix("test_") in QUICK:
+        item.add_marker("quick")
+
 
 @pytest.fixture(scope="session", autouse=True)
 def one_thread_for_the_oracle():
