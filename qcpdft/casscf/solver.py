@@ -25,14 +25,18 @@ from qcpdft.solvers.subspace import Operator, Split, Subspace
 
 # "minimum" also leaves saddle points; "downhill" never looks for them; "nearest" stays on one.
 # "symmetric" keeps the symmetry of its start: downhill while that is steep, and then to the nearest stationary point.
-Goal = Literal["minimum", "downhill", "nearest", "nearest, else downhill", "symmetric"]
+# "held" keeps the character of its start in the same way, with more patience.
+Goal = Literal["minimum", "downhill", "nearest", "nearest, else downhill", "symmetric", "held"]
 
 _NEAR = 1e-4  # a gradient from which Newton's method needs two steps
-_STEEP = 0.1  # above this gradient, steps are solved too loosely to notice the slopes that break symmetry
 # A smaller CI residual is left to Newton's method. Davidson's would move the CI vectors along their soft modes without
 # the orbitals, and so raise the orbital gradient by more than the last step has lowered it.
 _LEAST_RELAXATION = 1e-5
 _PLAIN_STEPS = 10  # Newton's method needs fewer if a stationary point is really near
+
+# The gradient norm down to which a goal descends, and the plain Newton steps that may follow. A steep descent relaxes
+# the stiff modes, and is solved too loosely to notice the faint slopes along which an orbital would drift away.
+_DESCENT_THEN_NEWTON = {"symmetric": (0.1, _PLAIN_STEPS), "held": (5e-3, 3 * _PLAIN_STEPS)}
 
 
 @dataclass(frozen=True)
@@ -143,9 +147,10 @@ def converge(point: CASSCFPoint, goal: Goal, convergence: Convergence, journal: 
     stage = convergence.stage
     start = journal.iterations[convergence.stage]
     report = partial(_report, stage, journal)
-    if goal == "symmetric":
-        point = newton.minimize(point, convergence.tolerance, convergence.max_iterations, report, enough=_STEEP)
-        steps = min(_PLAIN_STEPS, convergence.max_iterations)
+    if goal in _DESCENT_THEN_NEWTON:
+        steep, steps = _DESCENT_THEN_NEWTON[goal]
+        point = newton.minimize(point, convergence.tolerance, convergence.max_iterations, report, enough=steep)
+        steps = min(steps, convergence.max_iterations)
         return converge(point, "nearest", replace(convergence, max_iterations=steps), journal)
     if goal == "nearest, else downhill":
         trial = newton.nearest_stationary(

@@ -7,6 +7,7 @@ from qcpdft.casscf.reference import Reference
 from qcpdft.drivers.advice import about_selection, ion_pair
 from qcpdft.drivers.reference import CASSCFSetup, lower_radicals, solve_casscf
 from qcpdft.drivers.trials import least_flawed
+from qcpdft.scf.hartree_fock import tightened
 from qcpdft.selection.first_orbitals import first_determinant, first_orbitals
 from qcpdft.selection.partition import OrbitalPartition
 from qcpdft.selection.request import Request
@@ -15,6 +16,10 @@ from qcpdft.selection.request import Request
 def reference_from_selection(setup: CASSCFSetup) -> Reference:
     """Return the converged CASSCF of the best candidate space, and warn of any flaw that it has."""
     determinant = first_determinant(setup.hamiltonian, setup.request, setup.scf_max_iterations, setup.journal)
+    if not setup.request.optimize_orbitals:  # a CASCI energy is of first order in the error of its orbitals
+        with setup.journal.stage("scf"):
+            limits = setup.convergence.tolerance, setup.scf_max_iterations
+            determinant = tightened(setup.hamiltonian, determinant, *limits, setup.journal)
     state_irrep = determinant.irrep if len(determinant.open) == setup.request.unpaired else None
     solve = partial(solve_casscf, setup, state_irrep=state_irrep)
     earlier_warnings = len(setup.journal.warnings)

@@ -25,6 +25,15 @@ class Criteria:
 
 
 @dataclass(frozen=True)
+class ExtraMethod:
+    """One of the keyword `extra_methods`."""
+
+    label: str  # as the user spelled it
+    functional: Functional
+    method: Method
+
+
+@dataclass(frozen=True)
 class Job:
     """A validated calculation at one geometry."""
 
@@ -38,6 +47,7 @@ class Job:
     request: Request
     criteria: Criteria
     method: Method
+    extra_methods: tuple[ExtraMethod, ...]
     wanted: WantedDerivatives
     numerical: bool
     spin_orbit: bool

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qcpdft.algebra import Array
+from qcpdft.casscf.casci import solve_casci
 from qcpdft.casscf.diagnostics import space_overlap
 from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.reference import Reference
@@ -28,6 +30,11 @@ from qcpdft.terms.hamiltonian import Hamiltonian
 # The residual norms to which the first CI is solved.
 _CI_WITHOUT_GUESS = 1e-5
 _CI_FROM_GUESS = 1e-2
+
+_CANNOT_HOLD = (
+    "No solution with the character of the chosen orbitals was found. Leave out 'hold_orbitals' to see which of them "
+    "leaves the space, and take that one out or give it a partner."
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,16 +71,15 @@ def solve_casscf(
         orbitals = orthonormal_partition(start.prediction, setup.hamiltonian) if start.prediction else partition
         mo = first_mo_basis(setup.hamiltonian, orbitals, setup.request, state_irrep)
         guesses = ci_guesses(start.prediction or previous, mo.space)
-        origin, goal = _origin_and_goal(start, mo, goal_if_new)
-        # Unless a minimum is sought, the guesses are only mixed: states that have lost their symmetry may not be the
-        # lowest, and a CI solve would leave them.
-        tolerance = _CI_WITHOUT_GUESS if guesses is None else _CI_FROM_GUESS if goal == "minimum" else np.inf
-        point = CASSCFPoint(solve_ci(mo, np.array(setup.request.weights), guesses, tolerance))
+        origin, goal = _origin_and_goal(setup, mo, goal_if_new)
+        point = _first_point(setup, mo, guesses, goal)
         del mo  # its integrals are large
-        point = converge(point, goal, setup.convergence, setup.journal)
-        if goal == "downhill" and is_saddle_point(point, setup.journal):
-            setup.journal.warn(*saddle_point())
-            origin = replace(origin, symmetry_constrained=True)  # later geometries stay on what the user chose
+        if setup.request.optimize_orbitals:
+            convergence = replace(setup.convergence, advice=_CANNOT_HOLD) if goal == "held" else setup.convergence
+            point = converge(point, goal, convergence, setup.journal)
+            if goal == "downhill" and is_saddle_point(point, setup.journal):
+                setup.journal.warn(*saddle_point())
+                origin = replace(origin, symmetry_constrained=True)  # later geometries stay on what the user chose
 
     if previous and start.prediction:  # signs, roots and the overlap are still judged by the converged solution
         previous = replace(previous, multipliers=start.prediction.multipliers)
@@ -90,16 +96,31 @@ def solve_casscf(
 
 def lower_radicals(setup: CASSCFSetup, reference: Reference) -> Determinant | None:
     """If a ground state consists of separated ions, return the ROHF determinant of a radical pair that lies lower."""
-    if not is_ground_state(setup.request):
+    if not (is_ground_state(setup.request) and setup.request.optimize_orbitals):
         return None
     with setup.journal.stage("casscf"):
         return lower_radical_pair(reference.point.wavefunction, setup.scf_max_iterations, setup.journal)
 
 
-def _origin_and_goal(start: Start, mo: MOBasis, goal_if_new: Goal) -> tuple[Origin, Goal]:
+def _first_point(setup: CASSCFSetup, mo: MOBasis, guesses: Array | None, goal: Goal) -> CASSCFPoint:
+    """Solve the CI in the starting orbitals: to convergence for a CASCI, and else only as far as the CASSCF needs."""
+    weights = np.array(setup.request.weights)
+    if not setup.request.optimize_orbitals:
+        setup.journal.write("  CASCI: the orbitals are not optimized, and 'CASSCF' below means this CASCI")
+        return CASSCFPoint(solve_casci(mo, weights, setup.convergence))
+    # Unless a minimum is sought, the guesses are only mixed: states that have lost their symmetry may not be the
+    # lowest, and a CI solve would leave them.
+    tolerance = _CI_WITHOUT_GUESS if guesses is None else _CI_FROM_GUESS if goal == "minimum" else np.inf
+    return CASSCFPoint(solve_ci(mo, weights, guesses, tolerance))
+
+
+def _origin_and_goal(setup: CASSCFSetup, mo: MOBasis, goal_if_new: Goal) -> tuple[Origin, Goal]:
     """Decide which symmetry the solution is recorded to come from, and which kind of stationary point to seek."""
+    start = setup.start
     group = start.symmetry.group
     here = Origin(group.name, group.irreps[mo.space.state_irrep])
+    if setup.request.hold_orbitals and start.source in ("selection", "given"):
+        return replace(here, symmetry_constrained=True), "held"
     if start.solution is None:
         return replace(here, symmetry_constrained=goal_if_new == "symmetric"), goal_if_new
     if start.source == "displaced":

@@ -7,6 +7,7 @@ from qcpdft.casscf.reference import Reference, as_solution
 from qcpdft.casscf.roots import choose_states
 from qcpdft.casscf.solver import Convergence
 from qcpdft.drivers.derivatives import with_derivatives
+from qcpdft.drivers.extra_methods import extra_energies
 from qcpdft.drivers.from_selection import reference_from_selection
 from qcpdft.drivers.from_solution import reference_from_solution
 from qcpdft.drivers.integrals import open_integrals
@@ -44,6 +45,8 @@ def single_point(
             problem = _problem(job, start, reference, grid, depth, journal)
             energies, target_of = job.method.solve(problem)
         outcome = _outcome(job, reference, energies, journal)
+        if job.extra_methods and start.source != "displaced":
+            outcome = replace(outcome, additions=(*outcome.additions, extra_energies(job, problem)))
         if depth == DerivativeLevel.ENERGY:
             return outcome
         return with_derivatives(outcome, job, reference, problem, target_of)

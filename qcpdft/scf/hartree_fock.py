@@ -12,7 +12,7 @@ from pyscf import lib
 
 from qcpdft.algebra import Array, norm, pair_index
 from qcpdft.casscf.mo_basis import MOBasis
-from qcpdft.casscf.solver import CASSCFPoint, Convergence, converge
+from qcpdft.casscf.solver import CASSCFPoint, Convergence, Goal, converge
 from qcpdft.casscf.wavefunction import solve_ci
 from qcpdft.ci.cas.space import CompleteSpace
 from qcpdft.ci.direct_sum import DirectSum
@@ -25,6 +25,7 @@ from qcpdft.terms.hamiltonian import Hamiltonian
 
 TOLERANCE = 1e-4  # the orbitals are only a start
 _NEWTON_TOLERANCE = 2**0.5 * TOLERANCE  # the same, as Newton's method measures the gradient
+_ADVICE = "Raise 'scf_max_iterations', check the charge and multiplicity, or give 'initial_orbitals'."
 _DIIS_ITERATIONS = 30
 _STALLED = 30 * TOLERANCE
 _DEGENERATE = 0.02  # hartree
@@ -169,10 +170,23 @@ def _roothaan(hamiltonian: Hamiltonian, determinant: Determinant) -> tuple[Array
 
 
 def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int, journal: Journal) -> Determinant:
-    """Minimize the energy of a determinant with the second-order solver of CASSCF.
+    """Minimize the energy of a determinant with the second-order solver of CASSCF."""
+    return _by_newton(
+        hamiltonian, start, "minimum", Convergence("scf", _NEWTON_TOLERANCE, max_iterations, _ADVICE), journal
+    )
 
-    A determinant is a CASSCF whose active space is its open shells, or any one closed shell.
-    """
+
+def tightened(
+    hamiltonian: Hamiltonian, start: Determinant, tolerance: float, max_iterations: int, journal: Journal
+) -> Determinant:
+    """Converge the same SCF solution to a tighter `tolerance`, for orbitals that are more than a start."""
+    return _by_newton(hamiltonian, start, "nearest", Convergence("scf", tolerance, max_iterations, _ADVICE), journal)
+
+
+def _by_newton(
+    hamiltonian: Hamiltonian, start: Determinant, goal: Goal, convergence: Convergence, journal: Journal
+) -> Determinant:
+    """Optimize a determinant as a CASSCF whose active space is its open shells, or any one closed shell."""
     closed, unpaired = len(start.closed), len(start.open)
     active, core_count = (start.open, closed) if unpaired else (start.closed[-1:], closed - 1)
     electrons = (unpaired, 0) if unpaired else (1, 1)
@@ -180,8 +194,7 @@ def minimized(hamiltonian: Hamiltonian, start: Determinant, max_iterations: int,
         (CompleteSpace(tuple(active.irreps.tolist()), electrons, start.irrep, hamiltonian.workers),), (1,)
     )
     point = CASSCFPoint(solve_ci(MOBasis(hamiltonian, start.orbitals, core_count, space), np.ones(1), None, np.inf))
-    advice = "Raise 'scf_max_iterations', check the charge and multiplicity, or give 'initial_orbitals'."
-    point = converge(point, "minimum", Convergence("scf", _NEWTON_TOLERANCE, max_iterations, advice), journal)
+    point = converge(point, goal, convergence, journal)
     psi = point.wavefunction
     k_tmn = psi.mo.integrals.k_pair_mn[np.diag(pair_index(unpaired))]
     classes = _split(psi.mo.orbitals, closed, unpaired)

@@ -39,6 +39,8 @@ class Request:
     weights: tuple[float, ...]
     root: int
     groups: tuple[StateGroup, ...] | None = None  # `state_groups`
+    optimize_orbitals: bool = True
+    hold_orbitals: bool = False
 
     @property
     def all_groups(self) -> tuple[StateGroup, ...]:

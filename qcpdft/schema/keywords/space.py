@@ -44,6 +44,11 @@ class SpaceKeywords(Topic):
     """Inactive (doubly occupied) orbitals by irrep. Needs `symmetry`."""
     state_irrep: str | None = None
     """The irrep of the states; by default that of the SCF determinant or of `initial_orbitals`. Needs `symmetry`."""
+    optimize_orbitals: bool = True
+    """`false` is CASCI on the starting orbitals. It gives energies only, and follows no earlier solution."""
+    hold_orbitals: bool = False
+    """Keep the character of the chosen orbitals: converge to the CASSCF solution next to them, even if it is a saddle
+    point, and not to the minimum. The gradient stays exact."""
     follow_orbitals: bool = True
     """Start from this process's solution at a nearby geometry of the same system, if there is one."""
     return_orbitals: bool = False
@@ -66,4 +71,6 @@ class SpaceKeywords(Topic):
             raise ValueError("active_irreps, inactive_irreps and state_irrep need 'symmetry'")
         if self.max_active_orbitals != AUTO_CAP and self.active_selection != "auto":
             raise ValueError("max_active_orbitals caps only active_selection 'auto'")
+        if self.hold_orbitals and not self.optimize_orbitals:
+            raise ValueError("hold_orbitals steers a CASSCF, and optimize_orbitals false is a CASCI; give only one")
         return self

@@ -46,6 +46,9 @@ class StateKeywords(Topic):
     """The weight of each state in the SA-CASSCF. They add up to 1, and are equal by default."""
     multistate: Literal["linear", "compressed"] | None = None
     """`linear` for linearized PDFT (L-PDFT), or `compressed` for compressed multistate PDFT (CMS-PDFT)."""
+    extra_methods: Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(max_length=100)] | None = None
+    """More methods whose energies are wanted from the same reference, such as `["ftPBE", "MC23"]`. `multistate` applies
+    to their functionals too."""
     gradient_roots: tuple[Count, ...] | None = None
     """With driver `gradient`: the roots whose gradients are wanted, besides `root`'s."""
     couplings: tuple[tuple[Count, Count], ...] | None = None

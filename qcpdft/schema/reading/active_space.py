@@ -49,6 +49,8 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
         weights=tuple(weight / sum(weights) for weight in weights),
         root=keywords.root,
         groups=read_groups(keywords, mol),
+        optimize_orbitals=keywords.optimize_orbitals,
+        hold_orbitals=keywords.hold_orbitals,
     )
     for group in (StateGroup(unpaired, 1, None),) * bool(request.groups) + request.all_groups:
         _check_size(mol, request, group)

@@ -17,7 +17,7 @@ from qcpdft.schema.keywords import Keywords
 from qcpdft.schema.keywords.numerics import NAMED_GRIDS
 from qcpdft.schema.reading.active_space import read_request
 from qcpdft.schema.reading.molecule import read_system
-from qcpdft.schema.reading.multistate import read_method, read_wanted
+from qcpdft.schema.reading.multistate import read_extra_methods, read_method, read_wanted
 from qcpdft.schema.reading.terms import read_terms
 from qcpdft.schema.stored.orbital_io import load_orbitals
 from qcpdft.schema.stored.state_io import with_states
@@ -32,6 +32,12 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) ->
     method = read_method(functional, keywords)
     if driver in ("hessian", "properties") and keywords.gradient_method == "numerical":
         raise InputError(f"Driver '{driver}' works from analytic gradients only. Leave out 'gradient_method'.")
+    if driver != "energy" and not keywords.optimize_orbitals:
+        raise InputError(
+            f"A CASCI (optimize_orbitals false) has energies only, and no driver '{driver}': its derivatives would "
+            "depend on how the starting orbitals change. Use driver 'energy', or optimize the orbitals; "
+            "'hold_orbitals' keeps their character."
+        )
     mol, auxiliary, unpaired = read_system(atomic_input, keywords, journal)
     terms = read_terms(atomic_input, keywords, mol, journal)
     saved = keywords.initial_orbitals
@@ -53,11 +59,12 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) ->
         request=request,
         criteria=criteria,
         method=method,
+        extra_methods=read_extra_methods(keywords),
         wanted=wanted,
         numerical=keywords.gradient_method == "numerical",
         spin_orbit=keywords.spin_orbit,
         given=given,
-        system=system if keywords.follow_orbitals else None,
+        system=system if keywords.follow_orbitals and keywords.optimize_orbitals else None,
     )
 
 

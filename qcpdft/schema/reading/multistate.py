@@ -4,9 +4,10 @@ from pyscf import gto
 from qcengine.exceptions import InputError
 
 from qcpdft.casscf.roots import Pair, WantedDerivatives
+from qcpdft.drivers.job import ExtraMethod
 from qcpdft.methods.method import Method
 from qcpdft.methods.table import METHODS
-from qcpdft.ontop.functional import Functional
+from qcpdft.ontop.functional import Functional, parse_method
 from qcpdft.schema.keywords import Keywords
 from qcpdft.selection.request import Request, StateGroup
 
@@ -19,6 +20,19 @@ def read_method(functional: Functional, keywords: Keywords) -> Method:
     raise InputError(
         f"multistate '{keywords.multistate}' needs an on-top functional such as tPBE; method 'casscf' has none."
     )
+
+
+def read_extra_methods(keywords: Keywords) -> tuple[ExtraMethod, ...]:
+    """Return the methods of `extra_methods`. A functional gets the job's `multistate`, and `casscf` none."""
+    extras = []
+    for label in dict.fromkeys(keywords.extra_methods or ()):
+        try:
+            functional = parse_method(label)
+        except InputError as error:
+            raise InputError(f"Keyword 'extra_methods': {error.raw_message}") from None
+        own = keywords if functional.code is not None else keywords.model_copy(update={"multistate": None})
+        extras.append(ExtraMethod(label, functional, read_method(functional, own)))
+    return tuple(extras)
 
 
 def read_groups(keywords: Keywords, mol: gto.Mole) -> tuple[StateGroup, ...] | None:

@@ -1,4 +1,4 @@
-"""The fields of ``extras["qcpdft"]`` that surroundings and spin–orbit coupling add."""
+"""The fields of ``extras["qcpdft"]`` that surroundings, spin–orbit coupling and extra methods add."""
 
 from pydantic import BaseModel
 
@@ -17,12 +17,14 @@ class SpinOrbit(BaseModel, frozen=True, use_attribute_docstrings=True):
 
 
 class TermExtras(BaseModel, frozen=True, use_attribute_docstrings=True):
-    """The fields that point charges, a solvent and spin–orbit coupling add."""
+    """The fields that point charges, a solvent, spin–orbit coupling and extra methods add."""
 
     point_charge_gradient: list[list[float]] | None = None
     """With `point_charges` and an analytic gradient: the energy's derivative by their positions, (charges, 3)."""
     state_point_charge_gradients: list[list[list[float]]] | None = None
     """With `point_charges`: the derivative by their positions for each of `gradient_roots`."""
+    method_energies: dict[str, list[float]] | None = None
+    """For each of `extra_methods`, under the name that was given: its states' energies, in the order of its roots."""
     solvation_energy: float | None = None
     """With `solvent`: the reaction field's part of the root's energy."""
     spin_orbit: SpinOrbit | None = None

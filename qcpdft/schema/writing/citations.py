@@ -1,5 +1,6 @@
 """The end of the log: what to cite for a job."""
 
+from dataclasses import replace
 from functools import cache
 
 from pyscf.dft import libxc
@@ -13,11 +14,15 @@ _META_GGA_VARIABLES = 5  # ρ, ∇ρ and τ
 
 def citation_lines(job: Job) -> list[str]:
     """One line for each work that the job used."""
-    present = features(job)
-    lines = [_line(work) for work in WORKS if work.when and present.issuperset(work.when)]
-    code = job.functional.code
-    if code is not None and code not in REFITTED_M06L:
-        lines += [f"  Parent functional: {reference}" for reference in _libxc_references(code)]
+    jobs = [
+        job,
+        *(replace(job, functional=each.functional, method=each.method, driver="energy") for each in job.extra_methods),
+    ]
+    present = [features(each) for each in jobs]
+    lines = [_line(work) for work in WORKS if work.when and any(each.issuperset(work.when) for each in present)]
+    codes = [code for each in jobs if (code := each.functional.code) is not None and code not in REFITTED_M06L]
+    parents = dict.fromkeys(reference for code in codes for reference in _libxc_references(code))
+    lines += [f"  Parent functional: {reference}" for reference in parents]
     return ["Please cite these, your basis sets and any optimizer (see docs/references.md)", *lines]
 
 
