@@ -47,9 +47,14 @@ def _p_block_electrons(symbol: str) -> int:
     return 2 + outer if s > 2 and outer > 0 else 0
 
 
+def covalent_radii(mol: gto.Mole) -> Array:
+    """(atoms,), in bohr. The table ends at curium, whose radius serves for the heavier elements too."""
+    return radii.COVALENT.take([elements.charge(symbol) for symbol in element_symbols(mol)], mode="clip")
+
+
 def bonded_atoms(mol: gto.Mole) -> _Bonds:
     """List the neighbours of each atom, as judged by covalent radii. Ghosts have none."""
-    size = radii.COVALENT[[elements.charge(symbol) for symbol in element_symbols(mol)]]
+    size = covalent_radii(mol)
     real = np.array(real_atoms(mol))
     bonded = (gto.inter_distance(mol) < _BONDED * (size[:, None] + size)) & real & real[:, None]
     np.fill_diagonal(bonded, False)
