@@ -73,7 +73,10 @@ def _adapted(components: Array, irreps: Array) -> Orbitals:
     members = irreps == np.arange(irreps.max() + 1)[:, None]
     if not _are_pure(components, members):
         components = _orthonormal(Orbitals(components, np.zeros(components.shape[1]))).coefficients
-        components = components @ np.linalg.eigh(components.T * irreps @ components)[1]
+        # The columns keep their order as far as they can, because it tells which are the open shells.
+        places = np.linspace(0, 1, components.shape[1])
+        mixing = np.linalg.eigh(components.T * irreps @ components + 1e-3 * np.diag(places))[1]
+        components = components @ mixing[:, np.argsort(places @ mixing**2)]
     if not _are_pure(components, members):
         raise InputError("The starting orbitals break the molecule's symmetry. Set 'symmetry' to false.")
     main = (members @ components**2).argmax(axis=0)
