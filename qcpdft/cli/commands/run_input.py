@@ -94,6 +94,7 @@ def _finished_steps(document: dict[str, Any], results: list[Any], config: dict[s
         solution = repeated.extras["qcpdft"]
         specification = restart["specification"]["specification"] if is_v2 else restart["input_specification"]
         keywords = {name.lower(): value for name, value in specification.get("keywords", {}).items()}
+        keywords.pop("active_indices", None)  # they would now count in the saved orbitals
         specification["keywords"] = keywords | {
             "initial_orbitals": solution["orbitals"],
             "root": solution.get("root", 0),
