@@ -50,6 +50,8 @@ class Solution:
     states: CIStates | None = None
     multipliers: tuple[Array, Array] | None = None  # the Z-vector: its orbital part Ċ (N, o), and (states, size)
     selection_warnings: tuple[ResultWarning, ...] = ()  # about the active space, from where it was first chosen
+    is_guess: bool = False  # the orbitals are only a start: an edited active space, or imported SCF orbitals
+    is_imported: bool = False  # another program found it, perhaps with another Hamiltonian or looser convergence
 
     # A saved solution has these in place of `states`.
     open_shells: tuple[int, ...] | None = None  # active orbitals whose irreps multiply to the state's

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qcpdft.algebra import Array
+from qcpdft.algebra import Array, norm
 from qcpdft.casscf.casci import solve_casci
 from qcpdft.casscf.diagnostics import space_overlap
 from qcpdft.casscf.mo_basis import MOBasis
@@ -30,6 +30,8 @@ from qcpdft.terms.hamiltonian import Hamiltonian
 # The residual norms to which the first CI is solved.
 _CI_WITHOUT_GUESS = 1e-5
 _CI_FROM_GUESS = 1e-2
+
+_NEARLY_STATIONARY = 1e-2  # the gradient norm up to which imported orbitals count as a solution
 
 _CANNOT_HOLD = (
     "No solution with the character of the chosen orbitals was found. Leave out 'hold_orbitals' to see which of them "
@@ -76,7 +78,7 @@ def solve_casscf(
         del mo  # its integrals are large
         if setup.request.optimize_orbitals:
             convergence = replace(setup.convergence, advice=_CANNOT_HOLD) if goal == "held" else setup.convergence
-            point = converge(point, goal, convergence, setup.journal)
+            point = converge(point, _refined_goal(goal, start, point), convergence, setup.journal)
             if goal == "downhill" and is_saddle_point(point, setup.journal):
                 setup.journal.warn(*saddle_point())
                 origin = replace(origin, symmetry_constrained=True)  # later geometries stay on what the user chose
@@ -112,6 +114,16 @@ def _first_point(setup: CASSCFSetup, mo: MOBasis, guesses: Array | None, goal: G
     # lowest, and a CI solve would leave them.
     tolerance = _CI_WITHOUT_GUESS if guesses is None else _CI_FROM_GUESS if goal == "minimum" else np.inf
     return CASSCFPoint(solve_ci(mo, weights, guesses, tolerance))
+
+
+def _refined_goal(goal: Goal, start: Start, point: CASSCFPoint) -> Goal:
+    """Keep another program's solution even if it is a saddle point, which a descent from rounded orbitals would leave.
+
+    Imported orbitals that are far from stationary are only a start.
+    """
+    if goal != "downhill" or not (start.solution and start.solution.is_imported):
+        return goal
+    return "nearest, else downhill" if norm(point.gradient) < _NEARLY_STATIONARY else "minimum"
 
 
 def _origin_and_goal(setup: CASSCFSetup, mo: MOBasis, goal_if_new: Goal) -> tuple[Origin, Goal]:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from qcpdft.algebra import Array
-from qcpdft.casscf.solution import Solution, in_subgroup
+from qcpdft.casscf.solution import Origin, Solution, in_subgroup
 from qcpdft.drivers.job import Job
 from qcpdft.restart.following import MEMORY, distance
 from qcpdft.restart.prediction import predicted
@@ -74,6 +74,9 @@ def _given_or_selected(job: Job) -> Start:
             given = replace(given, state_irreps=tuple((spin, int(irreps[k])) for spin, k in given.state_irreps))
         else:
             given = replace(given, state_irreps=())
+    if given.is_guess:  # it is no stationary point to stay on, so it is minimized within the job's own group
+        origin = given.origin if given.origin.point_group == symmetry.group.name else Origin("C1", None)
+        return Start("given", symmetry, replace(given, origin=replace(origin, symmetry_constrained=False)))
     return Start("given", symmetry, given, is_at_own_geometry=distance(given, job.mol) < _SAME_GEOMETRY)
 
 
@@ -141,7 +144,8 @@ def _followed(job: Job, journal: Journal) -> Start | None:
     else:
         start = Start("followed", no_symmetry(job.mol), previous)
     distance_from = partial(distance, mol=job.mol, fixed_frame=potential is not None)
-    given_is_nearer = job.given is not None and distance_from(job.given) <= distance_from(previous) + 1e-8
+    given = None if job.given is None or job.given.is_guess else job.given  # a guess never beats a solution
+    given_is_nearer = given is not None and distance_from(given) <= distance_from(previous) + 1e-8
     in_a_subgroup = start is not None and start.solution is not None and start.solution.origin.subgroup
     return None if given_is_nearer and not (job.request.symmetry and in_a_subgroup) else start
 

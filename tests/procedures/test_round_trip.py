@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from helpers import CONFIG, at, atomic_input, attempt, cas, compute, diatomic, extras, molecule, rotation
+from helpers import CONFIG, ROOT, at, atomic_input, cas, compute, diatomic, extras, molecule, rotation
 from qcelemental.models import Molecule
 from qcengine.exceptions import ConvergenceError
 
@@ -78,12 +78,15 @@ def test_a_search_with_active_indices_resumes(tmp_path):
     check_resumes(atomic_input(diatomic("H", "F", 1.1), keywords, "casscf"), tmp_path)
 
 
-def test_given_orbitals_refuse_other_indices():
+@pytest.mark.parametrize("source", ["saved", "imported"])
+def test_a_search_from_an_edited_space_resumes(source, tmp_path):
     mol = diatomic("H", "F", 1.1)
-    saved = extras(mol, {"active_indices": [3, 6], "return_orbitals": True})["orbitals"]
-    refusal = attempt(mol, {"active_indices": [4, 6], "initial_orbitals": saved})
-    assert (refusal.error.error_type, "are 5 to 6" in refusal.error.error_message) == ("input_error", True)
-    assert extras(mol, {"active_indices": [5, 6], "initial_orbitals": saved})["active_electrons"] == 2
+    if source == "saved":
+        orbitals = extras(mol, {"active_indices": [3, 6], "return_orbitals": True})["orbitals"]
+    else:
+        orbitals = qcpdft.read_orbitals(ROOT / "tests" / "data" / "openmolcas" / "hf.rasscf.molden")
+    keywords = {"initial_orbitals": orbitals, "active_indices": [3, 4, 5, 6, 8, 9]}
+    check_resumes(atomic_input(mol, keywords, "casscf"), tmp_path)
 
 
 H3 = molecule("H 0 0 0; H 0 0.65 0.76; H 0 -0.65 0.76", multiplicity=2)

@@ -8,6 +8,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from qcpdft.procedures.checkpoints.identity import differences, identity
 from qcpdft.procedures.checkpoints.restart import restart_keywords
 
 FORMAT_VERSION = 1
+_LARGE_KEYWORDS = ("point_charges", "initial_orbitals")
 _SAME_GEOMETRY = 1e-7  # bohr
 _SAME_SOLUTION = 1e-5  # hartree
 
@@ -89,7 +91,7 @@ class Checkpoint:
         result = self.calculation.run(
             driver, geometry, saved_displacements=saved, return_orbitals=True, **self._restart
         )
-        self._saved["orbitals"] = result.extras["qcpdft"]["orbitals"]
+        self._saved["orbitals"] = result.extras["qcpdft"]["orbitals"] | {"virtual": None}  # resuming needs none
         if driver == "hessian":
             self._saved["hessian_orbitals"] = self._saved["orbitals"]
             self._saddle = None
@@ -112,7 +114,8 @@ class Checkpoint:
     def _save(self) -> None:
         if self._file is None:
             return
-        self._saved["steps"] += map(_without_charges, self.steps[len(self._saved["steps"]) :])
+        new_steps = self.steps[len(self._saved["steps"]) :]
+        self._saved["steps"] += [_without_large_keywords(step, self.calculation) for step in new_steps]
         head = {"format_version": FORMAT_VERSION, "calculation": identity(self.calculation)}
         self.is_saved = False
         try:
@@ -148,9 +151,9 @@ class Checkpoint:
                     f"'{name}' is of another molecule, model or keywords ({', '.join(other)}). Repeat its options."
                 )
             steps = [AtomicResult(**step) for step in saved["steps"]]
-            if charges := self.calculation.keywords.get("point_charges"):
-                for step in steps:
-                    step.input_data.specification.keywords["point_charges"] = charges
+            for step, keyword in product(steps, _LARGE_KEYWORDS):
+                if value := self.calculation.keywords.get(keyword):
+                    step.input_data.specification.keywords.setdefault(keyword, value)
             displacements = list(saved.get("displacements", []))
             restart = restart_keywords(steps[-1], saved["orbitals"]) if steps else {}
             hessians = [step for step in steps if step.input_data.specification.driver == "hessian"]
@@ -166,10 +169,13 @@ class Checkpoint:
         self._saddle = saddle
 
 
-def _without_charges(step: AtomicResult) -> dict[str, Any]:
-    """Return a step as JSON data without its point charges, which may be very many and are in the file already."""
+def _without_large_keywords(step: AtomicResult, calculation: Calculation) -> dict[str, Any]:
+    """Return a step as JSON data, without the large keywords that the file already has for the whole calculation."""
     data = plain(step)
-    data["input_data"]["specification"]["keywords"].pop("point_charges", None)
+    keywords = data["input_data"]["specification"]["keywords"]
+    keywords.pop("point_charges", None)
+    if keywords.get("initial_orbitals") == calculation.keywords.get("initial_orbitals"):  # a resumed step has others
+        keywords.pop("initial_orbitals", None)
     return data
 
 

@@ -16,7 +16,7 @@ def restart_keywords(step: AtomicResult, orbitals: dict[str, Any]) -> dict[str, 
     found = step.extras["qcpdft"]
     restart: dict[str, Any] = {"initial_orbitals": orbitals}
     if keywords.active_indices:
-        restart["active_indices"] = None  # they have counted in the SCF orbitals, and done their work
+        restart["active_indices"] = None  # they have done their work, and would now count in the saved orbitals
     if "states" in orbitals:
         restart["initial_orbitals"] = orbitals | {
             "states": orbitals["states"] | {"followed_root": found.get("root", 0)}

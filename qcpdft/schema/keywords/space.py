@@ -12,7 +12,7 @@ from pydantic import (
 
 from qcpdft.limits import MAX_ACTIVE_ORBITALS
 from qcpdft.schema.keywords.kinds import Count, Positive, Topic
-from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
+from qcpdft.schema.stored.imported_orbitals import InitialOrbitals
 
 AUTO_CAP = 10
 GroupName = Literal["d2h", "c2v", "c2h", "d2", "cs", "c2", "ci", "c1"]
@@ -31,7 +31,7 @@ class SpaceKeywords(Topic):
     max_active_orbitals: Annotated[int, Field(ge=2, le=MAX_ACTIVE_ORBITALS)] = AUTO_CAP
     """The most orbitals that `auto` may choose."""
     active_indices: Annotated[tuple[Positive, ...], Field(min_length=1)] | None = None
-    """The SCF orbitals to make active, counted from 1."""
+    """The orbitals to make active, counted from 1: among `initial_orbitals` if given, else among the SCF orbitals."""
     active_ao_labels: Annotated[tuple[str, ...], Field(min_length=1)] | None = None
     """Select the active space by projection on these atomic orbitals, in the manner of AVAS. An example is `["Fe 3d",
     "O 2pz", "C2 2p"]`; a number picks one atom, counted from 1.
@@ -53,8 +53,10 @@ class SpaceKeywords(Topic):
     """Start from this process's solution at a nearby geometry of the same system, if there is one."""
     return_orbitals: bool = False
     """Return the solution in `extras.qcpdft.orbitals`."""
-    initial_orbitals: SavedOrbitals | None = None
-    """Start from a returned solution, at any geometry and in any basis. It takes the place of the selection."""
+    initial_orbitals: InitialOrbitals | None = None
+    """Start from a returned solution or from what `qcpdft.read_orbitals` returns, at any geometry and in any basis.
+    It takes the place of the selection.
+    """
 
     @model_validator(mode="after")
     def _one_way_to_choose_orbitals(self) -> SpaceKeywords:

@@ -7,6 +7,7 @@ from qcpdft.casscf.solution import Solution
 from qcpdft.ci.cas.csfs import csf_count
 from qcpdft.schema.keywords import Keywords
 from qcpdft.schema.reading.multistate import read_groups
+from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
 from qcpdft.selection.request import Counts, Request, StateGroup
 
 
@@ -15,8 +16,6 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
 
     `given` is the solution from `initial_orbitals`, if any.
     """
-    if given is not None and keywords.active_indices:
-        _check_indices(keywords.active_indices, given)
     electrons, orbitals = _size(keywords, mol, unpaired, given)
     sizes_itself = keywords.active_ao_labels or keywords.active_selection in ("pi", "valence", "auto")
     if not sizes_itself and (electrons is None or orbitals is None):
@@ -27,7 +26,10 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
     if keywords.active_selection == "auto" and unpaired > keywords.max_active_orbitals:
         raise InputError(f"{unpaired} open shells do not fit in max_active_orbitals = {keywords.max_active_orbitals}.")
     saved = keywords.initial_orbitals
-    another_state = saved is not None and (saved.charge, saved.multiplicity) != (mol.charge, unpaired + 1)
+    another_state = isinstance(saved, SavedOrbitals) and (saved.charge, saved.multiplicity) != (
+        mol.charge,
+        unpaired + 1,
+    )
     if another_state and keywords.symmetry and keywords.state_irrep is None and not keywords.state_groups:
         raise InputError(
             "'initial_orbitals' belongs to another charge or multiplicity, so it does not tell the irrep of this "
@@ -57,23 +59,12 @@ def read_request(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Soluti
     return request
 
 
-def _check_indices(indices: tuple[int, ...], given: Solution) -> None:
-    """Refuse indices other than those of the `given` active orbitals, since that active space cannot be changed."""
-    active = range(given.core_count + 1, given.core_count + given.active_count + 1)
-    if sorted(indices) != list(active):
-        raise InputError(
-            f"The active orbitals of 'initial_orbitals' are {active[0]} to {active[-1]}, and 'active_indices' cannot "
-            "change them. Leave out 'active_indices' to go on from these orbitals, or 'initial_orbitals' to choose "
-            "among the SCF orbitals."
-        )
-
-
 def _size(keywords: Keywords, mol: gto.Mole, unpaired: int, given: Solution | None) -> tuple[int | None, int | None]:
     """Return the numbers of active electrons and orbitals, or None for one that no keyword implies."""
     electrons = {"active_electrons": keywords.active_electrons}
     orbitals = {"active_orbitals": keywords.active_orbitals}
     if indices := keywords.active_indices:
-        if max(indices) > mol.nao_nr():
+        if given is None and max(indices) > mol.nao_nr():
             raise InputError(f"active_indices holds {max(indices)}, but the basis has {mol.nao_nr()} orbitals.")
         closed = (mol.nelectron - unpaired) // 2
         orbitals["active_indices"] = len(indices)

@@ -16,11 +16,10 @@ from qcpdft.runtime.journal import Journal
 from qcpdft.schema.keywords import Keywords
 from qcpdft.schema.keywords.numerics import NAMED_GRIDS
 from qcpdft.schema.reading.active_space import read_request
+from qcpdft.schema.reading.given_orbitals import read_given
 from qcpdft.schema.reading.molecule import read_system
 from qcpdft.schema.reading.multistate import read_extra_methods, read_method, read_wanted
 from qcpdft.schema.reading.terms import read_terms
-from qcpdft.schema.stored.orbital_io import load_orbitals
-from qcpdft.schema.stored.state_io import with_states
 
 _LEAST_GRID = (10, 50)
 
@@ -40,8 +39,7 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) ->
         )
     mol, auxiliary, unpaired = read_system(atomic_input, keywords, journal)
     terms = read_terms(atomic_input, keywords, mol, journal)
-    saved = keywords.initial_orbitals
-    given = None if saved is None else with_states(load_orbitals(saved, mol), saved.states)
+    given = read_given(keywords, mol, unpaired)
     request = read_request(keywords, mol, unpaired, given)
     criteria = Criteria(*(getattr(keywords, field.name) for field in fields(Criteria)))
     wanted = read_wanted(keywords, driver, method, request)

@@ -16,6 +16,8 @@ from qcpdft.system.molecule import build_mol, element_symbols, real_atoms
 from qcpdft.system.rigid import centred
 from qcpdft.system.symmetry import Symmetry, atom_images
 
+_VIRTUAL_DECIMALS = 8
+
 
 def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
     """Return the shells of one atom's basis in their stored form."""
@@ -30,7 +32,7 @@ def saved_shells(mol: gto.Mole, atom: int) -> tuple[SavedShell, ...]:
 
 
 def save_orbitals(outcome: Outcome, unpaired: int) -> SavedOrbitals:
-    """Return the inactive and active natural orbitals of an outcome, with their basis, in the stored form."""
+    """Return the orbitals of an outcome, with their basis, in the stored form."""
     reference = outcome.reference
     mol = outcome.solution.mol
     rows = reference.orbitals.coefficients.T
@@ -51,6 +53,7 @@ def save_orbitals(outcome: Outcome, unpaired: int) -> SavedOrbitals:
         cartesian=bool(mol.cart),
         core=rows[: reference.active.start].tolist(),
         active=rows[reference.active].tolist(),
+        virtual=rows[reference.active.stop :].round(_VIRTUAL_DECIMALS).tolist(),
         point_group=outcome.solution.origin.point_group,
         state_irrep=outcome.solution.origin.state_irrep,
         open_shells=_open_shells(outcome),
@@ -102,10 +105,10 @@ def load_orbitals(saved: SavedOrbitals, mol: gto.Mole) -> Solution:
     if [atom.ecp_electrons for atom in saved.atoms] != [mol.atom_nelec_core(a) for a in range(mol.natm)]:
         raise InputError("'initial_orbitals' was made with other ECPs than this basis has. Use a basis with the same.")
     ecps = [mol._ecp.get(mol.atom_symbol(atom)) for atom in range(mol.natm)]  # they set the number of electrons
-    basis = [AtomBasis([_nested(shell) for shell in atom.shells], ecp) for atom, ecp in zip(saved.atoms, ecps)]
+    basis = [AtomBasis([shell.nested() for shell in atom.shells], ecp) for atom, ecp in zip(saved.atoms, ecps)]
     geometry = np.array([atom.position for atom in saved.atoms])
     source = build_mol(symbols, real_atoms(mol), geometry, basis, saved.cartesian, mol.charge)
-    if any(len(row) != source.nao_nr() for row in saved.core + saved.active):
+    if any(len(row) != source.nao_nr() for row in saved.core + saved.active + (saved.virtual or ())):
         raise InputError(f"'initial_orbitals' is damaged: each orbital needs {source.nao_nr()} coefficients.")
     origin = Origin(saved.point_group, saved.state_irrep, saved.open_shells is not None, bool(saved.on_ridge))
     solution = Solution(
@@ -127,8 +130,3 @@ def _with_symmetry(solution: Solution, saved: SavedSymmetry) -> Solution:
         raise InputError(f"'initial_orbitals' is damaged: its atoms lack {group.name} symmetry about its axes.")
     irreps = tuple((each.multiplicity - 1, group.irrep_number(each.irrep)) for each in saved.groups)
     return replace(solution, symmetry=Symmetry(group, axes, np.array(images)), state_irreps=irreps)
-
-
-def _nested(shell: SavedShell) -> list:
-    """Return a shell in PySCF's format of nested lists."""
-    return [shell.angular_momentum, *map(list, zip(shell.exponents, *shell.coefficients))]

@@ -33,6 +33,10 @@ class SavedShell(_Stored):
             raise ValueError("each contraction needs one coefficient for each exponent, not all zero")
         return self
 
+    def nested(self) -> list:
+        """Return the shell in PySCF's format of nested lists."""
+        return [self.angular_momentum, *map(list, zip(self.exponents, *self.coefficients))]
+
 
 class SavedAtom(_Stored):
     """One atom with its basis functions."""
@@ -61,7 +65,7 @@ class SavedSymmetry(_Stored):
 
 
 class SavedOrbitals(_Stored):
-    """Occupied CASSCF orbitals, each a row of coefficients in PySCF's order and normalization."""
+    """CASSCF orbitals, each a row of coefficients in PySCF's order and normalization."""
 
     format_version: Literal[1]
     atoms: Annotated[tuple[SavedAtom, ...], Field(min_length=1, max_length=MAX_ATOMS)]
@@ -71,6 +75,8 @@ class SavedOrbitals(_Stored):
     core: tuple[tuple[float, ...], ...]
     active: Annotated[tuple[tuple[float, ...], ...], Field(min_length=1)]
     """Natural orbitals, by descending occupation."""
+    virtual: tuple[tuple[float, ...], ...] | None = None
+    """From version 0.2.0: canonical orbitals by ascending energy. They are rounded, as they serve only as a start."""
     point_group: Annotated[str, Field(max_length=3)]
     """The group within which the CASSCF energy was minimized."""
     state_irrep: Annotated[str, Field(max_length=3)] | None = None
