@@ -87,6 +87,9 @@ def test_a_search_from_an_edited_space_resumes(source, tmp_path):
         orbitals = qcpdft.read_orbitals(ROOT / "tests" / "data" / "openmolcas" / "hf.rasscf.molden")
     keywords = {"initial_orbitals": orbitals, "active_indices": [3, 4, 5, 6, 8, 9]}
     check_resumes(atomic_input(mol, keywords, "casscf"), tmp_path)
+    saved = json.loads((tmp_path / "parts.json").read_text())
+    assert "initial_orbitals" not in saved["steps"][0]["input_data"]["specification"]["keywords"]
+    assert saved["orbitals"]["virtual"] is None
 
 
 H3 = molecule("H 0 0 0; H 0 0.65 0.76; H 0 -0.65 0.76", multiplicity=2)
