@@ -10,6 +10,7 @@ from qcelemental.models import Molecule
 from qcengine.exceptions import ConvergenceError
 
 import qcpdft
+from qcpdft.procedures.calculation import Calculation
 from qcpdft.procedures.checkpoints.restart import restart_keywords
 from qcpdft.restart.following import MEMORY
 
@@ -111,15 +112,15 @@ def test_a_scan_resumes_in_the_same_state(version, tmp_path, monkeypatch):
     path = tmp_path / "scan.json"
     task = atomic_input(H3, H3_KEYWORDS, "casscf")
     options = {"constraints": "$freeze\ndistance 1 2\ndistance 1 3\n$scan\nangle 2 1 3 80 40 4", "task_config": CONFIG}
-    real_compute = qcpdft.compute
+    real_run = Calculation.run
 
     def interrupted(*arguments, **keywords):
         if path.exists() and len(json.loads(path.read_text())["steps"]) == 5:
             raise KeyboardInterrupt
-        return real_compute(*arguments, **keywords)
+        return real_run(*arguments, **keywords)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(qcpdft, "compute", interrupted)
+        patch.setattr(Calculation, "run", interrupted)
         qcpdft.scan(task, checkpoint=path, **options)
     if version == "0.1.0":
         saved = json.loads(path.read_text())

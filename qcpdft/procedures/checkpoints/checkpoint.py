@@ -8,6 +8,7 @@ import json
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from copy import deepcopy
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -150,7 +151,7 @@ class Checkpoint:
                 raise InputError(
                     f"'{name}' is of another molecule, model or keywords ({', '.join(other)}). Repeat its options."
                 )
-            steps = [AtomicResult(**step) for step in saved["steps"]]
+            steps = [AtomicResult(**step) for step in deepcopy(saved["steps"])]  # the large keywords join these alone
             for step, keyword in product(steps, _LARGE_KEYWORDS):
                 if value := self.calculation.keywords.get(keyword):
                     step.input_data.specification.keywords.setdefault(keyword, value)
