@@ -140,7 +140,8 @@ def metal_structures(entry: Record) -> Record:
 def d_shells(entry: Record) -> Record:
     task = specification("energy", "casscf", "def2-SVP", **entry.get("keywords", AUTO)) | {"molecule": molecule(entry)}
     result = compute(task)
-    orbitals = re.findall(r"^ +\d+ +A +(\d\.\d\d)\d* +(.*%)$", result.stdout, re.MULTILINE)
+    table = result.stdout.partition("Active natural orbitals")[2].partition("Lowest virtual")[0]
+    orbitals = re.findall(r"^ +\d+ +A +(\d\.\d\d)\d* .*  (.*%)$", table, re.MULTILINE)
     iterations = result.extras["qcpdft"]["iterations"]
     return summary(result) | {"iterations": iterations, "orbitals": [": ".join(each) for each in orbitals]}
 

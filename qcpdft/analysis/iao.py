@@ -12,6 +12,7 @@ from qcpdft.algebra import Array
 from qcpdft.system.basis.configuration import configuration
 from qcpdft.system.basis.data import AtomBasis
 from qcpdft.system.basis.free_atom import FreeAtom
+from qcpdft.system.basis.named import named_shells
 from qcpdft.system.molecule import atom_shells, build_mol, element_symbols, function_atoms, real_atoms
 from qcpdft.system.orbitals import LINEAR_DEPENDENCE
 
@@ -100,14 +101,20 @@ def _free_atoms(mol: gto.Mole) -> tuple[gto.Mole, Array]:
     atoms = np.flatnonzero(real_atoms(mol)).tolist()
     symbols = element_symbols(mol)
     shells = atom_shells(mol)
-    kinds = {mol.atom_symbol(a): FreeAtom(symbols[a], shells[a], mol.atom_nelec_core(a)) for a in atoms}
-    bases = {name: AtomBasis([each.orbitals.shell() for each in kind.subshells()]) for name, kind in kinds.items()}
-    basis = [bases[mol.atom_symbol(a)] for a in atoms]
-    free = build_mol([symbols[a] for a in atoms], [True] * len(atoms), mol.atom_coords()[atoms], basis)
-
+    basis = []
     quantum_numbers = []
     for a in atoms:
-        subshells = configuration(symbols[a], shells[a], mol.atom_nelec_core(a))
-        for n, l in sorted(subshells, key=lambda subshell: subshell[::-1]):
-            quantum_numbers += [(a, n, l)] * (2 * l + 1)
+        core = mol.atom_nelec_core(a)
+        subshells = sorted(configuration(symbols[a], shells[a], core), key=lambda subshell: subshell[::-1])
+        basis.append(_free_orbitals(FreeAtom(symbols[a], shells[a], core), [l for _, l in subshells]))
+        quantum_numbers += [(a, n, l) for n, l in subshells for _ in range(2 * l + 1)]
+    free = build_mol([symbols[a] for a in atoms], [True] * len(atoms), mol.atom_coords()[atoms], basis)
     return free, np.array(quantum_numbers)
+
+
+def _free_orbitals(atom: FreeAtom, momenta: list[int]) -> AtomBasis:
+    """Knizia's MINAO set if it has just the shells of these angular `momenta`, and else the orbitals of ANO-RCC."""
+    minao = named_shells("minao", atom.symbol) or []
+    if [shell[0] for shell in minao for _ in shell[1][1:]] == momenta:
+        return AtomBasis(minao)
+    return AtomBasis([each.orbitals.shell() for each in atom.subshells()])

@@ -24,6 +24,17 @@ class Determinants(NamedTuple):
     coefficients: Array  # (k,)
 
 
+class Configurations(NamedTuple):
+    """Some spatial configurations of a state, with their weights summed over the spin couplings."""
+
+    occupations: Array  # (k, n): 0, 1 or 2 electrons in each active orbital
+    weights: Array  # (k,), descending
+
+    def listed(self) -> list[tuple[str, float]]:
+        """Each configuration as a text such as "2110", with its weight."""
+        return [("".join(map(str, row)), float(weight)) for row, weight in zip(self.occupations, self.weights)]
+
+
 class CISpace(Protocol):
     """The states of one spin and one irrep over n active orbitals, with M_S = S. Equal spaces share their vectors."""
 
@@ -76,6 +87,12 @@ class CISpace(Protocol):
 
     def leading_determinants(self, vector: Array, count: int) -> Determinants:
         """At most `count` of a state's determinants, by descending weight."""
+
+    def leading_configurations(self, vector: Array, rotation: Array, count: int) -> Configurations:
+        """A state's `count` heaviest configurations in other orbitals, the columns of an orthogonal `rotation` (n, n).
+
+        Each of those orbitals lies in one irrep.
+        """
 
     def projected(self, state: Determinants, s_tu: Array) -> Array:
         """(size,): the overlap of each basis vector with a `state` in other orbitals, given ⟨our t|its u⟩, (n, n)."""

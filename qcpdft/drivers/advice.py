@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 
-from qcpdft.casscf.diagnostics import correlated_orbitals, space_overlap
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
-from qcpdft.restart.transfer import Start
+from qcpdft.drivers.changed_character import changed_character
+from qcpdft.restart.transfer import Start, orthonormal_partition, transferred
 from qcpdft.selection.auto.spaces import is_ground_state
 from qcpdft.selection.candidates import Candidate, Flaw, breaks_symmetry_of_density, broken_operations
+from qcpdft.selection.partition import target_shells
 from qcpdft.selection.request import Request
 from qcpdft.warning_kinds import ResultWarning
 
@@ -22,8 +23,9 @@ def about_selection(
     """
     mo = reference.point.wavefunction.mo
     more_room = f"Raise 'max_active_orbitals' above {request.max_active_orbitals}"
-    if request.active_selection != "auto" and _works_in_other_orbitals(reference, candidate):
-        yield change_of_character(reference)
+    if request.active_selection != "auto":
+        asked = target_shells(mo.hamiltonian.mol, request)
+        yield from changed_character(reference, candidate.partition.active.coefficients, request.root, asked)
     if flaw == Flaw.INCOMPLETE:
         lacking = " and ".join(candidate.expected.unmet(mo.orbitals[mo.active], mo.hamiltonian.basis))
         yield ResultWarning(
@@ -53,7 +55,8 @@ def about_earlier_solution(reference: Reference, start: Start, request: Request)
     psi = reference.point.wavefunction
     alpha, beta = psi.mo.space.electrons
     if reference.active_overlap < CHANGED_CHARACTER:
-        yield change_of_character(reference)
+        earlier = orthonormal_partition(transferred(start.solution, psi.mo.hamiltonian.mol), psi.mo.hamiltonian)
+        yield from changed_character(reference, earlier.active.coefficients, request.root)
     if start.source == "displaced":
         return
     inherited = start.solution.selection_warnings
@@ -101,26 +104,3 @@ def _broken_symmetry(request: Request, is_given: bool) -> ResultWarning:
         "symmetry_broken",
         f"The wave function has less symmetry than the molecule, so equivalent atoms get different forces. {remedy}.",
     )
-
-
-def change_of_character(reference: Reference) -> ResultWarning:
-    """Return the warning for active orbitals that overlap little with the starting ones."""
-    origin = {"selection": "selected", "given": "given"}.get(reference.source, "previous geometry's")
-    jump = "" if reference.source in ("selection", "given") else " The energy may have jumped."
-    return ResultWarning(
-        "active_space_changed",
-        f"The active space has changed character: its overlap with the {origin} orbitals is "
-        f"{reference.active_overlap:.2f}.{jump} Look at the active orbitals. One that is nearly full or nearly empty "
-        "drifts unless it has a partner: take it out of the space, or add an orbital to correlate it with.",
-    )
-
-
-def _works_in_other_orbitals(reference: Reference, candidate: Candidate) -> bool:
-    """Tell whether the fractionally occupied orbitals have left the selected space.
-
-    If only nearly full or nearly empty orbitals have, the selected ones would give almost the same wave function.
-    """
-    psi = reference.point.wavefunction
-    working = correlated_orbitals(psi.mo, psi.rdms)[1]
-    overlap = space_overlap(working.coefficients, psi.mo.hamiltonian.overlap, candidate.partition.active.coefficients)
-    return overlap < CHANGED_CHARACTER

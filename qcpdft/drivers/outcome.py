@@ -1,21 +1,28 @@
 """The numbers that a driver returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from qcengine.exceptions import ConvergenceError
 
 from qcpdft.algebra import Array
+from qcpdft.analysis.degenerate import unmixed
 from qcpdft.casscf.diagnostics import m_diagnostic, natural_orbitals
+from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.casscf.reference import Reference, Source
 from qcpdft.casscf.solution import Solution
+from qcpdft.casscf.wavefunction import Wavefunction
+from qcpdft.ci.rdms import RDMs
 from qcpdft.gradient.nuclear import Derivative
 from qcpdft.methods.method import Energies
 from qcpdft.properties.additions import Addition
+from qcpdft.properties.analysis import Analysis, analyse
 from qcpdft.properties.couplings import Coupling
 from qcpdft.properties.final_states import final_states
 from qcpdft.properties.spectrum import Spectrum
 from qcpdft.system.orbitals import Orbitals
+
+_SAME_OCCUPATION = 1e-6
 
 
 @dataclass(frozen=True)
@@ -53,13 +60,14 @@ class Outcome:
     couplings: tuple[Coupling, ...] = ()
     spectrum: Spectrum | None = None  # with several states
     additions: tuple[Addition, ...] = ()
+    analysis: Analysis | None = None  # absent at a displaced geometry
 
 
 def describe(reference: Reference, energies: Energies) -> Description:
     """Make the root's natural and canonical orbitals, and check its spin."""
     psi = reference.point.wavefunction
     mo = psi.mo
-    occupations, natural = natural_orbitals(mo, energies.rdms)
+    occupations, natural = unmixed_natural_orbitals(mo, energies.rdms)
     core = mo.orbitals[mo.core].canonical(psi.mean_field_fock)[1]
     virtual = mo.orbitals[mo.occupied_count :].canonical(psi.mean_field_fock)[1]
     orbitals = core + natural + virtual
@@ -87,3 +95,18 @@ def describe(reference: Reference, energies: Energies) -> Description:
         source=reference.source,
         active_overlap=reference.active_overlap,
     )
+
+
+def unmixed_natural_orbitals(mo: MOBasis, rdms: RDMs) -> tuple[Array, Orbitals]:
+    """The descending occupations and the active natural orbitals of a result, with degenerate ones fit to be named."""
+    occupations, natural = natural_orbitals(mo, rdms)
+    return occupations, unmixed(mo.hamiltonian.mol, natural, occupations, _SAME_OCCUPATION, mo.core_fock)
+
+
+def analysed(outcome: Outcome, psi: Wavefunction) -> Outcome:
+    """The outcome with its labels, configurations and populations."""
+    root = outcome.reference
+    states = final_states(psi, outcome.energies)
+    orbitals = root.orbitals.coefficients
+    analysis = analyse(psi.mo, states, orbitals, root.occupations, root.spin_density, outcome.spectrum)
+    return replace(outcome, analysis=analysis)

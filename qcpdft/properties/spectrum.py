@@ -9,10 +9,13 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from qcpdft.algebra import Array, symmetrized
+from qcpdft.analysis.degenerate import unmixed
 from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.integrals.one_electron import dipole_moment
 from qcpdft.properties.final_states import FinalState, transition_rdm1
 from qcpdft.system.orbitals import Orbitals
+
+_SAME_OCCUPATION = 1e-4
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ def spectrum(mo: MOBasis, states: list[FinalState]) -> Spectrum:
     energies = np.array([state.energy for state in states])
     lowest = int(energies.argmin())
     # The averaged 1-RDM alone often has degenerate occupations, which would leave its natural orbitals arbitrary.
-    orbitals = mo.orbitals[mo.active].diagonalizing(-rdm1s.mean(axis=0) - rdm1s[lowest])[1]
+    values, orbitals = mo.orbitals[mo.active].diagonalizing(-rdm1s.mean(axis=0) - rdm1s[lowest])
+    orbitals = unmixed(mo.hamiltonian.mol, orbitals, values, _SAME_OCCUPATION, mo.core_fock)
     rotation = mo.c_active.T @ mo.hamiltonian.overlap @ orbitals.coefficients
     occupations = np.einsum("tp,ktu,up->kp", rotation, rdm1s, rotation)
     order = np.argsort(-occupations[lowest].round(6), kind="stable")

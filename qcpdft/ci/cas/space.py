@@ -25,8 +25,9 @@ from qcpdft.algebra import (
 from qcpdft.ci.cas import opposite_spin
 from qcpdft.ci.cas.by_matrices import ByMatrices, by_matrices
 from qcpdft.ci.cas.by_strings import ByStrings
+from qcpdft.ci.cas.configurations import leading_configurations
 from qcpdft.ci.cas.csfs import CSFBasis, csf_basis
-from qcpdft.ci.interface import CIOperator, Determinants
+from qcpdft.ci.interface import CIOperator, Configurations, Determinants
 from qcpdft.ci.rdms import RDMs
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.lazy import lazy
@@ -112,6 +113,9 @@ class CompleteSpace:
         large = np.flatnonzero(sizes > _NEGLIGIBLE * sizes.max())
         a, b = np.unravel_index(large[np.argsort(-sizes[large], kind="stable")[:count]], c_ab.shape)
         return Determinants(self.csfs.alpha.occupied[a], self.csfs.beta.occupied[b], c_ab[a, b])
+
+    def leading_configurations(self, vector: Array, rotation: Array, count: int) -> Configurations:
+        return leading_configurations(self.csfs, self.irreps, vector, rotation, count)
 
     def projected(self, state: Determinants, s_tu: Array) -> Array:
         alpha, beta = self.csfs.alpha.overlaps(s_tu, state.alpha), self.csfs.beta.overlaps(s_tu, state.beta)

@@ -1,31 +1,32 @@
 """The readable log of a result."""
 
-from collections import Counter
-
-import numpy as np
 from pyscf import gto
 
 from qcpdft import __version__
-from qcpdft.algebra import Array, inverse_root
+from qcpdft.algebra import Array
 from qcpdft.drivers.job import Job
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.runtime.journal import Journal
+from qcpdft.schema.writing.analysis_tables import configuration_table, population_table
 from qcpdft.schema.writing.citations import citation_lines
+from qcpdft.schema.writing.orbital_tables import common_orbital_table, root_orbital_table
 from qcpdft.schema.writing.state_table import state_table
-from qcpdft.system.molecule import element_symbols, function_atoms
-from qcpdft.system.orbitals import Orbitals
-
-_WORTH_NAMING = 0.08  # of an orbital's population
+from qcpdft.system.molecule import element_symbols
 
 
 def log_text(job: Job, outcome: Outcome, journal: Journal) -> str:
     """The `stdout` of a result: the job, its progress, the orbitals, the results and what to cite."""
+    analysis = outcome.analysis
+    assert analysis is not None
     timings = ", ".join(f"{stage} {seconds:.2f}" for stage, seconds in journal.timings.items())
     sections = [
         _heading(job, outcome),
         journal.lines,
-        _natural_orbitals(outcome),
-        _states(outcome),
+        root_orbital_table(outcome),
+        common_orbital_table(outcome),
+        state_table(outcome),
+        configuration_table(analysis.configurations, outcome.reference.active.start + 1),
+        population_table(job.mol, analysis.populations, has_spin=outcome.reference.multiplicity > 1),
         _results(job, outcome),
         *(addition.lines for addition in outcome.additions),
         [f"Seconds: {timings}"],
@@ -47,42 +48,6 @@ def _heading(job: Job, outcome: Outcome) -> list[str]:
         f", point group {symmetry.group.name if symmetry else 'C1'}",
         f"{mol.nao_nr()} basis functions, {integrals}{grid}",
     ]
-
-
-def _natural_orbitals(outcome: Outcome) -> list[str]:
-    reference = outcome.reference
-    rows = _orbital_rows(outcome, reference.orbitals[reference.active], reference.occupations[reference.active])
-    return ["Active natural orbitals (number, irrep, occupation, Löwdin character)", *rows]
-
-
-def _states(outcome: Outcome) -> list[str]:
-    if (spectrum := outcome.spectrum) is None:
-        return []
-    rows = _orbital_rows(outcome, spectrum.orbitals, spectrum.occupations[spectrum.lowest])
-    return ["Active orbitals common to the states (occupations of the lowest)", *rows, "", *state_table(outcome)]
-
-
-def _orbital_rows(outcome: Outcome, orbitals: Orbitals, occupations: Array) -> list[str]:
-    mol, symmetry = outcome.solution.mol, outcome.solution.symmetry
-    assert symmetry is not None
-    overlap = mol.intor("int1e_ovlp")
-    populations = (inverse_root(overlap + 1e-12 * np.eye(len(overlap))) @ overlap @ orbitals.coefficients) ** 2
-    rows = enumerate(zip(occupations, orbitals.irreps, populations.T), start=outcome.reference.active.start + 1)
-    return [
-        f"  {number:4d}  {symmetry.group.irreps[irrep]:<4}{occupation:8.5f}  {_character(mol, population)}"
-        for number, (occupation, irrep, population) in rows
-    ]
-
-
-def _character(mol: gto.Mole, population: Array) -> str:
-    """The atoms and angular momenta that hold most of an orbital, from its Löwdin `population` (N,)."""
-    symbols = element_symbols(mol)
-    shares = Counter[str]()
-    momenta = np.repeat(mol._bas[:, gto.ANG_OF], np.diff(mol.ao_loc_nr()))
-    for atom, l, share in zip(function_atoms(mol), momenta, population):
-        shares[f"{symbols[atom]}{atom + 1} {'spdfghik'[l]}"] += share
-    ranked = shares.most_common(6)
-    return ", ".join(f"{name} {share:.0%}" for name, share in ranked if share >= min(_WORTH_NAMING, ranked[0][1]))
 
 
 def _results(job: Job, outcome: Outcome) -> list[str]:
