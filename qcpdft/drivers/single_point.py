@@ -13,7 +13,7 @@ from qcpdft.drivers.from_solution import reference_from_solution
 from qcpdft.drivers.integrals import open_integrals
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.drivers.memory import admit, plan_memory
-from qcpdft.drivers.outcome import Outcome, describe
+from qcpdft.drivers.outcome import Outcome, analysed, describe
 from qcpdft.drivers.reference import CASSCFSetup
 from qcpdft.methods.density_functional import DensityFunctional
 from qcpdft.methods.method import Energies, Problem
@@ -96,7 +96,9 @@ def _outcome(job: Job, reference: Reference, energies: Energies, journal: Journa
             psi, energies, found, job.method, job.functional.casscf_weight, job.spin_orbit
         ):
             journal.warn(*warning)
-    return replace(outcome, spectrum=found, additions=additions(psi, energies, job.spin_orbit, journal))
+    outcome = replace(outcome, spectrum=found, additions=additions(psi, energies, job.spin_orbit, journal))
+    with journal.stage("analysis"):
+        return analysed(outcome, psi)
 
 
 def _warn_of_linear_dependence(hamiltonian: Hamiltonian, journal: Journal) -> None:

@@ -8,6 +8,7 @@ from qcpdft import __version__
 from qcpdft.drivers.job import Job
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.runtime.journal import Journal
+from qcpdft.schema.stored.analysis_extras import analysis_fields
 from qcpdft.schema.stored.extras import Extras
 from qcpdft.schema.stored.orbital_io import save_orbitals
 from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
@@ -96,6 +97,7 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
         dipole=listed(outcome.dipole),
         dipole_gradient=listed(outcome.dipole_gradient),
         orbitals=_saved(job, outcome) if return_orbitals else None,
+        **analysis_fields(outcome),
         **warning_fields(journal.warnings),
         **optional,
     )
