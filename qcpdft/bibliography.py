@@ -70,6 +70,8 @@ BIBLIOGRAPHY = {
         Work("Natural transition orbitals", "Martin",
              f"{_JCP} 2003, 118, 4775", "10.1063/1.1558471", when=("selection auto", "state average")),
         Work("CIS on an ROHF reference", "Maurice and Head-Gordon", "Int. J. Quantum Chem. 1995, 56 (S29), 361"),
+        Work("Intrinsic atomic orbitals, for labels and charges", "Knizia",
+             f"{_JCTC} 2013, 9, 4834", "10.1021/ct400687b"),
         Work("The M diagnostic", "Tishchenko, Zheng and Truhlar", f"{_JCTC} 2008, 4, 1208", "10.1021/ct800077r"),
         Work("Combined first- and second-order MCSCF optimization", "Kreplin, Knowles and Werner",
              f"{_JCP} 2020, 152, 074102", "10.1063/1.5142241"),
