@@ -1,4 +1,4 @@
-"""Orbitals of equal occupation come in any mixture. Here they are turned into the ones that have names."""
+"""Orbitals of equal occupation or energy come in any mixture. Here they are turned into the ones that have names."""
 
 import numpy as np
 from pyscf import gto
@@ -18,11 +18,12 @@ def unmixed(mol: gto.Mole, orbitals: Orbitals, values: Array, equal: float, fock
     """
     levels = np.cumsum(np.abs(np.diff(values, prepend=values[:1])) > equal)
     sets = [(levels == level) & (orbitals.irreps == irrep) for level, irrep in set(zip(levels, orbitals.irreps))]
-    if len(sets) == len(orbitals):
+    degenerate = [members for members in sets if members.sum() > 1]
+    if not degenerate:
         return orbitals
     operator = fock + _SPLITTING * _component_operator(mol)
     coefficients = orbitals.coefficients.copy()
-    for members in sets:
+    for members in degenerate:
         coefficients[:, members] = orbitals[members].canonical(operator)[1].coefficients
     return Orbitals(coefficients, orbitals.irreps)
 

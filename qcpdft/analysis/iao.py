@@ -9,11 +9,8 @@ import numpy as np
 from pyscf import gto
 
 from qcpdft.algebra import Array
-from qcpdft.system.basis.configuration import configuration
-from qcpdft.system.basis.data import AtomBasis
-from qcpdft.system.basis.free_atom import FreeAtom
-from qcpdft.system.basis.named import named_shells
-from qcpdft.system.molecule import atom_shells, build_mol, element_symbols, function_atoms, real_atoms
+from qcpdft.analysis.free_atoms import free_atoms
+from qcpdft.system.molecule import function_atoms
 from qcpdft.system.orbitals import LINEAR_DEPENDENCE
 
 _OCCUPIED = 0.5  # electrons; the IAOs span the natural orbitals that hold more
@@ -60,7 +57,7 @@ def intrinsic_atomic_orbitals(mol: gto.Mole, natural: Array, occupations: Array)
     values, vectors = np.linalg.eigh(overlap)
     vectors, values = vectors[:, values > LINEAR_DEPENDENCE], values[values > LINEAR_DEPENDENCE]
     overlap_root = (vectors * values**0.5) @ vectors.T
-    free, quantum_numbers = _free_atoms(mol)
+    free, quantum_numbers = free_atoms(mol)
     projected = (vectors * values**-0.5) @ (vectors.T @ gto.intor_cross("int1e_ovlp", mol, free))
 
     kept = (projected**2).sum(axis=0) > _IN_BASIS
@@ -82,10 +79,10 @@ def _polarized(free: Array, free_overlap: Array, occupied: Array) -> Array:
 
     O projects on the `occupied` orbitals (N, o), and Õ on their images among the `free` atoms' orbitals (N, k).
     """
-    minimal = free @ orthonormalizer(free_overlap)
-    on_minimal = minimal.T @ occupied
-    weights, combinations = np.linalg.eigh(on_minimal.T @ on_minimal)
+    overlaps = _orthonormal(free).T @ occupied
+    weights, combinations = np.linalg.eigh(overlaps.T @ overlaps)
     occupied = occupied @ combinations[:, weights > _ATOMIC]
+    minimal = free @ orthonormalizer(free_overlap)
     depolarized = _orthonormal(minimal @ (minimal.T @ occupied))
     filled = depolarized @ (depolarized.T @ free)
     empty = free - filled
@@ -94,27 +91,3 @@ def _polarized(free: Array, free_overlap: Array, occupied: Array) -> Array:
 
 def _orthonormal(vectors: Array) -> Array:
     return vectors @ orthonormalizer(vectors.T @ vectors)
-
-
-def _free_atoms(mol: gto.Mole) -> tuple[gto.Mole, Array]:
-    """The occupied orbitals of the free atoms as a basis, and the atom, n and l of each of its functions, (k, 3)."""
-    atoms = np.flatnonzero(real_atoms(mol)).tolist()
-    symbols = element_symbols(mol)
-    shells = atom_shells(mol)
-    basis = []
-    quantum_numbers = []
-    for a in atoms:
-        core = mol.atom_nelec_core(a)
-        subshells = sorted(configuration(symbols[a], shells[a], core), key=lambda subshell: subshell[::-1])
-        basis.append(_free_orbitals(FreeAtom(symbols[a], shells[a], core), [l for _, l in subshells]))
-        quantum_numbers += [(a, n, l) for n, l in subshells for _ in range(2 * l + 1)]
-    free = build_mol([symbols[a] for a in atoms], [True] * len(atoms), mol.atom_coords()[atoms], basis)
-    return free, np.array(quantum_numbers)
-
-
-def _free_orbitals(atom: FreeAtom, momenta: list[int]) -> AtomBasis:
-    """Knizia's MINAO set if it has just the shells of these angular `momenta`, and else the orbitals of ANO-RCC."""
-    minao = named_shells("minao", atom.symbol) or []
-    if [shell[0] for shell in minao for _ in shell[1][1:]] == momenta:
-        return AtomBasis(minao)
-    return AtomBasis([each.orbitals.shell() for each in atom.subshells()])

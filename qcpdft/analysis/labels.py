@@ -11,8 +11,9 @@ from pyscf import gto
 
 from qcpdft.algebra import Array
 from qcpdft.analysis.axes import COMPONENTS, axes_along, components_along, ligand_axes
+from qcpdft.analysis.free_atoms import first_empty_shell
 from qcpdft.analysis.iao import IAOs, intrinsic_atomic_orbitals
-from qcpdft.analysis.outer_shells import Subshell, atomic_functions, first_empty_shell, rydberg_momentum
+from qcpdft.analysis.outer_shells import Subshell, atomic_functions, rydberg_momentum
 from qcpdft.analysis.skeleton import Skeleton, skeleton
 from qcpdft.runtime.lazy import lazy
 from qcpdft.selection.atomic_orbitals import period, to_noble_gas, valence_shells
@@ -152,8 +153,9 @@ class Labeller:
         parts = {subshell: functions @ rest for subshell, functions in self.atomic_functions.items()}
         weights = {subshell: float(np.sum(part**2)) for subshell, part in parts.items()}
         atom, l = max(weights, key=weights.__getitem__)
-        n = first_empty_shell(self.iaos, atom, l)
-        is_low_shell = n <= period(element_symbols(self.mol)[atom]) and weights[atom, l] > 0.5  # Be 2p, or Fe 4d
+        symbol = element_symbols(self.mol)[atom]
+        n = first_empty_shell(symbol, l)
+        is_low_shell = n <= period(symbol) and weights[atom, l] > 0.5  # Be 2p, or Fe 4d
         if is_diffuse and not is_low_shell:
             return OrbitalLabel(f"Rydberg {_LETTERS[rydberg_momentum(self.mol, orbital)]}")
 

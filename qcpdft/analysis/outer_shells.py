@@ -2,11 +2,9 @@
 
 import numpy as np
 from pyscf import gto
-from pyscf.data import elements
 
 from qcpdft.algebra import Array
 from qcpdft.analysis.iao import IAOs, orthonormalizer
-from qcpdft.system.molecule import element_symbols
 
 _RYDBERG_EXPONENTS = 0.1 / 2.5 ** np.arange(5)
 
@@ -25,13 +23,6 @@ def atomic_functions(iaos: IAOs) -> dict[Subshell, Array]:
         own = functions[:, (atoms == atom) & (momenta == l)]
         found[atom, l] = (orthonormalizer(own.T @ own) @ own.T).reshape(-1, 2 * l + 1, len(own))
     return found
-
-
-def first_empty_shell(iaos: IAOs, atom: int, l: int) -> int:
-    """The principal quantum number of the lowest shell of this l that the free atom leaves empty."""
-    electrons = elements.CONFIGURATION[elements.charge(element_symbols(iaos.mol)[atom])]
-    filled = -(-electrons[l] // (4 * l + 2)) if l < len(electrons) else 0
-    return int(iaos.n[(iaos.atom == atom) & (iaos.l == l)].max(initial=l + filled)) + 1
 
 
 def rydberg_momentum(mol: gto.Mole, orbital: Array) -> int:

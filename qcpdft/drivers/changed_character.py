@@ -7,7 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from qcpdft.algebra import Array
 from qcpdft.analysis.changes import Change, changes_of_character, replacements
-from qcpdft.analysis.labels import Labeller
+from qcpdft.analysis.labels import Labeller, OrbitalLabel
 from qcpdft.casscf.diagnostics import correlated_orbitals
 from qcpdft.casscf.reference import CHANGED_CHARACTER, Reference
 from qcpdft.drivers.outcome import unmixed_natural_orbitals
@@ -40,7 +40,13 @@ def changed_character(
     if changes:
         entered = np.column_stack([change.orbital for change in changes])
         _, places = linear_sum_assignment(labeller.iaos.overlaps(entered, natural.coefficients) ** 2, maximize=True)
-        yield _warning(reference, dict(zip(mo.core_count + 1 + places, changes)))
+        in_log = labeller.labels(natural.coefficients[:, places])
+        yield _warning(reference, dict(zip(mo.core_count + 1 + places, map(_as_in_log, changes, in_log))))
+
+
+def _as_in_log(change: Change, label: OrbitalLabel) -> Change:
+    """The change with the `label` of its natural orbital, unless that orbital is a mixture of another kind."""
+    return change._replace(now=label) if label.kind == change.now.kind else change
 
 
 def _warning(reference: Reference, changes: dict[int, Change]) -> ResultWarning:

@@ -23,6 +23,7 @@ from qcpdft.properties.spectrum import Spectrum
 from qcpdft.system.orbitals import Orbitals
 
 _SAME_OCCUPATION = 1e-6
+_SAME_ENERGY = 1e-5  # hartree
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ def describe(reference: Reference, energies: Energies) -> Description:
     psi = reference.point.wavefunction
     mo = psi.mo
     occupations, natural = unmixed_natural_orbitals(mo, energies.rdms)
-    core = mo.orbitals[mo.core].canonical(psi.mean_field_fock)[1]
-    virtual = mo.orbitals[mo.occupied_count :].canonical(psi.mean_field_fock)[1]
+    core = _unmixed_canonical_orbitals(psi, mo.orbitals[mo.core])
+    virtual = _unmixed_canonical_orbitals(psi, mo.orbitals[mo.occupied_count :])
     orbitals = core + natural + virtual
     root = final_states(psi, energies)[energies.root]
     to_natural = mo.c_active.T @ mo.hamiltonian.overlap @ natural.coefficients
@@ -101,6 +102,11 @@ def unmixed_natural_orbitals(mo: MOBasis, rdms: RDMs) -> tuple[Array, Orbitals]:
     """The descending occupations and the active natural orbitals of a result, with degenerate ones fit to be named."""
     occupations, natural = natural_orbitals(mo, rdms)
     return occupations, unmixed(mo.hamiltonian.mol, natural, occupations, _SAME_OCCUPATION, mo.core_fock)
+
+
+def _unmixed_canonical_orbitals(psi: Wavefunction, orbitals: Orbitals) -> Orbitals:
+    energies, canonical = orbitals.canonical(psi.mean_field_fock)
+    return unmixed(psi.mo.hamiltonian.mol, canonical, energies, _SAME_ENERGY, psi.mean_field_fock)
 
 
 def analysed(outcome: Outcome, psi: Wavefunction) -> Outcome:

@@ -13,7 +13,7 @@ from qcpdft.ci.interface import Configurations
 from qcpdft.properties.final_states import FinalState
 from qcpdft.properties.spectrum import Spectrum
 
-_OUTSIDE = 8  # orbitals that are labelled on each side of the active space
+_OUTSIDE = 10  # orbitals that are labelled on each side of the active space
 _MOST_CONFIGURATIONS = 10
 _LEAST_WEIGHT = 1e-3
 

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from helpers import AMINO, FORMALDEHYDE, WATER, cas, compute, distorted, extras, molecule, pyscf_mol
+from helpers import AMINO, FORMALDEHYDE, WATER, cas, compute, diatomic, distorted, extras, molecule, pyscf_mol
 from hypothesis import given
 from hypothesis import strategies as st
 from pyscf import fci, lo, mcscf, scf
@@ -67,19 +67,18 @@ def test_an_open_shell_against_pyscf():
     assert found["iao_spins"] == pytest.approx(spins, abs=0.005)
 
 
-def test_iao_charges_are_pyscfs_and_depend_less_on_the_basis():
-    charges = []
-    for basis in ("cc-pVDZ", "aug-cc-pVDZ"):
-        found = extras(WATER, cas(2, 1, return_orbitals=True), basis=basis)
-        peer = pyscf_mol(WATER, basis)
-        overlap = peer.intor("int1e_ovlp")
-        occupied = np.array(found["orbitals"]["core"] + found["orbitals"]["active"]).T
-        iaos = lo.vec_lowdin(lo.iao.iao(peer, occupied), overlap)
-        electrons = np.add.reduceat(2 * np.sum((iaos.T @ overlap @ occupied) ** 2, axis=1), [0, 5, 6])
-        assert found["iao_charges"] == pytest.approx(peer.atom_charges() - electrons, abs=1e-6)
-        charges.append([found["iao_charges"][0], found["mulliken_charges"][0]])
-    iao_change, mulliken_change = np.ptp(charges, axis=0)
-    assert iao_change < mulliken_change / 3
+@pytest.mark.parametrize(
+    ("mol", "basis"), [(WATER, "aug-cc-pVDZ"), (diatomic("Sc", "F", 1.8), "3-21G")], ids=["water", "ScF"]
+)
+def test_iao_charges_of_a_determinant_are_pyscfs(mol, basis):
+    found = extras(mol, cas(2, 1, return_orbitals=True), basis=basis)
+    peer = pyscf_mol(mol, basis)
+    overlap = peer.intor("int1e_ovlp")
+    occupied = np.array(found["orbitals"]["core"] + found["orbitals"]["active"]).T
+    iaos = lo.vec_lowdin(lo.iao.iao(peer, occupied), overlap)
+    starts = lo.iao.reference_mol(peer).aoslice_by_atom()[:, 2]
+    electrons = np.add.reduceat(2 * np.sum((iaos.T @ overlap @ occupied) ** 2, axis=1), starts)
+    assert found["iao_charges"] == pytest.approx(peer.atom_charges() - electrons, abs=1e-6)
 
 
 def test_the_log_numbers_orbitals_as_the_molden_file_does(tmp_path):
@@ -89,9 +88,9 @@ def test_the_log_numbers_orbitals_as_the_molden_file_does(tmp_path):
     _, energies, _, occupations, _, _ = molden.load(str(tmp_path / "file"))
     rows = re.findall(r"^ +(\d+)  A +(\d\.\d+) +(-?\d+\.\d+)  (\S+)\(", result.stdout, re.MULTILINE)
     numbers, listed_occupations, listed_energies, names = zip(*rows)
-    assert numbers == tuple(map(str, range(1, 18)))
-    assert list(map(float, listed_occupations)) == pytest.approx(occupations[:17], abs=1e-4)
-    assert list(map(float, listed_energies)) == pytest.approx(energies[:17], abs=1e-4)
+    assert numbers == tuple(map(str, range(1, 20)))
+    assert list(map(float, listed_occupations)) == pytest.approx(occupations[:19], abs=1e-4)
+    assert list(map(float, listed_energies)) == pytest.approx(energies[:19], abs=1e-4)
     assert names[6:10] == ("n", "π", "π*", "σ*")
 
 

@@ -37,11 +37,13 @@ def names(labels):
         (WATER, {"active_selection": "valence"}, ["n", "n", "σ", "σ", "σ*", "σ*"]),
         (METHYLENE, cas(2, 2), ["n", "2p"]),
         (molecule("Be 0 0 0"), cas(2, 4), ["2s", "2p_x", "2p_y", "2p_z"]),
+        (molecule("Sc 0 0 0", 1, 3), cas(2, 2, active_ao_labels=["Sc 4s", "Sc 3dxy"]), ["4s", "3d"]),
     ],
-    ids=["N2", "stretched N2", "O2", "water", "methylene", "Be"],
+    ids=["N2", "stretched N2", "O2", "water", "methylene", "Be", "Sc+"],
 )
 def test_textbook_spaces(mol, keywords, expected):
-    assert sorted(names(extras(turned(mol), keywords)["orbital_labels"])) == sorted(expected)
+    found = names(extras(turned(mol), keywords)["orbital_labels"])
+    assert sorted("3d" if name.startswith("3d") else name for name in found) == sorted(expected)
 
 
 def test_states_are_described_by_their_orbitals():
