@@ -5,11 +5,23 @@ The names in `__all__` and `qcpdft.ase.QCPDFT` are the public Python interface. 
 
 from typing import Any
 
+from qcpdft.pictures.public import plot_orbitals, write_cubes
 from qcpdft.procedures.public import crossing, frequencies, optimize, reaction_path, scan
 from qcpdft.schema.importing.public import read_orbitals
 
 __version__ = "0.2.0"
-__all__ = ["__version__", "compute", "crossing", "frequencies", "optimize", "reaction_path", "read_orbitals", "scan"]
+__all__ = [
+    "__version__",
+    "compute",
+    "crossing",
+    "frequencies",
+    "optimize",
+    "plot_orbitals",
+    "reaction_path",
+    "read_orbitals",
+    "scan",
+    "write_cubes",
+]
 
 
 def compute(

@@ -69,6 +69,7 @@ BIBLIOGRAPHY = {
              f"{_JCTC} 2017, 13, 4063", "10.1021/acs.jctc.7b00128", when=("projection on atomic orbitals",)),
         Work("Natural transition orbitals", "Martin",
              f"{_JCP} 2003, 118, 4775", "10.1063/1.1558471", when=("selection auto", "state average")),
+        Work("Pipek-Mezey localization", "Pipek and Mezey", f"{_JCP} 1989, 90, 4916", "10.1063/1.456588"),
         Work("CIS on an ROHF reference", "Maurice and Head-Gordon", "Int. J. Quantum Chem. 1995, 56 (S29), 361"),
         Work("Intrinsic atomic orbitals, for labels and charges", "Knizia",
              f"{_JCTC} 2013, 9, 4834", "10.1021/ct400687b"),

@@ -4,6 +4,7 @@ import argparse
 import json
 import re
 from contextlib import suppress
+from itertools import chain
 from typing import Any
 
 from qcpdft import __version__
@@ -11,6 +12,7 @@ from qcpdft import __version__
 _EXAMPLES = """examples:
   qcpdft optimize butadiene.xyz --method tPBE --basis cc-pVDZ --select pi
   qcpdft gradient radical.xyz --basis def2-SVP --multiplicity 2 --select auto --json
+  qcpdft energy complex.xyz --basis def2-SVP --orbitals old.molden --indices 48 52-56 --plot-orbitals new.png
   qcpdft run input.json -o result.json
 
 Results go to standard output and progress to standard error.
@@ -19,6 +21,12 @@ Exit status: 0 success, 1 failure, 2 wrong usage, 130 interrupted."""
 # Options that are a keyword under another name.
 KEYWORD_OPTIONS = (
     "active_selection",
+    "active_indices",
+    "active_ao_labels",
+    "optimize_orbitals",
+    "hold_orbitals",
+    "orbital_kind",
+    "transition_roots",
     "grid",
     "density_fitting",
     "symmetry",
@@ -61,6 +69,10 @@ def parser() -> argparse.ArgumentParser:
     ):
         sub = command(name, summary, "MOLECULE.xyz", "the geometry, in ångström")
         _calculation(sub)
+        _active_space(sub)
+        _output(sub)
+        if name in ("energy", "gradient"):
+            sub.add_argument("--prefix", type=_name, help="of the cube files; default: the input's name")
         if name == "energy":
             sub.add_argument(
                 "--plot", type=_name, metavar="FILE", help="draw the spectrum of several states as PNG, SVG or PDF"
@@ -86,7 +98,7 @@ def _common(sub: argparse.ArgumentParser) -> None:
 
 
 def _calculation(sub: argparse.ArgumentParser) -> None:
-    """Add the options that describe the molecule, the model and the form of the output."""
+    """Add the options that describe the molecule and the model."""
     add = sub.add_argument_group("molecule").add_argument
     add("--charge", type=int, help="default: as the comment line says, else 0")
     add("--multiplicity", type=_count, help="2S + 1; default: as the comment line says, else the lowest")
@@ -94,11 +106,11 @@ def _calculation(sub: argparse.ArgumentParser) -> None:
 
     add = sub.add_argument_group("model").add_argument
     add("--method", default="tPBE", help="such as tPBE (default), ftBLYP, tPBE0, MC23 or casscf")
+    add("--extra-methods", nargs="+", action="extend", metavar="METHOD",
+        help="more energies from the same reference, such as ftPBE MC23")  # fmt: skip
     add("--basis", required=True, help="such as cc-pVDZ or def2-SVP")
     add("--element-basis", type=_assignment, action="append", metavar="Fe=NAME",
         help="another basis on an element, or on one atom as in N3=cc-pVTZ; may be repeated")  # fmt: skip
-    add("--active", type=_pair, metavar="E,O", help="active electrons and orbitals, such as 4,4")
-    add("--select", dest="active_selection", metavar="HOW", help="natural (default), frontier, pi, valence or auto")
     add(
         "--grid",
         type=lambda text: _pair(text) if "," in text else text,
@@ -123,20 +135,38 @@ def _calculation(sub: argparse.ArgumentParser) -> None:
     )
     add("--charge-units", type=str.lower, choices=("angstrom", "bohr"),
         help="of the charges' positions; default: as their file says, else --units")  # fmt: skip
-    add(
-        "--orbitals",
-        action=_Once,
-        type=_name,
-        metavar="FILE",
-        help="start from the orbitals in a JSON result that has return_orbitals",
-    )
     add("-k", "--keyword", type=_keyword, action="append", default=[], metavar="NAME=VALUE",
         help="any other keyword, with its value in JSON; may be repeated")  # fmt: skip
 
+
+def _active_space(sub: argparse.ArgumentParser) -> None:
+    """Add the options that choose the active orbitals, and say how far they may change."""
+    add = sub.add_argument_group("active space").add_argument
+    add("--active", type=_pair, metavar="E,O", help="active electrons and orbitals, such as 4,4")
+    add("--select", dest="active_selection", metavar="HOW", help="natural (default), frontier, pi, valence or auto")
+    add("--ao-labels", dest="active_ao_labels", type=_labels, nargs="+", action=_Joined, metavar="LABEL",
+        help="select by these atomic orbitals, such as 'Fe 3d' 'N 2p'")  # fmt: skip
+    add("--indices", dest="active_indices", type=_numbers, nargs="+", action=_Joined, metavar="N",
+        help="select by number, such as 5 7-9: of the SCF's orbitals, or of those of --orbitals")  # fmt: skip
+    add("--orbitals", action=_Once, type=_name, metavar="FILE",
+        help="start from a Molden file, or from a JSON result that has return_orbitals")  # fmt: skip
+    add("--hold-orbitals", action="store_const", const=True, help="keep the character of the starting active orbitals")
+    add("--casci", dest="optimize_orbitals", action="store_const", const=False, help="do not optimize the orbitals")
+
+
+def _output(sub: argparse.ArgumentParser) -> None:
+    """Add the options for the form of the result, and for the files of orbitals."""
     add = sub.add_argument_group("output").add_argument
     add("--json", action="store_true", help="give the QCSchema result instead of text")
     add("--schema-version", type=int, choices=(1, 2), help="of --json; default: 1")
-    add("--molden", type=_name, metavar="FILE", help="write the natural orbitals in Molden format")
+    add("--molden", type=_name, metavar="FILE", help="write the orbitals in Molden format")
+    add("--plot-orbitals", type=_name, metavar="FILE", help="draw the active orbitals on one sheet, as PNG, SVG or PDF")
+    add("--cube", action="store_true", help="write the densities and the active orbitals as PREFIX.*.cube")
+    add("--show", type=_numbers, nargs="+", action=_Joined, metavar="N",
+        help="the orbitals of the sheet and the cube files, such as 3-12; default: the active ones")  # fmt: skip
+    add("--isovalue", type=_positive, metavar="VALUE", help="of the sheet; default: chosen for each orbital")
+    add("--orbital-kind", metavar="KIND", help="in these files: natural (default), localized, common or transition")
+    add("--transition-roots", type=_pair, metavar="I,J", help="give the natural transition orbitals from root I to J")
 
 
 def _optimization(sub: argparse.ArgumentParser, command: str) -> None:
@@ -188,6 +218,29 @@ class _Once(argparse.Action):
         if getattr(options, self.dest) not in (None, value):
             parser.error(f"{option} is given twice, and takes one file")
         setattr(options, self.dest, value)
+
+
+class _Joined(argparse.Action):
+    """Joins the lists that an option's words stand for, also over several uses of the option."""
+
+    def __call__(self, parser: argparse.ArgumentParser, options: Any, lists: Any, option: str | None = None) -> None:
+        setattr(options, self.dest, [*(getattr(options, self.dest) or ()), *chain(*lists)])
+
+
+def _numbers(text: str) -> list[int]:
+    """Parse orbital numbers such as "5", "5-9" or "3,5-9"."""
+    numbers: list[int] = []
+    for part in text.strip("[]").replace(",", " ").split() or [text]:
+        found = re.fullmatch(r"([1-9]\d{0,4})(?:[-–]([1-9]\d{0,4}))?", part)
+        if not found or not (span := range(int(found[1]), int(found[2] or found[1]) + 1)):
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 on, or a range such as 5-9")
+        numbers += span
+    return numbers
+
+
+def _labels(text: str) -> list[str]:
+    """Parse labels of atomic orbitals such as "Fe 3d" or "Fe 3d, N 2p"."""
+    return [label.strip() for label in text.split(",") if label.strip()]
 
 
 def _name(text: str) -> str:

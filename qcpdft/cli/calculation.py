@@ -9,13 +9,15 @@ from qcelemental.models.v2 import Molecule
 from qcengine.exceptions import InputError
 
 from qcpdft.cli.arguments import KEYWORD_OPTIONS
-from qcpdft.cli.molden import check_molden
+from qcpdft.cli.method_names import split_methods
+from qcpdft.cli.orbital_files import check_orbital_files, orbital_protocols
 from qcpdft.cli.progress import Progress
 from qcpdft.cli.readers.charges import read_charges
 from qcpdft.cli.readers.text import read_json, read_text
 from qcpdft.cli.readers.xyz import parse_xyz, says_bohr
 from qcpdft.cli.streams import warn
 from qcpdft.procedures.calculation import Calculation
+from qcpdft.schema.importing.public import read_orbitals
 from qcpdft.schema.reading.ecp_multiplicity import molecule_for_basis
 
 
@@ -31,12 +33,11 @@ def read_calculation(options: Namespace, progress: Progress) -> Calculation:
         _molecule(options, xyz, keywords),
         {"method": options.method, "basis": options.basis},
         keywords,
-        {"native_files": "all"} if options.molden else {},
+        orbital_protocols(options),
         task_config(options),
         on_result=progress.show_step,
     )
-    if options.molden:
-        check_molden(calculation, options.molden)
+    check_orbital_files(options, calculation)
     return calculation
 
 
@@ -52,6 +53,10 @@ def _keywords(options: Namespace, xyz: str) -> dict[str, Any]:
     keywords = {name: value for name in KEYWORD_OPTIONS if (value := getattr(options, name)) is not None}
     if options.active:
         keywords["active_electrons"], keywords["active_orbitals"] = options.active
+    if options.transition_roots:
+        keywords.setdefault("orbital_kind", "transition")
+    if options.extra_methods:
+        keywords["extra_methods"] = split_methods(options.extra_methods)
     if options.element_basis:
         keywords["element_basis"] = dict(options.element_basis)
         if len(keywords["element_basis"]) < len(options.element_basis):
@@ -61,7 +66,7 @@ def _keywords(options: Namespace, xyz: str) -> dict[str, Any]:
         default_units = options.units or (None if says_bohr(xyz, options.input) else "angstrom")
         keywords["point_charges"] = read_charges(options.point_charges, options.charge_units, default_units)
     if options.orbitals:
-        keywords["initial_orbitals"] = _saved_orbitals(options.orbitals)
+        keywords["initial_orbitals"] = _given_orbitals(options.orbitals)
     for name, value in options.keyword:
         if name in keywords and str(keywords[name]).lower() != str(value).lower():
             raise InputError(f"The keyword '{name}' is given twice, by -k and by another option. Remove one.")
@@ -93,11 +98,16 @@ def _molecule(options: Namespace, xyz: str, keywords: dict[str, Any]) -> Molecul
         ) from None
 
 
-def _saved_orbitals(name: str) -> dict[str, Any]:
-    """Read saved orbitals from a file that holds them alone, in a result, or in an optimization's last step."""
+def _given_orbitals(name: str) -> dict[str, Any]:
+    """Read a Molden file, or JSON that holds saved orbitals alone, in a result, or in an optimization's last step.
+
+    A pipe can be read only once, and must hold JSON.
+    """
+    if Path(name).is_file() and not read_text(name).lstrip().startswith("{"):
+        return read_orbitals(name)
     document = read_json(name)
     result = (document.get("trajectory") or document.get("trajectory_results") or [document])[-1]
     orbitals = document if "active" in document else (result.get("extras") or {}).get("qcpdft", {}).get("orbitals")
     if orbitals is None:
-        raise InputError(f"'{name}' holds no orbitals. Make it with --json -k return_orbitals=true.")
+        raise InputError(f"'{name}' holds no orbitals. Make it with --molden, or with --json -k return_orbitals=true.")
     return orbitals

@@ -1,19 +1,12 @@
-"""The checkpoint of a command: its name, and the messages about resuming from it."""
+"""The messages about resuming from a command's checkpoint."""
 
-from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from qcpdft.cli.progress import Progress
 from qcpdft.cli.streams import complain
 from qcpdft.procedures.checkpoints.checkpoint import Checkpoint
 from qcpdft.procedures.optimization import WrongCurvature
-
-
-def prefix_of(options: Namespace) -> str:
-    """Return the start of the names of the files that a command writes unasked."""
-    return options.prefix or ("qcpdft" if options.input == "-" else Path(options.input).stem)
 
 
 @contextmanager

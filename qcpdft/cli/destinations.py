@@ -9,10 +9,11 @@ from pathlib import Path
 from qcengine.exceptions import InputError
 
 from qcpdft.cli.plot import check_plot
+from qcpdft.pictures.requirements import check_sheet
 from qcpdft.runtime.files import check_writable, is_stream
 
 _INPUTS = ("input", "point_charges", "orbitals", "constraints")
-_OUTPUTS = ("output", "molden", "plot")
+_OUTPUTS = {"output": "--output", "molden": "--molden", "plot": "--plot", "plot_orbitals": "--plot-orbitals"}
 
 
 def check_destinations(options: Namespace, own_files: Sequence[str] = ()) -> None:
@@ -27,10 +28,14 @@ def check_destinations(options: Namespace, own_files: Sequence[str] = ()) -> Non
         raise InputError("--molden needs a file name: standard output carries the result.")
     if plot := getattr(options, "plot", None):
         check_plot(plot)
+    if sheet := getattr(options, "plot_orbitals", None):
+        check_sheet(sheet)
+    if getattr(options, "cube", False):
+        own_files = [*own_files, f"{prefix_of(options)}.density.cube"]
     if options.scratch and not (Path(options.scratch).is_dir() and os.access(options.scratch, os.W_OK)):
         raise InputError(f"--scratch '{options.scratch}' is not a folder that can be written to.")
 
-    outputs = [(f"--{option}", name) for option in _OUTPUTS if (name := getattr(options, option, None))]
+    outputs = [(flag, name) for option, flag in _OUTPUTS.items() if (name := getattr(options, option, None))]
     outputs = [(option, name) for option, name in outputs if name != "-"] + [("--prefix", name) for name in own_files]
     for _, name in outputs:
         check_writable(name)
@@ -42,6 +47,11 @@ def check_destinations(options: Namespace, own_files: Sequence[str] = ()) -> Non
         is_same_text = option == "--output" and other.endswith(".opt.xyz") and other in own_files and not options.json
         if _is_same_file(name, other) and not is_same_text:
             raise InputError(f"{option} and {other_option} would both write '{name}'. Change one of them.")
+
+
+def prefix_of(options: Namespace) -> str:
+    """Return the start of the names of the files that a command writes unasked."""
+    return options.prefix or ("qcpdft" if options.input == "-" else Path(options.input).stem)
 
 
 def _is_same_file(first: str, second: str) -> bool:

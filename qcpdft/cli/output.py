@@ -13,7 +13,8 @@ from qcpdft.procedures.calculation import plain
 from qcpdft.runtime.files import cannot_write, write_atomically
 from qcpdft.schema.versions import in_version
 
-SideFiles = Mapping[str | None, Callable[[], str | bytes]]  # by name, what makes the content; None is not asked for
+Maker = Callable[[], str | bytes | None]  # returns the content of a file, or None if it has written that itself
+SideFiles = Mapping[str | None, Maker]  # by the file's name, which is None if it was not asked for
 
 
 class OutputError(Exception):
@@ -74,10 +75,11 @@ def _rescue(text: str) -> str:
     return f"The result is in '{file.name}'."
 
 
-def _write_side_file(name: str, make: Callable[[], str | bytes]) -> str | None:
+def _write_side_file(name: str, make: Maker) -> str | None:
     """Make and write one file. Return a message if that fails."""
     try:
-        write_atomically(name, make())
+        if (content := make()) is not None:
+            write_atomically(name, content)
     except OSError as error:
         return f"Cannot write '{name}': {error.strerror}."
     except QCEngineException as error:

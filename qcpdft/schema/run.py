@@ -33,4 +33,4 @@ def run(
                 f"The machine ran out of memory, though task_config promised {config.memory:.3g} GiB. "
                 "Lower 'memory' to what is really free."
             ) from None
-        return atomic_result(atomic_input, job, outcome, keywords.return_orbitals, journal)
+        return atomic_result(atomic_input, job, outcome, keywords, journal)

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from qcpdft.cli.calculation import read_calculation
-from qcpdft.cli.checkpoints import prefix_of, resumable
+from qcpdft.cli.checkpoints import resumable
 from qcpdft.cli.commands.optimize import deliver_search, open_search
+from qcpdft.cli.destinations import prefix_of
 from qcpdft.cli.progress import Progress
 from qcpdft.cli.readers.text import read_text
 from qcpdft.procedures import crossing as search

@@ -8,9 +8,9 @@ from typing import Any
 from qcelemental import constants
 
 from qcpdft.cli.calculation import read_calculation
-from qcpdft.cli.checkpoints import prefix_of, resumable
-from qcpdft.cli.destinations import check_destinations
-from qcpdft.cli.molden import molden_text
+from qcpdft.cli.checkpoints import resumable
+from qcpdft.cli.destinations import check_destinations, prefix_of
+from qcpdft.cli.orbital_files import orbital_files
 from qcpdft.cli.output import deliver_result
 from qcpdft.cli.progress import Progress
 from qcpdft.procedures import vibrations
@@ -34,7 +34,7 @@ def frequencies(options: Namespace, progress: Progress) -> None:
         result = vibrations.frequencies(checkpoint, conditions, options.ts)
         progress.show_warnings(result)
         text = "\n".join([*_modes(result), "", *_thermochemistry(result), "", ""])
-        deliver_result(options, result, text, {options.molden: lambda: molden_text(result, checkpoint)})
+        deliver_result(options, result, text, orbital_files(options, result, checkpoint))
 
 
 def _modes(result: Any) -> list[str]:

@@ -8,9 +8,9 @@ from qcelemental import constants
 from qcengine.exceptions import InputError
 
 from qcpdft.cli.calculation import read_calculation
-from qcpdft.cli.checkpoints import prefix_of, resumable
-from qcpdft.cli.destinations import check_destinations
-from qcpdft.cli.molden import molden_text
+from qcpdft.cli.checkpoints import resumable
+from qcpdft.cli.destinations import check_destinations, prefix_of
+from qcpdft.cli.orbital_files import orbital_files
 from qcpdft.cli.output import SideFiles, as_json, deliver, deliver_result
 from qcpdft.cli.plot import convergence_plot, scan_plot
 from qcpdft.cli.progress import Progress
@@ -74,7 +74,7 @@ def deliver_search(
     side_files: SideFiles = {
         f"{prefix_of(options)}.opt.xyz": lambda: frames(ends),
         f"{prefix_of(options)}.trajectory.xyz": lambda: frames(steps),
-        options.molden: lambda: molden_text(steps[-1], checkpoint),
+        **orbital_files(options, steps[-1], checkpoint),
         options.plot: lambda: convergence_plot(steps, options.plot),
     }
     deliver_result(options, result, frames(ends), side_files)
@@ -104,7 +104,7 @@ def _deliver_scan(options: Namespace, checkpoint: Checkpoint, points: list[Any],
     side_files: SideFiles = {
         f"{prefix_of(options)}.scan.xyz": lambda: frames(_ends(points)),
         f"{prefix_of(options)}.trajectory.xyz": lambda: frames(checkpoint.steps),
-        options.molden: lambda: molden_text(_ends(points)[-1], checkpoint),
+        **orbital_files(options, _ends(points)[-1], checkpoint),
         options.plot: lambda: scan_plot(points, options.plot),
     }
     deliver(options, [as_json(options, point) for point in points] if options.json else _table(points), side_files)

@@ -5,7 +5,7 @@ from argparse import Namespace
 from qcengine.exceptions import InputError
 
 from qcpdft.cli.calculation import read_calculation
-from qcpdft.cli.molden import molden_text
+from qcpdft.cli.orbital_files import orbital_files
 from qcpdft.cli.output import SideFiles, deliver_result
 from qcpdft.cli.plot import spectrum_plot
 from qcpdft.cli.progress import Progress
@@ -20,7 +20,7 @@ def single(options: Namespace, progress: Progress) -> None:
         raise InputError("--plot draws a spectrum, which needs several states. Add --states N.")
     result = calculation.run(options.command)
     side_files: SideFiles = {
-        options.molden: lambda: molden_text(result),
+        **orbital_files(options, result),
         plot: lambda: spectrum_plot(result.extras["qcpdft"], options.plot),
     }
     deliver_result(options, result, result.stdout, side_files)

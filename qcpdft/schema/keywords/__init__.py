@@ -4,18 +4,24 @@ import difflib
 from collections.abc import Mapping
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import ValidationError, model_validator
 from qcengine.exceptions import InputError
 
 from qcpdft.limits import check_charge_count
 from qcpdft.schema.keywords.numerics import NumericalKeywords
+from qcpdft.schema.keywords.orbital_kinds import OrbitalKindKeywords
 from qcpdft.schema.keywords.space import SpaceKeywords
 from qcpdft.schema.keywords.states import StateKeywords
 from qcpdft.schema.keywords.terms import TermKeywords
 
 
-class Keywords(NumericalKeywords, TermKeywords, StateKeywords, SpaceKeywords):
+class Keywords(OrbitalKindKeywords, NumericalKeywords, TermKeywords, StateKeywords, SpaceKeywords):
     """The keywords of qcpdft. Names and string values may be in any letter case."""
+
+    @model_validator(mode="after")
+    def _enough_states_for_orbital_kind(self) -> "Keywords":
+        self.check_orbital_kind(self.state_count)
+        return self
 
 
 def parse_keywords(raw: Mapping[str, Any]) -> Keywords:

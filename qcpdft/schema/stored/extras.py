@@ -3,12 +3,13 @@
 from typing import Literal
 
 from qcpdft.schema.stored.analysis_extras import AnalysisExtras
+from qcpdft.schema.stored.orbital_extras import OrbitalExtras
 from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
 from qcpdft.schema.stored.state_extras import StateExtras
 from qcpdft.schema.stored.term_extras import TermExtras
 
 
-class Extras(TermExtras, StateExtras, AnalysisExtras, frozen=True):
+class Extras(OrbitalExtras, TermExtras, StateExtras, AnalysisExtras, frozen=True):
     """What qcpdft reports beyond QCSchema's own fields, in atomic units. Fields that do not apply are absent."""
 
     format_version: Literal[1] = 1

@@ -1,4 +1,4 @@
-"""Export the natural orbitals for other programs, as a Molden file and as QCSchema's ``wavefunction``."""
+"""Export the orbitals for other programs, as Molden files and as QCSchema's ``wavefunction``."""
 
 import io
 from typing import Any
@@ -9,10 +9,14 @@ from pyscf import gto
 from qcpdft.algebra import Array
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.runtime.journal import Journal
+from qcpdft.schema.stored.orbital_extras import RequestedOrbital
 from qcpdft.schema.stored.orbital_io import saved_shells
 from qcpdft.system.molecule import element_symbols, real_atoms
 
-MOLDEN_FILE = "orbitals.molden"
+
+def molden_name(kind: str) -> str:
+    """Return the name of the native file that holds the orbitals of an `orbital_kind`."""
+    return "orbitals.molden" if kind == "natural" else f"{kind}.molden"
 
 
 def fits_molden(mol: gto.Mole) -> bool:
@@ -20,29 +24,42 @@ def fits_molden(mol: gto.Mole) -> bool:
     return bool(mol._bas[:, gto.ANG_OF].max() <= 4)
 
 
-def molden_text(outcome: Outcome, journal: Journal) -> str | None:
-    """Return the natural orbitals as a Molden file. If the format cannot hold the basis, warn and return None."""
-    from pyscf.tools import molden
+def molden_files(
+    outcome: Outcome, kind: str, requested: list[RequestedOrbital] | None, journal: Journal
+) -> dict[str, str]:
+    """Return by name the Molden files of the natural orbitals, and of any `requested` orbitals of another `kind`.
 
+    If the format cannot hold the basis, warn and return none.
+    """
     mol = outcome.solution.mol
     reference = outcome.reference
     symmetry = outcome.solution.symmetry
     if not fits_molden(mol):
         journal.warn("molden_not_written", "No Molden file was written: the format has no functions beyond g.")
-        return None
+        return {}
     assert symmetry is not None
+    irreps = [symmetry.group.irreps[irrep] for irrep in reference.orbitals.irreps]
+    natural = list(zip(reference.orbitals.coefficients.T, irreps, reference.orbital_energies, reference.occupations))
+    files = {molden_name("natural"): _molden_text(mol, natural)}
+    if requested:
+        c_active = reference.orbitals.coefficients[:, reference.active]
+        # These orbitals have no orbital energy, and need not belong to an irrep.
+        others = [(c_active @ each.coefficients, "A", 0.0, each.occupation) for each in requested]
+        if kind != "transition":
+            others = natural[: reference.active.start] + others + natural[reference.active.stop :]
+        files[molden_name(kind)] = _molden_text(mol, others)
+    return files
+
+
+def _molden_text(mol: gto.Mole, orbitals: list[tuple[Array, str, float, float]]) -> str:
+    """Return a Molden file, given the coefficients (N,), the irrep, the energy and the occupation of each orbital."""
+    from pyscf.tools import molden
+
+    columns, irreps, energies, occupations = zip(*orbitals)
     header, text = io.StringIO(), io.StringIO()
     molden.header(mol, header, ignore_h=False)
     text.write(_with_true_elements(header.getvalue(), mol))
-    molden.orbital_coeff(
-        mol,
-        text,
-        reference.orbitals.coefficients,
-        symm=[symmetry.group.irreps[irrep] for irrep in reference.orbitals.irreps],
-        ene=reference.orbital_energies,
-        occ=reference.occupations,
-        ignore_h=False,
-    )
+    molden.orbital_coeff(mol, text, np.transpose(columns), symm=irreps, ene=energies, occ=occupations, ignore_h=False)
     return text.getvalue()
 
 
@@ -74,7 +91,7 @@ def wavefunction_properties(outcome: Outcome) -> dict[str, Any]:
     """
     mol = outcome.solution.mol
     reference = outcome.reference
-    orbitals = _in_schema_order(mol, reference.orbitals.coefficients)
+    orbitals = in_schema_order(mol, reference.orbitals.coefficients)
     spin_density = np.zeros((len(reference.orbitals),) * 2)
     spin_density[reference.active, reference.active] = reference.spin_density
     restricted = reference.s_squared < 0.1
@@ -92,7 +109,7 @@ def wavefunction_properties(outcome: Outcome) -> dict[str, Any]:
     return properties
 
 
-def _in_schema_order(mol: gto.Mole, coefficients: Array) -> Array:
+def in_schema_order(mol: gto.Mole, coefficients: Array) -> Array:
     """Convert MO coefficients (AOs, MOs) from PySCF's conventions to QCSchema's.
 
     QCSchema runs m from −l to l, also for p functions, and normalizes Cartesian shells for x^l.

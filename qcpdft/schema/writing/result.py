@@ -8,6 +8,7 @@ from qcpdft import __version__
 from qcpdft.drivers.job import Job
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.runtime.journal import Journal
+from qcpdft.schema.keywords import Keywords
 from qcpdft.schema.stored.analysis_extras import analysis_fields
 from qcpdft.schema.stored.extras import Extras
 from qcpdft.schema.stored.orbital_io import save_orbitals
@@ -15,18 +16,28 @@ from qcpdft.schema.stored.saved_orbitals import SavedOrbitals
 from qcpdft.schema.stored.state_extras import listed, state_fields
 from qcpdft.schema.stored.state_io import save_states
 from qcpdft.schema.writing.log import log_text
-from qcpdft.schema.writing.orbital_export import MOLDEN_FILE, molden_text, wavefunction_properties
+from qcpdft.schema.writing.orbital_export import molden_files, wavefunction_properties
+from qcpdft.schema.writing.orbital_kinds import requested_orbitals
 from qcpdft.warning_kinds import warning_fields
 
 _COUNTED = ("scf", "casscf", "response", "hessian_products")
 
 
 def atomic_result(
-    atomic_input: AtomicInput, job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal
+    atomic_input: AtomicInput, job: Job, outcome: Outcome, keywords: Keywords, journal: Journal
 ) -> AtomicResult:
     """Return the ``AtomicResult``, with the log, the extras and whatever the input's protocols ask for."""
-    molden = molden_text(outcome, journal) if atomic_input.specification.protocols.native_files == "all" else None
-    extras = _extras(job, outcome, return_orbitals, journal)
+    protocols = atomic_input.specification.protocols
+    has_wavefunction = protocols.wavefunction != "none"
+    kind = keywords.orbital_kind
+    requested = requested_orbitals(outcome, keywords)
+    files = molden_files(outcome, kind, requested, journal) if protocols.native_files == "all" else {}
+    orbital_fields = {
+        "orbital_kind": None if requested is None else kind,
+        "requested_orbitals": requested,
+        "spin_rdm1": _spin_rdm1(outcome) if has_wavefunction else None,
+    }
+    extras = _extras(job, outcome, keywords.return_orbitals, journal).model_copy(update=orbital_fields)
     returned = {
         "energy": outcome.energies.total,
         "gradient": outcome.gradient,
@@ -38,10 +49,8 @@ def atomic_result(
         molecule=atomic_input.molecule,
         return_result=returned[job.driver],
         properties=_properties(job, outcome),
-        wavefunction=None
-        if atomic_input.specification.protocols.wavefunction == "none"
-        else wavefunction_properties(outcome),
-        native_files={} if molden is None else {MOLDEN_FILE: molden},
+        wavefunction=wavefunction_properties(outcome) if has_wavefunction else None,
+        native_files=files,
         stdout=log_text(job, outcome, journal),
         success=True,
         provenance={"creator": "qcpdft", "version": __version__, "routine": "qcpdft.compute"},
@@ -101,6 +110,11 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
         **warning_fields(journal.warnings),
         **optional,
     )
+
+
+def _spin_rdm1(outcome: Outcome) -> list[list[float]] | None:
+    """Return the root's active spin density matrix, or None for a singlet."""
+    return outcome.reference.spin_density.tolist() if outcome.reference.multiplicity > 1 else None
 
 
 def _saved(job: Job, outcome: Outcome) -> SavedOrbitals:

@@ -1,0 +1,1 @@
+"""Sheets of orbitals and cube files, made from a QCSchema result."""
