@@ -24,7 +24,8 @@ _MOST_ATOMS = 6
 _WORTH_NAMING = 0.2  # an atom's share of an orbital, relative to the largest share
 _SECOND_COMPONENT = 0.4  # the weight of a p or d component that is named too, relative to the largest
 _ALONE = 0.9  # the share of one atom, or of its p shell, that leaves no bond or hybrid to speak of
-_COVALENT = 0.15  # a metal's share that makes a bond of a ligand's lone pair
+_DATIVE = 0.03  # a metal's share that makes a σ bond of a lone pair that points at it
+_COVALENT = 0.15  # its share that makes a π bond of any other lone pair
 _DIFFUSE = 0.5  # hartree: the kinetic energy of a Rydberg orbital is less, and that of a correlating one far more
 _VALENCE = 0.35  # the least weight in the IAOs; a canonical antibond is swollen, and often has less than a half
 _FULL = 1.5  # electrons
@@ -113,17 +114,20 @@ class Labeller:
         shares = np.bincount(iaos.atom, weights, self.mol.natm)
         sp = self._valence_sp(coefficients)
         pi = np.einsum("axy,ay->ax", self.skeleton.pi, sp[:, 1:])
-        lone_pairs = np.einsum("ax,axy,ay->a", sp, self.skeleton.lone_pairs, sp)
-        sigma_weight = 1 - np.sum(pi**2) - lone_pairs.sum()
+        on_metals = shares[self.skeleton.metals].sum()
+        lone_pairs = self.skeleton.lone_pairs if on_metals > _DATIVE else self.skeleton.ligand_lone_pairs
+        n_weight = np.einsum("ax,axy,ay", sp, lone_pairs, sp)
+        pi_weight = np.sum(pi**2)
+        sigma_weight = 1 - pi_weight - n_weight
 
-        if np.sum(pi**2) > max(sigma_weight, lone_pairs.sum()):
+        if pi_weight > max(sigma_weight, n_weight):
             bond_order = np.sum(bonds * (pi @ pi.T))
             limit = _ANTIBONDING_IF_FULL if occupation > _FULL else _ANTIBONDING
             return OrbitalLabel("π*" if bond_order < limit else "π", self._atoms(shares))
-        if sigma_weight > lone_pairs.sum() and shares.max() < _ALONE:
+        if sigma_weight > n_weight and shares.max() < _ALONE:
             levelled = np.minimum(shares, 2 * np.sort(shares)[-2])  # so that a polar bond names both of its ends
             return OrbitalLabel("σ" + self._star(coefficients), self._atoms(levelled))
-        if shares[self.skeleton.metals].sum() > _COVALENT:
+        if on_metals > _COVALENT:
             return OrbitalLabel("π" + self._star(coefficients), self._atoms(shares))
         main = int(shares.argmax())
         symbol = element_symbols(self.mol)[main]

@@ -29,6 +29,7 @@ class Skeleton:
     metals: Array  # (atoms,), boolean: those with a d or f shell in their valence
     pi: Array  # (atoms, 3, 3): projects the p orbitals on the π system
     lone_pairs: Array  # (atoms, 4, 4): projects s and p on what the σ bonds and the π system leave
+    ligand_lone_pairs: Array  # (atoms, 4, 4): the same without the bonds to metals, so with the donating pairs
 
 
 def skeleton(mol: gto.Mole) -> Skeleton:
@@ -36,8 +37,11 @@ def skeleton(mol: gto.Mole) -> Skeleton:
     bonds = _bonds(mol)
     metals = np.array([valence_quantum_numbers(symbol)[-1][1] >= 2 for symbol in element_symbols(mol)])
     pi = _pi_projectors(mol, bonds, metals)
-    lone_pairs = [_lone_pair_projector(bond_directions(mol, bonds, atom), pi[atom]) for atom in range(mol.natm)]
-    return Skeleton(bonds, metals, pi, np.array(lone_pairs))
+
+    def lone_pairs(counted: Array) -> Array:
+        return np.array([_lone_pair_projector(bond_directions(mol, counted, a), pi[a]) for a in range(mol.natm)])
+
+    return Skeleton(bonds, metals, pi, lone_pairs(bonds), lone_pairs(bonds & ~metals))
 
 
 def bond_directions(mol: gto.Mole, bonds: Array, atom: int) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import WATER, cas, compute, extras, molecule
+from helpers import WATER, cas, compute, diatomic, extras, molecule
 from pyscf import scf
 
 from qcpdft.analysis.changes import changes_of_character, replacements
@@ -25,6 +25,13 @@ def test_a_second_d_shell_that_contracts_is_sound():
     found = extras(manganese, keywords, basis="cc-pVDZ")
     assert [label[:2] for label in found["orbital_labels"]] == ["3d"] * 5 + ["4d"] * 5
     assert (found["active_overlap"] < 0.7, found["warnings"]) == (True, [])
+
+
+def test_a_followed_step_that_jumps_warns():
+    keywords = cas(2, 2, active_selection="frontier")
+    _, stretched = (extras(diatomic("Li", "F", length), keywords) for length in (1.6, 2.0))
+    (jump,) = [warning for warning in stretched["warnings"] if "The energy may have jumped" in warning]
+    assert "orbital 6 was n(F2) and has become another n(F2)" in jump
 
 
 @pytest.fixture(scope="module")
