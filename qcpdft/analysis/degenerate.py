@@ -21,14 +21,14 @@ def unmixed(mol: gto.Mole, orbitals: Orbitals, values: Array, equal: float, fock
     degenerate = [members for members in sets if members.sum() > 1]
     if not degenerate:
         return orbitals
-    operator = fock + _SPLITTING * _component_operator(mol)
+    operator = fock + _SPLITTING * component_operator(mol)
     coefficients = orbitals.coefficients.copy()
     for members in degenerate:
         coefficients[:, members] = orbitals[members].canonical(operator)[1].coefficients
     return Orbitals(coefficients, orbitals.irreps)
 
 
-def _component_operator(mol: gto.Mole) -> Array:
+def component_operator(mol: gto.Mole) -> Array:
     """(N, N): gives another value to each component of the p and d shells of the metals and the lone atoms."""
     frame = skeleton(mol)
     duals = mol.intor("int1e_ovlp") @ mol.cart2sph_coeff() if mol.cart else mol.intor("int1e_ovlp")

@@ -18,7 +18,7 @@ from qcpdft.pictures.wavefunction import Density
 
 _SPACING = 0.2  # bohr
 _LEAST_MARGIN = 4.0  # bohr beyond the atoms
-_LEFT_OUT = 2e-4  # of an orbital's density, at most, beyond each face of the box
+_LEFT_OUT = 3e-4  # electrons beyond each face of the box, at most
 _CORE_RADIUS = 0.9  # bohr; within it, a density varies too fast for the grid
 
 
@@ -48,16 +48,17 @@ def cube_files(contents: Contents) -> Iterator[tuple[str, bytes]]:
 
 
 def _enclosing_box(contents: Contents) -> _Box:
-    """Return a box that holds the atoms with a margin, and even the most diffuse of the orbitals.
+    """Return a box that holds the atoms with a margin, the density, and even the most diffuse of the orbitals.
 
     Its points lie halfway between the multiples of the spacing. So the grids of two results line up, and avoid the
     nuclei on a plane or an axis of the frame.
     """
     mol = contents.mol
     points, weights = quadrature(mol)
-    shares = weights * orbital_values(mol, contents.coefficients, points).T ** 2
-    lower = [min(quantile(along, share, _LEFT_OUT) for share in shares) for along in points.T]
-    upper = [max(quantile(along, share, 1 - _LEFT_OUT) for share in shares) for along in points.T]
+    density = _density_values(mol, contents.wavefunction.densities()["density"], points)
+    fields = weights * np.vstack([density, orbital_values(mol, contents.coefficients, points).T ** 2])
+    lower = [min(quantile(along, field, _LEFT_OUT / field.sum()) for field in fields) for along in points.T]
+    upper = [max(quantile(along, field, 1 - _LEFT_OUT / field.sum()) for field in fields) for along in points.T]
     first = np.floor(np.minimum(lower, mol.atom_coords().min(axis=0) - _LEAST_MARGIN) / _SPACING)
     last = np.ceil(np.maximum(upper, mol.atom_coords().max(axis=0) + _LEAST_MARGIN) / _SPACING)
     return _Box(mol, (first + 0.5) * _SPACING, (last - first).astype(int))

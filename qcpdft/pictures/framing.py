@@ -24,12 +24,12 @@ def frames(positions: Array, lobes: list[Array], views: Array) -> list[Frame]:
     The panels show the whole molecule at one scale, except for close-ups of small orbitals in a large molecule.
     """
     whole = [bounding_square(np.r_[points, positions], view) for points, view in zip(lobes, views)]
-    whole_radius = max(radius for _, radius in whole) + 0.5
+    whole_radius = 1.05 * max(radius for _, radius in whole) + 0.5
     is_large = np.linalg.norm(positions - positions.mean(axis=0), axis=1).max() > _LARGE_RADIUS
     chosen = []
     for points, view, (whole_centre, _) in zip(lobes, views, whole):
         close_up = _close_up(positions, points, view)
-        if is_large and close_up.radius < 0.9 * whole_radius and close_up.atoms.any():
+        if is_large and close_up.radius < 0.87 * whole_radius and close_up.atoms.any():
             chosen.append(close_up)
         else:
             chosen.append(Frame(whole_centre, whole_radius, np.ones(len(positions), dtype=bool)))

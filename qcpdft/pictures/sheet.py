@@ -17,7 +17,7 @@ from qcpdft.pictures.framing import bounding_square, frames
 from qcpdft.pictures.meshes import Mesh, ball_and_stick, isosurfaces
 from qcpdft.pictures.sampling import orbital_values, quadrature, quantile
 from qcpdft.pictures.shading import picture
-from qcpdft.pictures.views import atom_clarity, candidate_views, lobe_clarity, shared_views
+from qcpdft.pictures.views import atom_clarity, candidate_views, key_view, lobe_clarity, shared_views
 from qcpdft.system.molecule import element_symbols
 
 _ENCLOSED = 0.7  # of an orbital's density, by default
@@ -43,7 +43,7 @@ def sheet(contents: Contents, image_format: str, isovalue: float | None = None) 
 
     legend = f"Under each orbital: its {contents.quantity}. In the corner: its isovalue in atomic units."
     figure, (key, *panels) = _layout(len(surfaces) + 1, contents.title, legend)
-    _draw_key(key, mol, bonding, candidates[clarity.argmax()])
+    _draw_key(key, mol, bonding, key_view(positions, candidates))
     for k, frame in enumerate(frames(positions, lobes, views)):
         molecule = ball_and_stick(mol, bonding.bonds, frame.atoms)
         _draw_image(panels[k], picture(molecule, surfaces[k], views[k], frame.centre, frame.radius))
@@ -103,19 +103,24 @@ def _draw_image(panel: Any, image: Array) -> None:
 
 
 def _draw_axes(panel: Any, mol: gto.Mole, bonding: Skeleton, place: Array, view: Array) -> None:
-    """Draw the axes that labels such as d_xy refer to: those of the metal nearest to `place`, or of a lone atom.
+    """Draw the axes that labels such as d_xy refer to: those of the metal nearest to `place`.
 
+    An atom or a linear molecule looks the same from many sides, and gets the input's axes. Other molecules get none.
     An axis that points away from the viewer is pale.
     """
-    atoms = np.flatnonzero(bonding.metals | ~bonding.bonds.any())
-    if not len(atoms):
+    positions = mol.atom_coords()
+    metals = np.flatnonzero(bonding.metals)
+    if len(metals):
+        axes = ligand_axes(mol, bonding.bonds, metals[np.linalg.norm(positions[metals] - place, axis=1).argmin()])
+    elif np.linalg.matrix_rank(positions - positions[0], tol=0.1) < 2:
+        axes = np.eye(3)
+    else:
         return
-    nearest = atoms[np.linalg.norm(mol.atom_coords()[atoms] - place, axis=1).argmin()]
-    origin = np.array([-0.76, -0.76])
-    for name, (right, up, forward) in zip("xyz", ligand_axes(mol, bonding.bonds, nearest) @ view.T):
+    origin = np.array([-0.78, -0.93])
+    for name, (right, up, forward) in zip("xyz", axes @ view.T):
         arm = 0.15 * np.array([right, up])
         colour = "0.1" if forward > -0.05 else "0.55"
-        panel.plot(*np.c_[origin, origin + arm], color=colour, linewidth=0.6, scalex=False, scaley=False)
+        panel.plot(*np.c_[origin, origin + arm], color=colour, linewidth=0.6, clip_on=False, scalex=False, scaley=False)
         panel.text(*origin + 1.35 * arm, name, color=colour, fontsize=6, ha="center", va="center")
 
 
@@ -129,4 +134,4 @@ def _draw_caption(panel: Any, orbital: Orbital, isovalue: str) -> None:
         weight = "bold" if row == 0 else "normal"
         size = 7.5 if row != 1 or len(orbital.label) < 28 else 6
         panel.text(0, -1.06 - 0.14 * row, line, ha="center", fontsize=size, weight=weight)
-    panel.text(0.95, -0.93, isovalue, ha="right", fontsize=5.5, color="0.4")
+    panel.text(0.95, -1.06, isovalue, ha="right", fontsize=5.5, color="0.4")

@@ -14,7 +14,7 @@ from qcpdft.pictures.meshes import Mesh
 
 _TILTS = (0, 20, 35, 50, 60, 72)  # degrees from the normal of the molecule's best plane
 _TURNS = range(0, 360, 15)  # degrees about that normal
-_TURNED = 0.83  # scales the score of a turned view, in which the atoms are harder to recognize
+_TURNED = 0.65  # scales the score of a turned view, in which the atoms are harder to recognize
 _GOOD_ENOUGH = 0.8  # of the score of an orbital's own best view
 _RASTER = 24  # cells across an orbital, when its overlaps are counted
 _SAMPLES = 4000
@@ -27,12 +27,19 @@ def candidate_views(positions: Array) -> Array:
     return Rotation.from_euler("zx", angles, degrees=True).as_matrix() @ _principal_axes(positions)
 
 
-def atom_clarity(positions: Array, views: Array) -> Array:
-    """Score each view from 0 to 1 by how little the atoms hide each other. Unturned and earlier views are preferred."""
+def key_view(positions: Array, views: Array) -> Array:
+    """Return the view for the panel that names the atoms, in which it matters most that none is hidden."""
+    return views[atom_clarity(positions, views, overlap_penalty=30).argmax()]
+
+
+def atom_clarity(positions: Array, views: Array, overlap_penalty: float = 2) -> Array:
+    """Score each view by how well it spreads out the atoms. Unturned and earlier views are preferred."""
     overlaps = np.array([np.exp(-((pdist(positions @ view[:2].T) / _ATOM_WIDTH) ** 2)).sum() for view in views])
+    seen = views[:, :2] @ (positions - positions.mean(axis=0)).T
+    areas = np.sqrt(np.linalg.det(seen @ seen.transpose(0, 2, 1) / len(positions) + _ATOM_WIDTH**2 * np.eye(2)))
     preference = np.linspace(1, 0.99, len(views))
     preference[len(_TILTS) :] *= _TURNED
-    return preference / (1 + 2 * overlaps / len(positions))
+    return preference * np.sqrt(areas) / (1 + overlap_penalty * overlaps / len(positions))
 
 
 def lobe_clarity(surfaces: list[Mesh], views: Array) -> Array:

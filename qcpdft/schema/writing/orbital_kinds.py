@@ -3,6 +3,7 @@
 import numpy as np
 
 from qcpdft.algebra import Array
+from qcpdft.analysis.degenerate import component_operator
 from qcpdft.analysis.labels import Labeller
 from qcpdft.analysis.localization import localizing_rotation
 from qcpdft.drivers.outcome import Outcome
@@ -50,11 +51,16 @@ def _numbered(outcome: Outcome, rotation: Array) -> list[_Unlabelled]:
 
 
 def _localized(outcome: Outcome, labeller: Labeller) -> Array:
-    """Return the rotation (n, n) to localized orbitals. On one atom, they differ most in occupation and energy."""
+    """Return the rotation (n, n) to localized orbitals.
+
+    Those on one atom are kept apart by their occupations, their energies, and a metal's axes.
+    """
     reference = outcome.reference
-    lowdin = labeller.iaos.overlap_root @ reference.orbitals.coefficients[:, reference.active]
+    mol = outcome.solution.mol
+    natural = reference.orbitals[reference.active]
     tie_breakers = [np.diag(values[reference.active]) for values in (reference.occupations, reference.orbital_energies)]
-    return localizing_rotation(outcome.solution.mol, lowdin, tie_breakers)
+    tie_breakers.append(natural.matrix(component_operator(mol)))
+    return localizing_rotation(mol, labeller.iaos.overlap_root @ natural.coefficients, tie_breakers)
 
 
 def _transition_orbitals(outcome: Outcome, roots: tuple[int, int] | None) -> list[_Unlabelled]:
