@@ -77,6 +77,14 @@ BIBLIOGRAPHY = {
         Work("Combined first- and second-order MCSCF optimization", "Kreplin, Knowles and Werner",
              f"{_JCP} 2020, 152, 074102", "10.1063/1.5142241"),
     ),
+    "Second-order energies": (
+        Work("Strongly contracted NEVPT2", "Angeli, Cimiraglia and Malrieu",
+             f"{_JCP} 2002, 117, 9138", "10.1063/1.1515317", when=("NEVPT2",)),
+        Work("CASPT2", "Andersson and Roos",
+             "Modern Electronic Structure Theory, Part I, 1995, 55", when=("CASPT2",)),
+        Work("The IPEA shift", "Ghigo, Roos and Malmqvist",
+             "Chem. Phys. Lett. 2004, 396, 142", "10.1016/j.cplett.2004.08.032", when=("CASPT2",)),
+    ),
     "Relativity and solvent": (
         Work("X2C", "Liu and Peng", f"{_JCP} 2009, 131, 031104", "10.1063/1.3159445", when=("X2C",)),
         Work("Spin-free X2C gradients", "Cheng and Gauss",

@@ -34,6 +34,7 @@ WarningKind = Literal[
     "degeneracy_lifted",
     "terms_collapsed",
     "intermediate_states_undetermined",
+    "small_reference_weight",
     # Derivatives
     "reference_not_unique",
     "ill_conditioned_response",

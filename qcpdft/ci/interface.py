@@ -82,6 +82,9 @@ class CISpace(Protocol):
     def spin_flip_rdm1(self, bra_space: Any, bra: Array, ket: Array) -> Array:
         """(n, n): ⟨bra|t†α uβ|ket⟩, for a `bra` in a space of the same kind whose spin is higher by one."""
 
+    def determinant_matrix(self, vector: Array) -> Array:
+        """(α strings, β strings): a state over all determinants, in PySCF's order, for its NEVPT2 and CASPT2."""
+
     def spin_squared(self, vector: Array) -> float:
         """⟨S²⟩ of a state."""
 

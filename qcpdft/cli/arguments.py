@@ -105,7 +105,7 @@ def _calculation(sub: argparse.ArgumentParser) -> None:
     add("--units", type=str.lower, choices=("angstrom", "bohr"), help="of the XYZ file; default: angstrom")
 
     add = sub.add_argument_group("model").add_argument
-    add("--method", default="tPBE", help="such as tPBE (default), ftBLYP, tPBE0, MC23 or casscf")
+    add("--method", default="tPBE", help="such as tPBE (default), ftBLYP, tPBE0, MC23, casscf, nevpt2 or caspt2")
     add("--extra-methods", nargs="+", action="extend", metavar="METHOD",
         help="more energies from the same reference, such as ftPBE MC23")  # fmt: skip
     add("--basis", required=True, help="such as cc-pVDZ or def2-SVP")

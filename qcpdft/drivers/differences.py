@@ -18,6 +18,7 @@ from qcpdft.drivers.memory import share_of_one_core
 from qcpdft.drivers.outcome import Outcome
 from qcpdft.drivers.roughness import check_hessian, check_slopes, has_steps
 from qcpdft.drivers.saved_displacements import Sample, SavedDisplacements
+from qcpdft.drivers.second_order_checks import check_curvatures, refuse_near_degeneracy
 from qcpdft.drivers.single_point import single_point
 from qcpdft.drivers.starting import at_geometry, has_fixed_frame
 from qcpdft.drivers.stencil import (
@@ -37,7 +38,7 @@ from qcpdft.parallel.workers import Workers
 from qcpdft.restart.transfer import Start, placed
 from qcpdft.runtime.journal import LOGGER, Journal
 from qcpdft.system.rigid import straightened
-from qcpdft.system.symmetry import no_symmetry
+from qcpdft.system.symmetry import Symmetry, no_symmetry
 
 GRADIENT_STEP, HESSIAN_STEP = 1e-3, 2.5e-3  # bohr
 _TIGHT = 1e-9  # the energy is first order in the error of the reference, and differences divide by the step
@@ -56,17 +57,25 @@ class _Stencil:
     step: float
     resources: Resources
     workers: Workers
+    kept: tuple[AxisReversal, ...] = ()  # a displacement moves its images under these operations too
 
     def geometry(self, move: Displacement) -> Array:
         """Return the displaced geometry, (atoms, 3)."""
-        geometry = self.job.mol.atom_coords()
-        geometry[move.atom, move.axis] += move.sign * self.step
-        return geometry
+        return self.job.mol.atom_coords() + self.step * self.direction(move)
+
+    def direction(self, move: Displacement) -> Array:
+        """Return how many steps each coordinate moves, (atoms, 3). They are all zero if symmetry forbids the move."""
+        direction = np.zeros((self.job.mol.natm, 3))
+        for image in {move, *(each.on_displacement(move) for each in self.kept)}:
+            direction[image.atom, image.axis] += image.sign
+        return direction
 
 
 def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal) -> Outcome:
     """Add to the undisplaced outcome `centre` its gradient, by central differences of the energy."""
     assert centre.solution.symmetry is not None
+    if job.method.is_second_order:
+        return _second_order_gradient(job, centre, resources, workers, journal)
     own_axes = None if has_fixed_frame(job) else noncylindrical_axes(centre)
     axes = np.eye(3) if own_axes is None else own_axes
     stencil = _Stencil(
@@ -76,6 +85,37 @@ def numerical_gradient(job: Job, centre: Outcome, resources: Resources, workers:
     if has_steps(job):
         check_slopes(job, slopes, _slopes(replace(stencil, step=GRADIENT_STEP / 2), centre, journal), journal)
     return replace(centre, gradient=centre.solution.symmetry.symmetric_part(slopes @ axes))
+
+
+def _second_order_gradient(
+    job: Job, centre: Outcome, resources: Resources, workers: Workers, journal: Journal
+) -> Outcome:
+    """Differentiate along the totally symmetric coordinates alone, since each of these energies is costly."""
+    refuse_near_degeneracy(job, centre)
+    symmetry, axes, own_axes = _frame(job, centre)
+    rotated = _rotated(job, centre, axes, own_axes is not None)
+    kept = tuple(operations_along(axes, symmetry))
+    stencil = _Stencil(*rotated, DerivativeLevel.ENERGY, GRADIENT_STEP, resources, workers, kept)
+    forward = [
+        move
+        for move in distinct_displacements(job.mol.natm, list(kept))
+        if move.sign == 1 and stencil.direction(move).any()
+    ]
+    moves = [move._replace(sign=sign) for move in forward for sign in (1, -1)]
+    journal.write(f"Displacements: {len(moves)}")
+    energies = []
+    with journal.stage("displacements"):
+        for (energy,), warnings in _sampled(stencil, moves, in_batches=False):
+            energies.append(energy)
+            for warning in warnings:
+                journal.warn(*warning)
+            LOGGER.info("displacement", extra={"displacements": (len(energies), len(moves))})
+    ahead, behind = np.reshape(energies, (-1, 2)).T
+    directions = np.reshape([stencil.direction(move) for move in forward], (-1, job.mol.natm, 3))
+    moved_atoms = np.abs(directions).sum(axis=(1, 2))
+    check_curvatures(job, (ahead + behind - 2 * centre.energies.total) / moved_atoms**2, GRADIENT_STEP, journal)
+    slopes = np.tensordot((ahead - behind) / (2 * GRADIENT_STEP * moved_atoms), directions, 1)
+    return replace(centre, gradient=symmetry.symmetric_part(slopes @ axes))
 
 
 def hessian(
@@ -92,10 +132,7 @@ def hessian(
     """
     if job.mol.natm == 1 and not has_fixed_frame(job):
         return replace(centre, hessian=np.zeros((3, 3)), dipole_gradient=job.mol.charge * np.eye(3))
-    symmetry = no_symmetry(job.mol) if has_fixed_frame(job) else centre.solution.symmetry
-    assert symmetry is not None
-    own_axes = None if has_fixed_frame(job) else noncylindrical_axes(centre)
-    axes = own_axes if own_axes is not None else symmetry.axes if len(symmetry.images) > 1 else np.eye(3)
+    symmetry, axes, own_axes = _frame(job, centre)
     stencil = _Stencil(
         *_rotated(job, centre, axes, own_axes is not None), DerivativeLevel.FORCES, HESSIAN_STEP, resources, workers
     )
@@ -128,6 +165,15 @@ def displaced(stencil: _Stencil, move: Displacement) -> Sample:
         return np.array([outcome.energies.total]), journal.warnings
     dipole = outcome.dipole - job.mol.charge * stencil.job.mol.atom_coords().mean(axis=0)
     return np.r_[outcome.gradient.ravel(), dipole, outcome.energies.total], journal.warnings
+
+
+def _frame(job: Job, centre: Outcome) -> tuple[Symmetry, Array, Array | None]:
+    """Return the symmetry that displacements may use, their axes (3, 3), and the `noncylindrical_axes` if any."""
+    symmetry = no_symmetry(job.mol) if has_fixed_frame(job) else centre.solution.symmetry
+    assert symmetry is not None
+    own_axes = None if has_fixed_frame(job) else noncylindrical_axes(centre)
+    axes = own_axes if own_axes is not None else symmetry.axes if len(symmetry.images) > 1 else np.eye(3)
+    return symmetry, axes, own_axes
 
 
 def _rotated(job: Job, centre: Outcome, axes: Array, straighten: bool) -> tuple[Job, Start]:

@@ -1,4 +1,4 @@
-"""The energies of further methods from the same reference, for the cost of their work on the grid."""
+"""The energies of further methods from the same reference."""
 
 from dataclasses import replace
 
@@ -18,8 +18,7 @@ from qcpdft.properties.spectrum import spectrum
 
 def extra_energies(job: Job, problem: Problem) -> Addition:
     """Solve each of the job's `extra_methods` on the reference and the grid of its main `problem`."""
-    with problem.journal.stage("on_top"):
-        energies = {extra.label: _state_energies(extra, problem) for extra in job.extra_methods}
+    energies = {extra.label: _state_energies(extra, problem) for extra in job.extra_methods}
     width = max(map(len, energies))
     rows = [f"  {label:<{width}}" + "".join(f"{energy:18.10f}" for energy in own) for label, own in energies.items()]
     fields = {"method_energies": {label: own.tolist() for label, own in energies.items()}}
@@ -35,7 +34,8 @@ def _state_energies(extra: ExtraMethod, main: Problem) -> Array:
         depth=DerivativeLevel.ENERGY,
         choose=lambda states: Choice(states, 0, ((0, 0),)),
     )
-    energies, _ = extra.method.solve(problem)
+    with main.journal.stage(extra.method.stage):
+        energies, _ = extra.method.solve(problem)
     if not np.isfinite(energies.by_state).all():
         raise ConvergenceError(f"{extra.label} is not finite for this density. Take it out of 'extra_methods'.")
     if len(psi.ci) > 1 and extra.method.has_functional:

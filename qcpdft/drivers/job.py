@@ -7,7 +7,7 @@ from pyscf import gto
 
 from qcpdft.casscf.roots import WantedDerivatives
 from qcpdft.casscf.solution import Solution
-from qcpdft.methods.method import Method
+from qcpdft.methods.method import Method, SecondOrderOptions
 from qcpdft.ontop.functional import Functional
 from qcpdft.selection.request import Request
 from qcpdft.terms.term import Term
@@ -48,6 +48,7 @@ class Job:
     criteria: Criteria
     method: Method
     extra_methods: tuple[ExtraMethod, ...]
+    second_order: SecondOrderOptions
     wanted: WantedDerivatives
     numerical: bool
     spin_orbit: bool

@@ -13,6 +13,8 @@ from qcpdft.drivers.job import Job, Resources
 from qcpdft.integrals.fitted.shard import most_shards
 from qcpdft.integrals.footprint import Footprint, exact_footprint, fitted_footprint, pair_words
 from qcpdft.limits import MAX_ACTIVE_ORBITALS, MAX_DETERMINANTS
+from qcpdft.methods.second_order.footprint import equation_words, integral_words
+from qcpdft.methods.second_order.frozen_core import wanted_frozen
 from qcpdft.ontop.grid import BLOCK_POINTS
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.memory_limit import is_in_memory, memory_limit
@@ -72,6 +74,7 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers
             f"GiB to do without scratch files, and task_config allows {resources.memory / GIB:.3g} GiB. It has "
             f"{job.mol.nao_nr()} basis functions and the active space {size}. Raise 'memory', or "
             f"{'set density_fitting, or ' * (job.auxiliary is None and need.stored > resources.memory)}"
+            f"{'raise frozen_core, or ' * bool(_correlated_inactive(job, electrons))}"
             "use fewer cores, a smaller active space or a smaller basis."
         )
     if job.auxiliary is not None and workers.client is not None:
@@ -108,8 +111,35 @@ def _estimate(job: Job, ncores: int, electrons: int, orbitals: int, workers: Wor
         integrals.building,
         pair_words(mol, job.auxiliary, holes, ncores),
         casscf + max(integrals.transforming, integrals.differentiating),
+        casscf + _second_order_words(job, electrons, orbitals, ncores, is_local),
     )
     return _MemoryEstimate(_INTERPRETER + 8 * words + sum(term.nbytes(mol) for term in job.terms), 8 * integrals.stored)
+
+
+def _second_order_words(job: Job, electrons: int, orbitals: int, threads: int, is_local: bool) -> int:
+    """Estimate the memory of the job's NEVPT2 or CASPT2, which hold all their integrals and amplitudes."""
+    nao = job.mol.nao_nr()
+    virtual = max(0, nao - _occupied(job, electrons, orbitals))
+    words = [0]
+    for name, inactive in _correlated_inactive(job, electrons).items():
+        occupied = inactive + orbitals
+        kept = _footprint(job, job.mol.nelectron, occupied, threads).transforming if is_local else 0
+        copies = 4 if job.auxiliary is None else 2  # of the Coulomb and exchange operators, while they are built
+        operators = (copies * occupied + 4 * threads) * occupied * nao**2
+        equations = equation_words(name, inactive, orbitals, virtual, job.request.spin_spaces(electrons))
+        words.append(kept + integral_words(inactive, orbitals, virtual) + max(operators, equations))
+    return max(words)
+
+
+def _correlated_inactive(job: Job, electrons: int) -> dict[str, int]:
+    """Return the number of inactive orbitals that each of the job's second-order methods correlates, by its name."""
+    inactive = (job.mol.nelectron - electrons) // 2
+    methods = (job.method, *(extra.method for extra in job.extra_methods))
+    return {
+        method.name: max(0, inactive - wanted_frozen(method.name, job.second_order.frozen_core, job.mol))
+        for method in methods
+        if method.is_second_order
+    }
 
 
 def _footprint(job: Job, electrons: int, orbitals: int, threads: int, share: float = 1.0) -> Footprint:
@@ -136,7 +166,11 @@ def _check_cluster(job: Job, electrons: int, orbitals: int, workers: Workers) ->
     assert job.auxiliary is not None
     limits = [place.memory for place in workers.places[: most_shards(job.auxiliary.nao_nr())] if place]
     each = _footprint(job, electrons, orbitals, 1, 1 / len(limits))
-    needed = 8 * (each.stored + max(each.building, each.transforming, each.differentiating))
+    transforming = [
+        _footprint(job, job.mol.nelectron, inactive + orbitals, 1, 1 / len(limits)).transforming
+        for inactive in _correlated_inactive(job, electrons).values()
+    ]
+    needed = 8 * (each.stored + max(each.building, each.transforming, each.differentiating, *transforming))
     if needed > min(limits):
         raise ResourceError(
             f"Each of {len(limits)} threads of the Dask cluster needs about {needed / GIB:.3g} GiB for its share of "

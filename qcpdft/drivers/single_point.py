@@ -40,7 +40,7 @@ def single_point(
             hamiltonian = build_hamiltonian(job.mol, job.terms, start.symmetry, integrals, workers)
         _warn_of_linear_dependence(hamiltonian, journal)
         reference = _reference(job, hamiltonian, start, resources, journal)
-        with journal.stage("on_top"):
+        with journal.stage(job.method.stage):
             grid = Grid(job.mol, job.grid, plan.block_points, start.symmetry, job.grid_pruning)
             problem = _problem(job, start, reference, grid, depth, journal)
             energies, target_of = job.method.solve(problem)
@@ -80,6 +80,8 @@ def _problem(
         depth=depth,
         choose=partial(choose_states, reference, given, job.request.root, job.wanted, journal),
         journal=journal,
+        second_order=job.second_order,
+        root_alone=start.source == "displaced",
     )
 
 

@@ -20,7 +20,7 @@ from qcpdft.ontop.parameters import REFITTED_M06L
 _VARIABLES = {"LDA": 1, "GGA": 4, "MGGA": 5}  # ρ; ∇ρ; τ
 _SUGGESTED_METHODS = (
     "tPBE", "ftPBE", "tBLYP", "ftBLYP", "trevPBE", "ftrevPBE", "tOPBE", "tLSDA", "ftLSDA", "tM06L", "tTPSS",
-    "tSCAN", "tPBE0", "ftPBE0", "MC23", "MC25", "MC26", "COF26", "casscf",
+    "tSCAN", "tPBE0", "ftPBE0", "MC23", "MC25", "MC26", "COF26", "casscf", "nevpt2", "caspt2",
 )  # fmt: skip
 _PURE_RELATIVES = {"LYP": "tBLYP", "M0": "tM06L", "M1": "tM06L", "TPSS": "tTPSS", "R2SCAN": "tr2SCAN", "SCAN": "tSCAN"}
 _REGISTRATION = threading.Lock()
@@ -35,6 +35,7 @@ class Functional:
     variables: int = 0  # how many of ρ, ∂ₓρ, ∂ᵧρ, ∂zρ, τ it reads
     fully_translated: bool = False
     casscf_weight: float = 0.0  # λ
+    second_order: str | None = None  # "NEVPT2" or "CASPT2", which take the place of a functional
 
     def kohn_sham(self, spin_densities: Array) -> tuple[Array, Array]:
         """Evaluate the Kohn–Sham parent on the translated spin densities (2, variables, points).
@@ -66,6 +67,9 @@ def parse_method(method: str) -> Functional:
     compact = re.sub(r"[-:_ ]", "", spelled)
     if compact == "CASSCF":
         return Functional("CASSCF", None, casscf_weight=1.0)
+    if compact in ("NEVPT2", "SCNEVPT2", "CASPT2"):
+        name = compact.removeprefix("SC")
+        return Functional(name, None, casscf_weight=1.0, second_order=name)
     if (refit := compact.removeprefix("T")) in REFITTED_M06L:
         return Functional(refit, refit, 5, casscf_weight=REFITTED_M06L[refit].casscf_weight)
     match = re.fullmatch(r"(F?T)[-:_ ]?([A-Z0-9][A-Z0-9_,-]{0,80})", spelled)
@@ -80,7 +84,7 @@ def parse_method(method: str) -> Functional:
     nearest = known[difflib.get_close_matches(compact, known, n=1, cutoff=0)[0]]
     raise InputError(
         f"Unknown method '{method[:80]}'. Methods are 't' or 'ft' before a Libxc functional, 'tPBE0', 'MC23', "
-        f"'MC25', 'MC26', 'COF26' and 'casscf'. The nearest valid method is '{nearest}'."
+        f"'MC25', 'MC26', 'COF26', 'casscf', 'nevpt2' and 'caspt2'. The nearest valid method is '{nearest}'."
     )
 
 

@@ -103,6 +103,9 @@ class CompleteSpace:
             rdm1[:, run] = [holes @ addons.des_a(left, n, bra_space.electrons, t).ravel() for t in range(n)]
         return rdm1
 
+    def determinant_matrix(self, vector: Array) -> Array:
+        return self.csfs.to_determinants(vector)
+
     def spin_squared(self, vector: Array) -> float:
         # By PySCF, which knows nothing of our CSFs and so checks them.
         return float(spin_op.spin_square0(self.csfs.to_determinants(vector), len(self.irreps), self.electrons)[0])

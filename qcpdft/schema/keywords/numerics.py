@@ -2,20 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import (
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from qcpdft.limits import MAX_RADIAL_POINTS
-from qcpdft.schema.keywords.kinds import Positive, Tolerance, Topic
+from qcpdft.schema.keywords.kinds import NUMBER, Count, Positive, Tolerance, Topic
 
 NAMED_GRIDS = {"coarse": (50, 194), "fine": (75, 302), "ultrafine": (99, 590)}
+IPEA_SHIFT = 0.25
 
 
 class NumericalKeywords(Topic):
-    """The keywords that set the basis, the grid, density fitting and the solvers' thresholds."""
+    """The keywords that set the basis, the grid, density fitting, second-order methods and the solvers' thresholds."""
 
     element_basis: dict[str, str] | None = None
     """Exceptions to the model's basis, such as `{"Fe": "def2-TZVP", "N3": "cc-pVTZ"}`. A number picks one atom,
@@ -29,7 +28,12 @@ class NumericalKeywords(Topic):
     auxiliary_basis: str | None = None
     """The fitting basis; by default the JK set of each atom's basis, or another where that fits the atom poorly."""
     gradient_method: Literal["analytic", "numerical"] = "analytic"
-    """`numerical` takes central differences of the energy."""
+    """`numerical` takes central differences of the energy. A gradient of `nevpt2` or `caspt2` needs it."""
+    frozen_core: Count | None = None
+    """For `nevpt2` and `caspt2`: how many of the lowest orbitals stay uncorrelated. By default these are the atoms'
+    cores for `caspt2`, and none for `nevpt2`."""
+    ipea_shift: Annotated[float, Field(ge=0, le=2), NUMBER] = IPEA_SHIFT
+    """For `caspt2`: the IPEA shift of the zeroth-order Hamiltonian, in hartree."""
     convergence: Tolerance = 1e-7
     """The CASSCF has converged when the norm of its orbital and CI gradient is below this."""
     max_iterations: Positive = 100

@@ -19,6 +19,7 @@ from qcpdft.schema.reading.active_space import read_request
 from qcpdft.schema.reading.given_orbitals import read_given
 from qcpdft.schema.reading.molecule import read_system
 from qcpdft.schema.reading.multistate import read_extra_methods, read_method, read_wanted
+from qcpdft.schema.reading.second_order import read_second_order
 from qcpdft.schema.reading.terms import read_terms
 
 _LEAST_GRID = (10, 50)
@@ -29,6 +30,8 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) ->
     driver = atomic_input.specification.driver.value
     functional = parse_method(atomic_input.specification.model.method)
     method = read_method(functional, keywords)
+    extra_methods = read_extra_methods(keywords)
+    second_order = read_second_order(keywords, driver, method, extra_methods)
     if driver in ("hessian", "properties") and keywords.gradient_method == "numerical":
         raise InputError(f"Driver '{driver}' works from analytic gradients only. Leave out 'gradient_method'.")
     if driver != "energy" and not keywords.optimize_orbitals:
@@ -57,7 +60,8 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) ->
         request=request,
         criteria=criteria,
         method=method,
-        extra_methods=read_extra_methods(keywords),
+        extra_methods=extra_methods,
+        second_order=second_order,
         wanted=wanted,
         numerical=keywords.gradient_method == "numerical",
         spin_orbit=keywords.spin_orbit,

@@ -13,17 +13,19 @@ from qcpdft.selection.request import Request, StateGroup
 
 
 def read_method(functional: Functional, keywords: Keywords) -> Method:
-    """Return CASSCF, MC-PDFT, L-PDFT or CMS-PDFT, according to the functional and the keyword `multistate`."""
+    """Return the method that the functional and the keyword `multistate` stand for."""
     for method in METHODS:
-        if (method.multistate, method.has_functional) == (keywords.multistate, functional.code is not None):
+        is_named = method.has_functional if functional.code is not None else method.name == functional.name
+        if is_named and method.multistate == keywords.multistate:
             return method
     raise InputError(
-        f"multistate '{keywords.multistate}' needs an on-top functional such as tPBE; method 'casscf' has none."
+        f"multistate '{keywords.multistate}' needs an on-top functional such as tPBE; method "
+        f"'{functional.name.lower()}' has none."
     )
 
 
 def read_extra_methods(keywords: Keywords) -> tuple[ExtraMethod, ...]:
-    """Return the methods of `extra_methods`. A functional gets the job's `multistate`, and `casscf` none."""
+    """Return the methods of `extra_methods`. A functional gets the job's `multistate`, and the others none."""
     extras = []
     for label in dict.fromkeys(keywords.extra_methods or ()):
         try:

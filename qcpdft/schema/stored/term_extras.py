@@ -1,4 +1,4 @@
-"""The fields of ``extras["qcpdft"]`` that surroundings, spin–orbit coupling and extra methods add."""
+"""The fields of ``extras["qcpdft"]`` that surroundings, spin–orbit coupling, second-order and extra methods add."""
 
 from pydantic import BaseModel
 
@@ -25,6 +25,8 @@ class TermExtras(BaseModel, frozen=True, use_attribute_docstrings=True):
     """With `point_charges`: the derivative by their positions for each of `gradient_roots`."""
     method_energies: dict[str, list[float]] | None = None
     """For each of `extra_methods`, under the name that was given: its states' energies, in the order of its roots."""
+    reference_weights: list[float] | None = None
+    """With method `nevpt2` or `caspt2`: for each state, the reference's weight in the first-order wave function."""
     solvation_energy: float | None = None
     """With `solvent`: the reaction field's part of the root's energy."""
     spin_orbit: SpinOrbit | None = None

@@ -55,10 +55,9 @@ def _results(job: Job, outcome: Outcome) -> list[str]:
     lines = [f"<S^2> = {reference.s_squared:.6f}, M = {reference.m_diagnostic:.4f}"]
     lines.append(f"CASSCF energy   {reference.energy:18.10f}")
     if energies.on_top is not None:
-        lines += [
-            f"On-top energy   {energies.on_top:18.10f}",
-            f"{job.functional.name + ' energy':<16}{energies.total:18.10f}",
-        ]
+        lines.append(f"On-top energy   {energies.on_top:18.10f}")
+    if energies.on_top is not None or job.method.is_second_order:
+        lines.append(f"{job.functional.name + ' energy':<16}{energies.total:18.10f}")
     if outcome.dipole is not None:
         lines.append(f"Dipole (a.u.) {_vector(outcome.dipole)}")
     if outcome.gradient is not None:

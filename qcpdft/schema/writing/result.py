@@ -81,7 +81,10 @@ def _extras(job: Job, outcome: Outcome, return_orbitals: bool, journal: Journal)
     """Return ``extras["qcpdft"]``."""
     reference = outcome.reference
     solution = outcome.solution
-    optional = state_fields(job, outcome) | {"point_charge_gradient": listed(outcome.point_charge_gradient)}
+    optional = state_fields(job, outcome) | {
+        "point_charge_gradient": listed(outcome.point_charge_gradient),
+        "reference_weights": listed(outcome.energies.reference_weights),
+    }
     for addition in outcome.additions:
         optional |= addition.fields
     if job.request.symmetry:
