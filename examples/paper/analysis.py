@@ -2,16 +2,19 @@
 
 import numpy as np
 import records
-from levels import Level
+from levels import CASPT2, Level
 from molecules import SYSTEMS, reference, stretched
 from qcelemental.util import measure_coordinates
 
 
 def start_of(folder, level, name):
-    """In ångström: the stretched reference for cc-pVDZ, and the same method's cc-pVDZ minimum for cc-pVTZ."""
-    if level.basis == "cc-pVDZ":
+    """In ångström: the stretched reference for cc-pVDZ, and the same method's cc-pVDZ minimum for cc-pVTZ.
+
+    The gradients of CASPT2 are costly, so it starts from the tPBE minimum.
+    """
+    if level.basis == "cc-pVDZ" and level != CASPT2:
         return stretched(name)
-    smaller = records.load(folder, Level(level.method, "cc-pVDZ"))
+    smaller = records.load(folder, Level("tPBE" if level == CASPT2 else level.method, "cc-pVDZ"))
     if name not in smaller:
         raise LookupError("its start, the cc-pVDZ minimum, is missing")
     return np.array(smaller[name]["angstrom"])

@@ -1,6 +1,6 @@
 """Reproduce the benchmark of Sand et al. (2018): ten molecules, two basis sets.
 
-    python examples/paper/campaign.py                                    # everything
+    python examples/paper/campaign.py                                    # all but CASPT2
     python examples/paper/campaign.py ammonia hcn --methods CASSCF tPBE --bases cc-pVDZ
 
 Each result is saved as it finishes, and the same command continues an interrupted run. The report follows at the end.
@@ -16,7 +16,7 @@ import analysis
 import numpy as np
 import records
 import report
-from levels import DOUBLE_ZETA, TRIPLE_ZETA, UNFITTED, Level, calculate, optimize
+from levels import CASPT2, DOUBLE_ZETA, TRIPLE_ZETA, UNFITTED, Level, calculate, optimize
 from molecules import IN_CARTESIANS, SYSTEMS, molecule_at, reference, start
 from qcelemental import constants
 
@@ -32,9 +32,9 @@ def first_orbitals(name, config):
 
 
 def minimum(name, level, folder, config):
-    """cc-pVDZ starts from the stretched reference, and cc-pVTZ from the same method's cc-pVDZ minimum."""
+    """Optimize one molecule at one level. A start at another level's minimum takes the first orbitals along."""
     keywords, molecule = SYSTEMS[name].keywords, molecule_at(name, analysis.start_of(folder, level, name))
-    if level.basis != "cc-pVDZ" and level.method != "PBE":
+    if level == CASPT2 or (level.basis != "cc-pVDZ" and level.method != "PBE"):
         keywords = {"symmetry": keywords["symmetry"], "initial_orbitals": first_orbitals(name, config)}
     return optimize(molecule, keywords, level, config, "cart" if name in IN_CARTESIANS else "tric")
 
@@ -61,12 +61,13 @@ def run(table, name, folder, config):
 
 
 def plan(molecules, methods, bases):
-    """Two rounds of (table, molecule), the largest molecules first. cc-pVTZ needs the first round."""
+    """Two rounds of (table, molecule), the largest molecules first. cc-pVTZ and CASPT2 need the first round."""
     names = [name for name in reversed(SYSTEMS) if name in molecules]
-    second = [(level, name) for name in names for level in TRIPLE_ZETA]
+    second = [(level, name) for name in names for level in (*TRIPLE_ZETA, CASPT2)]
     second += [(UNFITTED, name) for name in names if name in WITHOUT_FITTING]
     second = [(level, name) for level, name in second if level.method in methods and level.basis in bases]
-    needed = {level.method for level, _ in second} | (set(methods) if "cc-pVDZ" in bases else set())
+    needed = {"tPBE" if level == CASPT2 else level.method for level, _ in second}
+    needed |= set(methods) if "cc-pVDZ" in bases else set()
     first = [(level, name) for name in names for level in DOUBLE_ZETA if level.method in needed]
     return first + [(DERIVATIVES, name) for name in names if "tPBE" in methods and "cc-pVDZ" in bases], second
 
@@ -92,7 +93,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     methods, bases = [level.method for level in DOUBLE_ZETA], ["cc-pVDZ", "cc-pVTZ"]
     parser.add_argument("molecules", nargs="*", help=f"default: {' '.join(SYSTEMS)}")
-    parser.add_argument("--methods", nargs="+", choices=methods, default=methods)
+    parser.add_argument(
+        "--methods", nargs="+", choices=[*methods, "CASPT2"], default=methods, help="default: no CASPT2"
+    )
     parser.add_argument("--bases", nargs="+", choices=bases, default=bases)
     parser.add_argument("--folder", type=Path, default="paper_results", help="default: %(default)s")
     parser.add_argument("--jobs", type=int, default=2, help="one core each; default: 2")

@@ -22,6 +22,7 @@ class Level:
 
 DOUBLE_ZETA = tuple(Level(method, "cc-pVDZ") for method in ("CASSCF", "tPBE", "ftPBE", "PBE"))
 TRIPLE_ZETA = tuple(Level(method, "cc-pVTZ", fitted=True) for method in ("CASSCF", "tPBE", "PBE"))
+CASPT2 = Level("CASPT2", "cc-pVDZ")  # with numerical gradients
 UNFITTED = Level("tPBE", "cc-pVTZ")  # shows what fitting does
 
 
@@ -49,7 +50,10 @@ def optimize(molecule, keywords, level, config, coordsys="tric"):
 
 def _specification(keywords, level, driver):
     model = {"method": level.method, "basis": level.basis}
-    return {"driver": driver, "model": model, "keywords": keywords | {"density_fitting": level.fitted}}
+    keywords = keywords | {"density_fitting": level.fitted}
+    if level == CASPT2:
+        keywords["gradient_method"] = "numerical"
+    return {"driver": driver, "model": model, "keywords": keywords}
 
 
 def _multiconfigurational(molecule, keywords, level, config, coordsys):
@@ -64,6 +68,8 @@ def _multiconfigurational(molecule, keywords, level, config, coordsys):
         "point_group": steps[-1]["point_group"],
         "least_overlap": round(min(step["active_overlap"] for step in steps[1:]), 3),
     }
+    if level == CASPT2:
+        diagnostics["warnings"] = sorted({kind for step in steps for kind in step["warning_kinds"]})
     return result.final_molecule.geometry, result.energies, diagnostics
 
 

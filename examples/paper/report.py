@@ -11,7 +11,7 @@ from pathlib import Path
 import analysis
 import numpy as np
 import records
-from levels import DOUBLE_ZETA, TRIPLE_ZETA, UNFITTED, Level
+from levels import CASPT2, DOUBLE_ZETA, TRIPLE_ZETA, UNFITTED, Level
 from molecules import SYSTEMS, reference
 from published import ERRORS, OCCUPATIONS
 
@@ -48,9 +48,21 @@ def error_rows(folder):
         yield levels[0].basis, "CASPT2, quoted", *quoted
 
 
+def caspt2_rows(folder):
+    """CASPT2 beside the other methods, over the molecules that have a CASPT2 minimum."""
+    yield "method", "molecules", "bonds, signed", "bonds, unsigned", "angles, signed", "angles, unsigned"
+    names = ordered(folder, CASPT2)
+    for level in (CASPT2, *DOUBLE_ZETA):
+        table = {name: record for name, record in ordered(folder, level).items() if name in names}
+        if table.keys() == names.keys() and any(SYSTEMS[name].atoms(3) for name in names):
+            means = (f"{mean:.{n}f}" for mean, n in zip(analysis.mean_errors(table), (4, 4, 2, 2)))
+            yield level.method, ", ".join(SYSTEMS[name].label for name in names), *means
+
+
 def displacement_rows(folder):
-    yield "molecule", *(f"{level.method}, {level.basis[-2:]}" for level in LEVELS)
-    found = [displacements(folder, level) for level in LEVELS]
+    levels = (*DOUBLE_ZETA, CASPT2, *TRIPLE_ZETA)
+    yield "molecule", *(f"{level.method}, {level.basis[-2:]}" for level in levels)
+    found = [displacements(folder, level) for level in levels]
     for name, system in SYSTEMS.items():
         if any(name in each for each in found):
             yield system.label, *(f"{each[name]:.4f}" if name in each else "" for each in found)
@@ -58,7 +70,7 @@ def displacement_rows(folder):
 
 def convergence_rows(folder):
     yield "level", "converged", "gradients", "least RMS move from the start, Å", "least overlap"
-    for level in (*LEVELS, UNFITTED):
+    for level in (*LEVELS, UNFITTED, CASPT2):
         if table := ordered(folder, level):
             moves = [
                 analysis.rms_displacement(record["angstrom"], analysis.start_of(folder, level, name))
@@ -109,6 +121,7 @@ def space_rows(folder):
 TABLES = {
     "Occupations at the CASSCF minima": occupation_rows,
     "Mean errors": error_rows,
+    "CASPT2 in cc-pVDZ": caspt2_rows,
     "RMS displacements": displacement_rows,
     "Convergence": convergence_rows,
     "The largest effect of fitting": fitting_rows,
