@@ -39,7 +39,7 @@ _ERASED = 0.1
 _LIGAND_FIELD = 0.3
 _ANY_DIFFERENCE = 1e-3
 
-_USE_CASSCF = "take the spectrum from method 'casscf'"
+_USE_CASSCF = "take the spectrum from method 'nevpt2' or 'casscf'"
 
 
 def multiplet_warnings(
