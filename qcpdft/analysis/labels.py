@@ -88,7 +88,10 @@ class Labeller:
         inside, rest = self.iaos.split(orbitals)
         occupations = self.occupations @ self.iaos.overlaps(self.occupied, orbitals) ** 2
         is_diffuse = np.diag(orbitals.T @ self._kinetic @ orbitals) < _DIFFUSE
-        is_within = np.sum(inside**2, axis=0) > np.where(is_diffuse, 0.5, _VALENCE)
+        # A metal's second d shell mixes with the ligands' π*, and keeps its name while it is the larger part.
+        second_d = [self.atomic_functions.get((atom, 2)) for atom in np.flatnonzero(self.skeleton.metals)]
+        rivals = [np.sum((functions @ rest) ** 2, axis=(0, 1)) for functions in second_d if functions is not None]
+        is_within = np.sum(inside**2, axis=0) > np.max([np.where(is_diffuse, 0.5, _VALENCE), *rivals], axis=0)
         return [
             self._within_iaos(inside[:, k], occupations[k])
             if is_within[k]

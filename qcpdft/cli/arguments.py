@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 from qcpdft import __version__
+from qcpdft.cli.abbreviations import Parser
 
 _EXAMPLES = """examples:
   qcpdft optimize butadiene.xyz --method tPBE --basis cc-pVDZ --select pi
@@ -42,7 +43,7 @@ KEYWORD_OPTIONS = (
 
 def parser() -> argparse.ArgumentParser:
     """Build the parser of the `qcpdft` command and all its subcommands."""
-    top = argparse.ArgumentParser(
+    top = Parser(
         prog="qcpdft",
         description="MC-PDFT energies, analytic gradients, structures and frequencies.",
         epilog=_EXAMPLES,

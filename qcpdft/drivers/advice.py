@@ -87,7 +87,7 @@ def saddle_point() -> ResultWarning:
     return ResultWarning(
         "saddle_point",
         "The given orbitals lead to a saddle point of the CASSCF energy, so a lower solution or state lies next to "
-        "this one. Leave out 'initial_orbitals' to find a minimum, or use 'symmetry' if you want this solution.",
+        "this one. Leave out 'initial_orbitals' to find a minimum, or set 'hold_orbitals' if you want this solution.",
     )
 
 

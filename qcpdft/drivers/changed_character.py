@@ -51,14 +51,17 @@ def _as_in_log(change: Change, label: OrbitalLabel) -> Change:
 
 def _warning(reference: Reference, changes: dict[int, Change]) -> ResultWarning:
     """The warning for the `changes`, by the number of the orbital in the log."""
+    changes = {number: each for number, each in changes.items() if each.now.kind != each.was.kind} or changes
     named = "; ".join(f"orbital {number} {_history(changes[number])}" for number in sorted(changes))
     origin = _ORIGINS.get(reference.source, "previous geometry's")
     jump = "" if reference.source in _ORIGINS else " The energy may have jumped."
+    is_held = reference.origin.symmetry_constrained
+    hold = " To keep it as it is, set 'hold_orbitals'." if reference.source in _ORIGINS and not is_held else ""
     return ResultWarning(
         "active_space_changed",
         f"The active space has changed character: {named}. Its overlap with the {origin} orbitals is "
         f"{reference.active_overlap:.2f}.{jump} An orbital that is nearly full or nearly empty drifts unless it has a "
-        "partner: take it out of the space, or add an orbital to correlate it with.",
+        f"partner: take it out of the space, or add an orbital to correlate it with.{hold}",
     )
 
 

@@ -294,3 +294,10 @@ def test_a_crossing_hides_warnings_by_their_kind(capsys):
     for _ in range(2):
         shown.show_warnings(SimpleNamespace(extras={"qcpdft": fields}))
     assert capsys.readouterr().err == "warning: Orbitals are degenerate.\n"
+
+
+def test_abbreviations_keep_the_meaning_that_they_had():
+    from qcpdft.cli.arguments import parser
+
+    short = parser().parse_args(["energy", "a.xyz", "--basis", "6-31G", "--char", "1", "--plo", "a.png"])
+    assert (short.charge, short.plot) == (1, "a.png")

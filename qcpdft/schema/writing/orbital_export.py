@@ -39,7 +39,10 @@ def molden_files(
         return {}
     assert symmetry is not None
     irreps = [symmetry.group.irreps[irrep] for irrep in reference.orbitals.irreps]
-    natural = list(zip(reference.orbitals.coefficients.T, irreps, reference.orbital_energies, reference.occupations))
+    occupations = reference.occupations.copy()
+    # A reader tells the active orbitals by their fractional occupations, of which the file has five decimals.
+    occupations[reference.active] = occupations[reference.active].clip(1e-5, 2 - 1e-5)
+    natural = list(zip(reference.orbitals.coefficients.T, irreps, reference.orbital_energies, occupations))
     files = {molden_name("natural"): _molden_text(mol, natural)}
     if requested:
         c_active = reference.orbitals.coefficients[:, reference.active]
