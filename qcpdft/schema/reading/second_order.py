@@ -37,5 +37,5 @@ def _check_derivatives(keywords: Keywords, driver: str, name: str) -> None:
     if driver == "gradient" and keywords.gradient_method != "numerical":
         raise InputError(
             f"{name} has no analytic gradient. Set gradient_method 'numerical', which takes six energies for each "
-            "atom, or fewer with 'symmetry'."
+            "atom, or fewer with 'symmetry'. Hessians and frequencies are not available."
         )
