@@ -108,7 +108,8 @@ def _second_order_gradient(
         for (energy,), warnings in _sampled(stencil, moves, in_batches=False):
             energies.append(energy)
             for warning in warnings:
-                journal.warn(*warning)
+                if warning.kind != "root_flipped":  # only the components of one level are near enough to swap
+                    journal.warn(*warning)
             LOGGER.info("displacement", extra={"displacements": (len(energies), len(moves))})
     ahead, behind = np.reshape(energies, (-1, 2)).T
     directions = np.reshape([stencil.direction(move) for move in forward], (-1, job.mol.natm, 3))

@@ -164,6 +164,17 @@ def test_the_numerical_gradient_is_the_slope_of_the_energy(method, keywords):
     assert result.extras["qcpdft"]["warnings"] == []
 
 
+def test_a_degenerate_level_of_a_linear_molecule_has_a_gradient():
+    groups = [{"multiplicity": 2, "irrep": irrep} for irrep in ("B1", "B2")]
+    keywords = cas(3, 2, state_groups=groups, symmetry=True, active_irreps={"B1": 1, "B2": 1})
+    mol = diatomic("O", "H", 1.0, multiplicity=2)
+    result = compute(mol, keywords | NUMERICAL, "nevpt2")
+    stretch = np.array([[0, 0, 0], [0, 0, 1]])
+    expected = slope(lambda step: energy(at(mol, mol.geometry + step * stretch), keywords, "nevpt2"))
+    assert result.return_result[1, 2] == pytest.approx(expected, abs=2e-6)
+    assert result.extras["qcpdft"]["warnings"] == []
+
+
 def test_no_gradient_where_a_level_would_split():
     triangle = molecule("H 0 0 0; H 1 0 0; H 0.5 0.866 0", multiplicity=2)
     assert "no gradient here" in attempt(triangle, cas(3, 3, states=2) | NUMERICAL, "nevpt2").error.error_message
