@@ -125,14 +125,15 @@ class Hessian:
         """Return the change of the averaged RDMs, and the sigma vectors H x + Ḣ c with shape (states, CSFs)."""
         psi = self.wavefunction
         mo = self.wavefunction.mo
+        if not psi.free_count and np.all(psi.weights == psi.weights[0]):  # the average over whole spaces is fixed
+            return 0.0 * psi.rdms, x
         terms = [(mo.operator, x)] if x.any() else []
         if k.any() or not terms:  # a step may be in the CI vectors alone
             of_core = 4 * np.tensordot(self.f_tupi[:, self.reach], k[self.reach, mo.core], 2)
             dot_h = 2 * symmetrized(mo.h_mt.T @ dot_active) + of_core[pair_index(dot_active.shape[1])]
             dot_g = 4 * eightfold(np.tensordot(dot_active.T, mo.g_mtuv, 1))
             terms.append((mo.space.operator(dot_h, dot_g), psi.ci))
-        by_state = ([(operator, vectors[i].astype(precision)) for operator, vectors in terms] for i in range(len(x)))
-        products = np.array([mo.space.sigma(*each) for each in by_state])
+        products = mo.space.sigmas(*((operator, vectors.astype(precision)) for operator, vectors in terms))
         ci_change = psi.weights[:, None] * (x + self._mixing(products))
         return psi.rdm_change(ci_change.astype(precision)) if ci_change.any() else 0.0 * psi.rdms, products
 

@@ -66,7 +66,7 @@ class ActiveBlock(_Model):
         mo = self.wavefunction.mo
         rows, columns = np.nonzero(mo.rotations)
         active = (rows < mo.occupied_count) | (columns >= mo.core_count)
-        return np.flatnonzero(np.r_[active, np.full(psi.ci.size, self.with_ci)])
+        return np.flatnonzero(np.r_[active, np.full(psi.free_count, self.with_ci)])
 
     @property
     def reach(self) -> slice:
@@ -171,4 +171,4 @@ def _costs(hessian: Hessian) -> tuple[int, int, int]:
     nao, n = mo.c_active.shape
     o = mo.occupied_count
     orbital = _CALL + 8 * nao**2 * o + 3 * _STORED_NUMBER * (nao * n) ** 2
-    return orbital, _CI_CALL + _CI_LINK * psi.ci.size * n**4 // 4, mo.hamiltonian.integrals.response_cost(o)
+    return orbital, _CI_CALL + _CI_LINK * psi.free_count * n**4 // 4, mo.hamiltonian.integrals.response_cost(o)

@@ -42,5 +42,5 @@ def reaction(mo: MOBasis, one_body: Array, ci: Array, change: Array) -> tuple[Ar
     """
     potential = mo.orbitals.coefficients.T @ mo.hamiltonian.response(change) @ mo.c_occupied
     operator = mo.space.operator(potential[mo.active, mo.active], np.zeros_like(mo.g_tuvw))
-    sigma_vectors = np.array([mo.space.sigma((operator, vector)) for vector in ci])
+    sigma_vectors = mo.space.sigmas((operator, ci))
     return potential @ occupied_density(mo.core_count, one_body), sigma_vectors

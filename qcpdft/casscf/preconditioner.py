@@ -51,7 +51,7 @@ class Preconditioner:
 
         self._gaps = np.maximum(4 * (virtual_energies[:, None] - core_energies), _CORE_VIRTUAL_FLOOR)
         excitations = mo.ci_diagonal - psi.active_energies[:, None]
-        self._ci = 2 * psi.weights[:, None] * np.maximum(excitations, _CI_FLOOR)
+        self._ci = np.where(psi.free, 2 * psi.weights[:, None] * np.maximum(excitations, _CI_FLOOR), 1.0)
 
     def __call__(self, residual: Array, shift: float) -> Array:
         mo = self._psi.mo

@@ -83,7 +83,7 @@ class CASSCFPoint:
         # A Newton step needs few digits: its error is removed by the next, exact gradient.
         for_steps: Operator = partial(self.operator.level_shifted, precision=precision)
         if is_mostly_ci(self.operator):
-            for_steps = Split(for_steps, size - self.wavefunction.ci.size)
+            for_steps = Split(for_steps, size - self.wavefunction.free_count)
         return newton.Curvature(for_steps, inner), coarse
 
     @property

@@ -6,6 +6,7 @@ from operator import add
 
 import numpy as np
 import scipy.linalg
+from qcengine.exceptions import ConvergenceError
 
 from qcpdft.algebra import Array
 from qcpdft.casscf.mo_basis import MOBasis
@@ -15,9 +16,11 @@ from qcpdft.ci.interface import CIOperator, CISpace
 from qcpdft.ci.rdms import RDMs
 from qcpdft.runtime.lazy import lazy
 from qcpdft.solvers.davidson import Eigenpairs, lowest_eigenpairs
+from qcpdft.solvers.dense import dense_eigenpairs
 
 _LARGE = 10**5  # a CI of this size starts in single precision
 _SINGLE_PRECISION_RESIDUAL = 3e-5
+_UNWEIGHTED_RESIDUAL = 1e-8
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,8 @@ class Wavefunction:
     @lazy
     def rdms(self) -> RDMs:
         """The state-averaged RDMs."""
+        if any(group.is_dense for group in self.groups) or not self.weights.all():
+            return self.mo.space.summed_rdms(self.weights[:, None] * self.ci, self.ci)
         return reduce(add, (float(w) * state for w, state in zip(self.weights, self.state_rdms)))
 
     @lazy
@@ -80,6 +85,23 @@ class Wavefunction:
         """The gradient of the averaged energy by the orbital rotations and the CI vectors, as one vector."""
         return self.joined(self.mo.orbital_gradient(self.fock), 2 * self.weights[:, None] * self.residuals)
 
+    @lazy
+    def free(self) -> Array:
+        """(states, size), boolean: the CI coefficients that are parameters of the averaged energy.
+
+        A state of zero weight has none. Nor has a group that holds every state of its space.
+        """
+        free = np.zeros(self.ci.shape, bool)
+        for group in self.groups:
+            free[group.states, group.columns] = group.count < group.space.size
+        free[self.weights == 0] = False
+        return free
+
+    @lazy
+    def free_count(self) -> int:
+        """The number of CI parameters, which follow the orbital rotations in a vector of all the parameters."""
+        return int(np.count_nonzero(self.free))
+
     def group_of(self, state: int) -> StateBlock:
         """The group that a state belongs to."""
         return next(group for group in self.groups if state < group.states.stop)
@@ -92,12 +114,14 @@ class Wavefunction:
 
     def rdm_change(self, ci_change: Array) -> RDMs:
         """The first-order change of the RDMs, summed over the states, as the CI vectors change by (states, size)."""
-        return reduce(add, (2.0 * self.mo.space.rdms(x, c) for x, c in zip(ci_change, self.ci)))
+        return 2.0 * self.mo.space.summed_rdms(ci_change, self.ci)
 
     def external(self, vectors: Array) -> Array:
         """The part of each state's change (states, size) that is in its group, and orthogonal to all states."""
         result = np.zeros(vectors.shape)
         for group in self.groups:
+            if group.count == group.space.size:
+                continue
             own = vectors[group.states, group.columns]
             states = self.ci[group.states, group.columns]
             np.subtract(own, np.dot(np.dot(own, states.T), states), out=result[group.states, group.columns])
@@ -105,12 +129,14 @@ class Wavefunction:
 
     def split(self, step: Array) -> tuple[Array, Array]:
         """Split a vector of all the parameters into the generator K (M, o) and the CI changes (states, size)."""
-        count = len(step) - self.ci.size
-        return self.mo.generator(step[:count]), self.external(step[count:].reshape(self.ci.shape))
+        count = len(step) - self.free_count
+        ci_change = np.zeros(self.ci.shape)
+        ci_change[self.free] = step[count:]
+        return self.mo.generator(step[:count]), self.external(ci_change)
 
     def joined(self, rotation: Array, ci_change: Array) -> Array:
         """Join the nonredundant orbital rotations and the CI changes (states, size) into one vector."""
-        return np.concatenate([rotation, self.external(ci_change).ravel()])
+        return np.concatenate([rotation, self.external(ci_change)[self.free]])
 
 
 def solve_ci(mo: MOBasis, weights: Array, guesses: Array | None, tolerance: float) -> Wavefunction:
@@ -128,7 +154,10 @@ def _diagonalized(mo: MOBasis, weights: Array, guesses: Array | None, tolerance:
     found = []
     for group, operator in zip(mo.space.blocks, mo.operator):
         own = None if guesses is None else guesses[group.states, group.columns]
-        found.append(lowest_states(group.space, operator, mo.ci_diagonal[group.columns], group.count, own, tolerance))
+        if weights[group.states].all():
+            found.append(_states_of(group, operator, mo.ci_diagonal, own, tolerance))
+        else:
+            found.append(_converged_states(group, operator, mo.ci_diagonal, own))
     return Wavefunction(
         mo,
         weights,
@@ -136,6 +165,27 @@ def _diagonalized(mo: MOBasis, weights: Array, guesses: Array | None, tolerance:
         np.concatenate([states.values for states in found]),
         scipy.linalg.block_diag(*(states.residuals for states in found)),
     )
+
+
+def _states_of(
+    group: StateBlock, operator: CIOperator, diagonal: Array, guesses: Array | None, tolerance: float
+) -> Eigenpairs:
+    """The states of one group. `diagonal` is that of all the groups, and `guesses` (count, size) are its own."""
+    if group.is_dense:
+        return dense_eigenpairs(group.space.matrix(operator), group.count, guesses if tolerance == np.inf else None)
+    return lowest_states(group.space, operator, diagonal[group.columns], group.count, guesses, tolerance)
+
+
+def _converged_states(group: StateBlock, operator: CIOperator, diagonal: Array, guesses: Array | None) -> Eigenpairs:
+    """The states of a group in which some have zero weight. Newton's method does not see those, so this solves them."""
+    found = _states_of(group, operator, diagonal, guesses, _UNWEIGHTED_RESIDUAL)
+    residual = np.linalg.norm(found.residuals, axis=1).max()
+    if not residual <= _UNWEIGHTED_RESIDUAL:
+        raise ConvergenceError(
+            f"The CI of the states of zero weight did not converge: its residual norm is {residual:.1e}. The highest "
+            "of them may be close to the next state, so ask for one more, or for fewer."
+        )
+    return found
 
 
 def lowest_states(

@@ -20,6 +20,9 @@ from qcpdft.ci.rdms import RDMs
 from qcpdft.parallel.workers import Workers
 from qcpdft.runtime.lazy import lazy
 
+_MANY = 12  # states
+_CSFS_PER_STATE = 30  # with more, it is cheaper to treat the states one by one
+
 
 @dataclass(frozen=True)
 class StateBlock:
@@ -33,6 +36,25 @@ class StateBlock:
     def count(self) -> int:
         """The number of states in the group."""
         return self.states.stop - self.states.start
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the states are so many, and their space so small, that whole matrices serve them best."""
+        return self.count >= _MANY and self.space.is_small and self.space.size <= _CSFS_PER_STATE * self.count
+
+    def sigmas(self, *terms: tuple[CIOperator, Array]) -> Array:
+        """The sigma vector Σ operator × vector for each row of the vectors (count, size of the block)."""
+        if self.is_dense:
+            return reduce(add, (vectors @ self.space.matrix(operator) for operator, vectors in terms))
+        by_state = ([(operator, vectors[k]) for operator, vectors in terms] for k in range(self.count))
+        return np.array([self.space.sigma(*own) for own in by_state])
+
+    def summed_rdms(self, bras: Array, kets: Array) -> RDMs:
+        """The transition RDMs of each row of `bras` with that row of `kets`, summed. A row of zeros costs nothing."""
+        if self.is_dense:
+            return self.space.density_rdms(kets.T @ bras)
+        found = (self.space.rdms(bra, ket) for bra, ket in zip(bras, kets) if bra.any())
+        return reduce(add, found, _zero_rdms(len(self.space.irreps)))
 
 
 @dataclass(frozen=True)
@@ -82,12 +104,26 @@ class DirectSum:
                 result[block.columns] = block.space.sigma(*own)
         return result
 
+    def sigmas(self, *terms: tuple[tuple[CIOperator, ...], Array]) -> Array:
+        """The sigma vectors (states, size) of arrays (states, size) that have a row for each state, in its block."""
+        result = np.zeros(terms[0][1].shape)
+        for k, block in enumerate(self.blocks):
+            own = block.states, block.columns
+            result[own] = block.sigmas(*((operators[k], vectors[own]) for operators, vectors in terms))
+        return result
+
+    def summed_rdms(self, bras: Array, kets: Array) -> RDMs:
+        """The sum over the states of the transition RDMs between two arrays (states, size), row by row."""
+        found = (
+            each.summed_rdms(bras[each.states, each.columns], kets[each.states, each.columns]) for each in self.blocks
+        )
+        return reduce(add, found)
+
     def rdms(self, bra: Array, ket: Array) -> RDMs:
         """The transition RDMs, which are zero between two groups."""
-        n = len(self.irreps)
         parts = [(block.space, bra[block.columns], ket[block.columns]) for block in self.blocks]
         found = (space.rdms(left, right) for space, left, right in parts if left.any() and right.any())
-        return reduce(add, found, RDMs(np.zeros((n,) * 2), np.zeros((n,) * 4)))
+        return reduce(add, found, _zero_rdms(len(self.irreps)))
 
     def diagonal(self, h_tu: Array, g_tuvw: Array) -> Array:
         """The operator's approximate diagonal over all the blocks."""
@@ -97,3 +133,7 @@ class DirectSum:
 def end_to_end(lengths: Sequence[int]) -> list[slice]:
     """The slices that lay pieces of these lengths one after another."""
     return [slice(start, stop) for start, stop in pairwise(accumulate(lengths, initial=0))]
+
+
+def _zero_rdms(n: int) -> RDMs:
+    return RDMs(np.zeros((n,) * 2), np.zeros((n,) * 4))

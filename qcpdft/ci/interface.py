@@ -58,6 +58,10 @@ class CISpace(Protocol):
     def orbital_classes(self) -> Array:
         """(n,), ascending: rotations within one class are redundant. Class 0 is that of the core."""
 
+    @property
+    def is_small(self) -> bool:
+        """Whether matrices (size, size) are cheap. Only then are `matrix` and `density_rdms` asked for."""
+
     def relabelled(self, irreps: tuple[int, ...], state_irrep: int, workers: Workers) -> CISpace:
         """The same kind of space in another point group, with its work done by `workers`."""
 
@@ -73,6 +77,12 @@ class CISpace(Protocol):
     def diagonal(self, h_tu: Array, g_tuvw: Array) -> Array:
         """(size,): the operator's diagonal, accurate enough for a preconditioner."""
 
+    def matrix(self, operator: CIOperator) -> Array:
+        """(size, size): the whole operator, in a small space."""
+
+    def density_rdms(self, density: Array) -> RDMs:
+        """The sum of `rdms` over the terms of a matrix Σ |ket⟩⟨bra| (size, size), in a small space."""
+
     def rdms(self, bra: Array, ket: Array) -> RDMs:
         """The symmetrized, spin-summed transition 1-RDM and 2-RDM, in the precision of `bra`."""
 
@@ -84,6 +94,12 @@ class CISpace(Protocol):
 
     def determinant_matrix(self, vector: Array) -> Array:
         """(α strings, β strings): a state over all determinants, in PySCF's order, for its NEVPT2 and CASPT2."""
+
+    def all_rdm1s(self, bra_space: Any, bras: Array, kets: Array) -> Array:
+        """(2, k, l, n, n): `rdm1s` between all the `bras` (k, its size) and all the `kets` (l, size)."""
+
+    def all_spin_flip_rdm1s(self, bra_space: Any, bras: Array, kets: Array) -> Array:
+        """(k, l, n, n): `spin_flip_rdm1` between all the `bras` (k, its size) and all the `kets` (l, size)."""
 
     def spin_squared(self, vector: Array) -> float:
         """⟨S²⟩ of a state."""

@@ -3,6 +3,7 @@
 import shutil
 import tempfile
 from dataclasses import dataclass, replace
+from math import isqrt
 
 import numpy as np
 from qcengine.exceptions import InputError, ResourceError
@@ -12,11 +13,12 @@ from qcpdft.drivers.derivatives import TARGETS_PER_BATCH
 from qcpdft.drivers.job import Job, Resources
 from qcpdft.integrals.fitted.shard import most_shards
 from qcpdft.integrals.footprint import Footprint, exact_footprint, fitted_footprint, pair_words
-from qcpdft.limits import MAX_ACTIVE_ORBITALS, MAX_DETERMINANTS
+from qcpdft.limits import MAX_ACTIVE_ORBITALS, MAX_DETERMINANTS, MAX_PAIR_WORK
 from qcpdft.methods.second_order.footprint import equation_words, integral_words
 from qcpdft.methods.second_order.frozen_core import wanted_frozen
 from qcpdft.ontop.grid import BLOCK_POINTS
 from qcpdft.parallel.workers import Workers
+from qcpdft.properties.footprint import property_words
 from qcpdft.runtime.memory_limit import is_in_memory, memory_limit
 from qcpdft.selection.size import correlated_holes, expected_active_space
 
@@ -67,6 +69,12 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers
             f"The active space {size}, is beyond the limit of {MAX_ACTIVE_ORBITALS} orbitals and "
             f"{MAX_DETERMINANTS:.0e} determinants. Choose a smaller one."
         )
+    states = len(job.request.weights)
+    if states**2 * determinants > MAX_PAIR_WORK:
+        raise InputError(
+            f"{states} states are too many for the active space {size}: the job would not finish. Ask for at most "
+            f"{isqrt(MAX_PAIR_WORK // determinants)}, or choose a smaller space."
+        )
     need = _estimate(job, resources.ncores, electrons, orbitals, workers)
     if need.working > resources.memory:
         raise ResourceError(
@@ -75,7 +83,7 @@ def admit(job: Job, resources: Resources, electrons: int, orbitals: int, workers
             f"{job.mol.nao_nr()} basis functions and the active space {size}. Raise 'memory', or "
             f"{'set density_fitting, or ' * (job.auxiliary is None and need.stored > resources.memory)}"
             f"{'raise frozen_core, or ' * bool(_correlated_inactive(job, electrons))}"
-            "use fewer cores, a smaller active space or a smaller basis."
+            f"use {'fewer states, ' * (states > 1)}fewer cores, a smaller active space or a smaller basis."
         )
     if job.auxiliary is not None and workers.client is not None:
         _check_cluster(job, electrons, orbitals, workers)
@@ -107,11 +115,12 @@ def _estimate(job: Job, ncores: int, electrons: int, orbitals: int, workers: Wor
         job.request.spin_spaces(electrons),
         len(job.request.weights),
     )
+    properties = property_words(orbitals, job.request.all_groups, job.spin_orbit)
     words = max(
         integrals.building,
         pair_words(mol, job.auxiliary, holes, ncores),
-        casscf + max(integrals.transforming, integrals.differentiating),
         casscf + _second_order_words(job, electrons, orbitals, ncores, is_local),
+        casscf + max(integrals.transforming, integrals.differentiating, properties),
     )
     return _MemoryEstimate(_INTERPRETER + 8 * words + sum(term.nbytes(mol) for term in job.terms), 8 * integrals.stored)
 

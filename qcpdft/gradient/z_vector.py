@@ -7,7 +7,7 @@ Rotations among the averaged states are not part of x. Their constraints ⟨I|H|
 
     z_IJ = ¼ (c_J·∂E/∂c_I − c_I·∂E/∂c_J) / (E_I − E_J)
 
-which enter the right-hand side through their transition RDMs.
+which enter the right-hand side through their transition RDMs. So do the multipliers of states of zero weight.
 """
 
 from collections.abc import Sequence
@@ -22,6 +22,7 @@ from qcpdft.casscf.reference import Reference
 from qcpdft.casscf.wavefunction import Wavefunction
 from qcpdft.ci.rdms import RDMs
 from qcpdft.gradient.target import Target
+from qcpdft.gradient.unweighted import unweighted_response
 from qcpdft.runtime.journal import Journal
 from qcpdft.solvers.linear import LinearSolution
 
@@ -35,7 +36,7 @@ class Multipliers:
 
     change: Change  # the first-order change of the orbitals, RDMs and generalized Fock matrix along z
     ci: Array  # (states, CSFs): the CI part of z
-    mixing: RDMs  # the transition RDMs between the averaged states, weighted by z_IJ
+    mixing: RDMs  # the transition RDMs between the averaged states, weighted by z_IJ, and `unweighted_response`
 
 
 def solve_z_vectors(
@@ -46,7 +47,10 @@ def solve_z_vectors(
     The first target starts from the root's multipliers at the previous geometry, if there are any.
     """
     psi = reference.point.wavefunction
-    mixings = [mixing_rdms(psi, target, journal) for target in targets]
+    mixings = [
+        mixing_rdms(psi, target, journal) + unweighted_response(psi, target, tolerance, max_iterations)
+        for target in targets
+    ]
     right_sides = [-_gradient(psi, target, mixing) for target, mixing in zip(targets, mixings)]
     guesses = [_previous_z_vector(reference), *[None] * (len(targets) - 1)]
     solutions = reference.point.solve(right_sides, tolerance, max_iterations, guesses)

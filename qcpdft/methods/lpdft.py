@@ -14,7 +14,7 @@ from qcpdft.ci.rdms import occupied_density
 from qcpdft.gradient.target import Target
 from qcpdft.methods.density_functional import FunctionalTerms
 from qcpdft.methods.method import Energies, Problem, TargetOf
-from qcpdft.methods.parts import between_states, ci_gradient, eigenstates, hamiltonian_part, overlap_term
+from qcpdft.methods.parts import ci_gradient, eigenstates, hamiltonian_part, overlap_term
 from qcpdft.ontop.expansion import Expansion
 from qcpdft.ontop.sweep import DerivativeLevel
 
@@ -68,7 +68,8 @@ def lpdft(problem: Problem) -> tuple[Energies, TargetOf]:
 
 def _linear_part(psi: Wavefunction, zero_order: FunctionalTerms) -> Array:
     """Return δ_IJ E[ρ̄] + E′[ρ̄]·Δ_IJ between the SA-CASSCF states, (states, states)."""
-    elements = between_states(psi, lambda rdms: rdms.expectation(zero_order.h_tu, zero_order.g_tuvw))
+    operator = psi.mo.space.operator(zero_order.h_tu, zero_order.g_tuvw)
+    elements = psi.ci @ psi.mo.space.sigmas((operator, psi.ci)).T
     constant = zero_order.energy - psi.rdms.expectation(zero_order.h_tu, zero_order.g_tuvw)
     return elements + constant * np.eye(len(elements))
 
@@ -76,4 +77,4 @@ def _linear_part(psi: Wavefunction, zero_order: FunctionalTerms) -> Array:
 def _ci_gradient_of_average(psi: Wavefunction, h_tu: Array, g_tuvw: Array) -> Array:
     """Return the derivative of an operator's state average with respect to the CI vectors, (states, CSFs)."""
     operator = psi.mo.space.operator(h_tu, g_tuvw)
-    return np.array([2 * w * psi.mo.space.sigma((operator, c)) for w, c in zip(psi.weights, psi.ci)])
+    return 2 * psi.weights[:, None] * psi.mo.space.sigmas((operator, psi.ci))

@@ -6,7 +6,6 @@ shell, the translated functional no longer depends on it, so it cannot tell the 
 """
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 from pyscf import gto
@@ -68,9 +67,11 @@ def term_splitting(casscf_energies: Array, energies: Energies, rdms: Array, cuto
     states = energies.choice.states
     casscf = _traceless(states * casscf_energies @ states.T).ravel()
     method = _traceless(np.diag(energies.by_state)).ravel()
-    vectors, sizes, _ = np.linalg.svd(_traceless(rdms).reshape(len(casscf), -1), full_matrices=False)
-    one_electron = vectors[:, sizes > cutoff]
-    repulsion = casscf - one_electron @ (casscf @ one_electron)
+    one_electron = _traceless(rdms).reshape(len(casscf), -1)
+    squares, operators = np.linalg.eigh(one_electron.T @ one_electron)
+    counts = squares > cutoff**2
+    fit = operators[:, counts] @ (casscf @ one_electron @ operators[:, counts] / squares[counts])
+    repulsion = casscf - one_electron @ fit
     size = float(np.ptp(np.linalg.eigvalsh(repulsion.reshape(states.shape)))) * HARTREE2WAVENUMBER
     return size, float(method @ repulsion / (repulsion @ repulsion)) if size > 1 else 1.0
 
@@ -85,14 +86,10 @@ def _largest_splitting(psi: Wavefunction, energies: Energies, spectrum: Spectrum
     parents = linear_sum_assignment(energies.choice.states**2, maximize=True)[1]
     casscf = psi.energies[parents] * HARTREE2WAVENUMBER
     method = energies.by_state * HARTREE2WAVENUMBER
-    alike = [
-        (i, j)
-        for i, j in combinations(range(len(casscf)), 2)
-        if spectrum.multiplicities[i] == spectrum.multiplicities[j]
-    ]
-    gaps = [(abs(casscf[i] - casscf[j]), abs(method[i] - method[j])) for i, j in alike]
-    lifted = [after for before, after in gaps if before < _DEGENERATE and after > _MAGNIFIED * before]
-    return float(max(lifted, default=0.0))
+    before = np.abs(np.subtract.outer(casscf, casscf))
+    after = np.abs(np.subtract.outer(method, method))
+    same_spin = np.equal.outer(spectrum.multiplicities, spectrum.multiplicities)
+    return float(after[same_spin & (before < _DEGENERATE) & (after > _MAGNIFIED * before)].max(initial=0.0))
 
 
 def _has_degenerate_irreps(mol: gto.Mole) -> bool:
@@ -106,7 +103,7 @@ def _is_within_d_or_f_shells(psi: Wavefunction, rdms: Array) -> bool:
     if not shells:
         return False
     differences = _traceless(rdms)
-    involved = np.einsum("ijtv,ijuv->tu", differences, differences)
+    involved = np.tensordot(differences, differences, ((0, 1, 2), (0, 1, 2)))
     if np.trace(involved) < _LIGAND_FIELD**2:
         return False
     on_shells = psi.mo.orbitals[psi.mo.active].matrix(projector(psi.mo.hamiltonian.mol, shells))

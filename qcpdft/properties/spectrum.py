@@ -4,7 +4,6 @@ f_I = ⅔ (E_I − E_0) |⟨0|μ|I⟩|²
 """
 
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from qcpdft.algebra import Array, symmetrized
 from qcpdft.analysis.degenerate import unmixed
 from qcpdft.casscf.mo_basis import MOBasis
 from qcpdft.integrals.one_electron import dipole_moment
-from qcpdft.properties.final_states import FinalState, transition_rdm1
+from qcpdft.properties.final_states import FinalState, all_transition_rdm1s
 from qcpdft.system.orbitals import Orbitals
 
 _SAME_OCCUPATION = 1e-4
@@ -34,9 +33,7 @@ class Spectrum:
 
 def spectrum(mo: MOBasis, states: list[FinalState]) -> Spectrum:
     """Compute the spectrum of the final `states` from their transition 1-RDMs."""
-    gamma = np.empty((len(states), len(states), *mo.h_tu.shape))
-    for i, j in combinations_with_replacement(range(len(states)), 2):
-        gamma[i, j] = gamma[j, i] = symmetrized(transition_rdm1(states[i], states[j]))
+    gamma = symmetrized(all_transition_rdm1s(states))
     dipoles = _dipoles(mo, gamma)
     rdm1s = np.einsum("kktu->ktu", gamma)
     energies = np.array([state.energy for state in states])

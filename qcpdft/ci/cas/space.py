@@ -7,6 +7,7 @@ the RDMs follow from ⟨e_P e_Q⟩. So the sigma vector and the RDMs need only t
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from math import comb
 
 import numpy as np
 from pyscf.fci import addons, direct_spin1, spin_op
@@ -27,6 +28,7 @@ from qcpdft.ci.cas.by_matrices import ByMatrices, by_matrices
 from qcpdft.ci.cas.by_strings import ByStrings
 from qcpdft.ci.cas.configurations import leading_configurations
 from qcpdft.ci.cas.csfs import CSFBasis, csf_basis
+from qcpdft.ci.cas.dense import DenseAlgebra
 from qcpdft.ci.interface import CIOperator, Configurations, Determinants
 from qcpdft.ci.rdms import RDMs
 from qcpdft.parallel.workers import Workers
@@ -61,6 +63,10 @@ class CompleteSpace:
     def orbital_classes(self) -> Array:
         return np.full(len(self.irreps), int(sum(self.electrons) < 2 * len(self.irreps)))
 
+    @lazy
+    def is_small(self) -> bool:
+        return is_small(len(self.irreps), *self.electrons)
+
     def relabelled(self, irreps: tuple[int, ...], state_irrep: int, workers: Workers) -> CompleteSpace:
         return CompleteSpace(irreps, self.electrons, state_irrep, workers)
 
@@ -83,9 +89,19 @@ class CompleteSpace:
         e_a, e_b = (n @ h_tu.diagonal() + 0.5 * (n @ same_spin * n).sum(axis=1) for n in (n_a, n_b))
         return csfs.averaged(e_a[:, None] + e_b + n_a @ coulomb @ n_b.T)
 
+    def matrix(self, operator: CIOperator) -> Array:
+        return self._dense.matrix(operator)
+
+    def density_rdms(self, density: Array) -> RDMs:
+        return self._rdms_from(self._dense.pair_products(density))
+
     def rdms(self, bra: Array, ket: Array) -> RDMs:
+        return self._rdms_from(self._algorithm.pair_products(bra, ket))
+
+    def _rdms_from(self, pair_products: Array) -> RDMs:
+        """The RDMs that follow from ⟨e_P e_Q⟩, (pairs, pairs)."""
         n = len(self.irreps)
-        packed = symmetrized(self._algorithm.pair_products(bra, ket))
+        packed = symmetrized(pair_products)
         products = unpack_both(packed / np.outer(pair_multiplicity(n), pair_multiplicity(n)), n)
         rdm1 = np.einsum("tuvv->tu", products) / sum(self.electrons)
         return RDMs(rdm1, products - eightfold(np.einsum("uv,tw->tuvw", np.eye(n), rdm1)))
@@ -106,6 +122,18 @@ class CompleteSpace:
     def determinant_matrix(self, vector: Array) -> Array:
         return self.csfs.to_determinants(vector)
 
+    def all_rdm1s(self, bra_space: CompleteSpace, bras: Array, kets: Array) -> Array:
+        if not self.is_small:
+            by_pair = np.array([[self.rdm1s(bra_space, bra, ket) for ket in kets] for bra in bras])
+            return np.moveaxis(by_pair, 2, 0)
+        left, right = bra_space._dense, self._dense
+        return np.array([_overlaps(left.annihilated(bras, spin), right.annihilated(kets, spin)) for spin in (0, 1)])
+
+    def all_spin_flip_rdm1s(self, bra_space: CompleteSpace, bras: Array, kets: Array) -> Array:
+        if not (self.is_small and bra_space.is_small):
+            return np.array([[self.spin_flip_rdm1(bra_space, bra, ket) for ket in kets] for bra in bras])
+        return _overlaps(bra_space._dense.annihilated(bras, 0), self._dense.annihilated(kets, 1))
+
     def spin_squared(self, vector: Array) -> float:
         # By PySCF, which knows nothing of our CSFs and so checks them.
         return float(spin_op.spin_square0(self.csfs.to_determinants(vector), len(self.irreps), self.electrons)[0])
@@ -125,8 +153,22 @@ class CompleteSpace:
         return self.csfs.from_determinants(alpha * state.coefficients @ beta.T)
 
     @lazy
+    def _dense(self) -> DenseAlgebra:
+        return DenseAlgebra(self.csfs)
+
+    @lazy
     def _algorithm(self) -> ByMatrices | ByStrings:
-        if pair_count(len(self.irreps)) * len(self.csfs.alpha) * len(self.csfs.beta) <= _SMALL:
+        if self.is_small:
             return by_matrices(self.csfs)
         layout = opposite_spin.layout(self.irreps, self.electrons, self.state_irrep)
         return ByStrings(self.csfs, layout, any(self.irreps), self.workers)
+
+
+def is_small(orbitals: int, alpha: int, beta: int) -> bool:
+    """Tell whether the space of so many orbitals and electrons is best treated by explicit matrices."""
+    return pair_count(orbitals) * comb(orbitals, alpha) * comb(orbitals, beta) <= _SMALL
+
+
+def _overlaps(bras: Array, kets: Array) -> Array:
+    """(k, l, n, n): the overlaps of states that lack an electron, (k, n, determinants) and (l, n, determinants)."""
+    return np.tensordot(bras, kets, (2, 2)).swapaxes(1, 2)

@@ -7,6 +7,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    model_validator,
 )
 
 
@@ -26,3 +27,13 @@ class Topic(BaseModel):
     """The base of each group of keywords. It is immutable, and rejects unknown names, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+
+
+class Options(Topic):
+    """The base of a keyword's own named options, whose names may be in any letter case."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_any_case(cls, given: Any) -> Any:
+        lowered = {str(name).lower(): value for name, value in given.items()} if isinstance(given, dict) else None
+        return lowered if lowered and len(lowered) == len(given) else given

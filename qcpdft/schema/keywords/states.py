@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field, model_validator
 
-from qcpdft.limits import MAX_STATES
-from qcpdft.schema.keywords.kinds import NUMBER, Count, Positive, Topic
+from qcpdft.limits import MAX_COMPRESSED_STATES, MAX_STATES
+from qcpdft.schema.keywords.kinds import NUMBER, Count, Options, Positive, Topic
 
 StateCount = Annotated[int, Field(ge=1, le=MAX_STATES), NUMBER]
 
 
-class GroupKeywords(Topic):
+class GroupKeywords(Options):
     """The lowest states of one spin and irrep."""
 
     multiplicity: Positive
@@ -23,12 +23,6 @@ class GroupKeywords(Topic):
     """The irrep of the states; by default that of the lowest state of this multiplicity in the starting orbitals. Needs
     `symmetry`.
     """
-
-    @model_validator(mode="before")
-    @classmethod
-    def _in_any_case(cls, given: Any) -> Any:
-        lowered = {str(name).lower(): value for name, value in given.items()} if isinstance(given, dict) else None
-        return lowered if lowered and len(lowered) == len(given) else given
 
 
 class StateKeywords(Topic):
@@ -42,8 +36,9 @@ class StateKeywords(Topic):
     groups in order."""
     root: Count = 0
     """The state to report, from 0, in order of CASSCF energy (with `multistate`, of that method's energy)."""
-    weights: tuple[Annotated[float, Field(gt=0)], ...] | None = None
-    """The weight of each state in the SA-CASSCF. They add up to 1, and are equal by default."""
+    weights: tuple[Annotated[float, Field(ge=0)], ...] | None = None
+    """The weight of each state in the SA-CASSCF. They add up to 1, and are equal by default. A state of zero weight
+    is solved in the orbitals of the others."""
     multistate: Literal["linear", "compressed"] | None = None
     """`linear` for linearized PDFT (L-PDFT), or `compressed` for compressed multistate PDFT (CMS-PDFT)."""
     extra_methods: Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(max_length=100)] | None = None
@@ -80,4 +75,8 @@ class StateKeywords(Topic):
             raise ValueError(f"the weights add up to {sum(self.weights):g}, not 1")
         if self.multistate and count < 2:
             raise ValueError(f"multistate '{self.multistate}' needs 2 or more {source}")
+        if self.multistate == "compressed" and count > MAX_COMPRESSED_STATES:
+            raise ValueError(
+                f"multistate 'compressed' takes at most {MAX_COMPRESSED_STATES} states, not {count}; use 'linear'"
+            )
         return self

@@ -7,6 +7,7 @@ from pydantic import BaseModel
 from qcpdft.algebra import Array
 from qcpdft.drivers.job import Job
 from qcpdft.drivers.outcome import Outcome
+from qcpdft.limits import MAX_MATRIX_STATES
 from qcpdft.properties.couplings import Coupling
 from qcpdft.schema.writing.state_table import characters
 
@@ -46,7 +47,8 @@ class StateExtras(BaseModel, frozen=True, use_attribute_docstrings=True):
     state_characters: list[str] | None = None
     """With several states: the orbitals that each empties and fills, compared with the lowest; the log shows them."""
     transition_dipoles: list[Vectors] | None = None
-    """With several states: the unrelaxed dipole matrix between the final states, (states, states, 3)."""
+    """With several states: the unrelaxed dipole matrix between the final states, (states, states, 3). Absent
+    with over 100 states."""
     oscillator_strengths: list[float] | None = None
     """With several states: from the lowest state to each, with the method's own energies."""
     state_gradients: list[Vectors] | None = None
@@ -70,7 +72,7 @@ def state_fields(job: Job, outcome: Outcome) -> dict[str, Any]:
             "state_multiplicities": spectrum.multiplicities,
             "state_irreps": irreps if job.request.symmetry else None,
             "state_characters": characters(outcome),
-            "transition_dipoles": spectrum.transition_dipoles.tolist(),
+            "transition_dipoles": spectrum.transition_dipoles.tolist() if len(irreps) <= MAX_MATRIX_STATES else None,
             "oscillator_strengths": spectrum.oscillator_strengths.tolist(),
         }
     if job.wanted.gradient_roots is not None:

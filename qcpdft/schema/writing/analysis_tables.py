@@ -9,12 +9,12 @@ from qcpdft.system.molecule import element_symbols
 _IN_A_LINE = 5
 
 
-def configuration_table(states: list[Configurations], first_number: int) -> list[str]:
-    """A line of each state's leading configurations, over the active orbitals that count from `first_number`."""
+def configuration_table(states: list[Configurations], shown: list[int], first_number: int) -> list[str]:
+    """The leading configurations of the `shown` states, over the active orbitals that count from `first_number`."""
     orbitals = "natural" if len(states) == 1 else "common"
     lines = [f"Leading configurations (occupations of the {orbitals} orbitals from {first_number} on, and weight)"]
-    for k, state in enumerate(states):
-        entries = (f"{text} {weight:5.3f}" for text, weight in state.listed()[:_IN_A_LINE])
+    for k in shown:
+        entries = (f"{text} {weight:5.3f}" for text, weight in states[k].listed()[:_IN_A_LINE])
         lines.append(f"  {k:4d}:  " + "   ".join(entries))
     return lines
 

@@ -10,7 +10,7 @@ from qcpdft.runtime.journal import Journal
 from qcpdft.schema.writing.analysis_tables import configuration_table, population_table
 from qcpdft.schema.writing.citations import citation_lines
 from qcpdft.schema.writing.orbital_tables import common_orbital_table, root_orbital_table
-from qcpdft.schema.writing.state_table import state_table
+from qcpdft.schema.writing.state_table import shown_states, state_table
 from qcpdft.system.molecule import element_symbols
 
 
@@ -25,7 +25,7 @@ def log_text(job: Job, outcome: Outcome, journal: Journal) -> str:
         root_orbital_table(outcome),
         common_orbital_table(outcome),
         state_table(outcome),
-        configuration_table(analysis.configurations, outcome.reference.active.start + 1),
+        configuration_table(analysis.configurations, shown_states(outcome), outcome.reference.active.start + 1),
         population_table(job.mol, analysis.populations, has_spin=outcome.reference.multiplicity > 1),
         _results(job, outcome),
         *(addition.lines for addition in outcome.additions),

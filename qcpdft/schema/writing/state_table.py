@@ -15,6 +15,7 @@ _LONGEST = 1e5  # nm
 _SMALL_GAP = 0.5 / constants.hartree2ev  # with two states this close, the table gives wavenumbers too
 _WORTH_NAMING = 0.25  # of the largest change of an occupation
 _LEAST_CHANGE = 0.1  # electrons
+_ROWS_PER_GROUP = 30
 
 _Column = tuple[str, list[str]]  # a title, and an entry for each state
 
@@ -45,10 +46,22 @@ def state_table(outcome: Outcome) -> list[str]:
     for k, description, character in zip(states, descriptions(outcome), characters(outcome)):
         text = character if description == character else f"{description}: {character}"
         notes.append(text + "  <- root" * (k == energies.root))
+    header, *rows = ("  " + "  ".join(row) for row in zip(*map(_aligned, columns), notes))
+    shown = shown_states(outcome)
     return [
         "States (excitations and oscillator strengths from the lowest; electrons moved between the orbitals above)",
-        *("  " + "  ".join(row) for row in zip(*map(_aligned, columns), notes)),
+        header,
+        *(rows[k] for k in shown),
+        *([f"  and {len(rows) - len(shown)} more states, which are in the extras"] if len(shown) < len(rows) else []),
     ]
+
+
+def shown_states(outcome: Outcome) -> list[int]:
+    """The states that the log lists: the first ones of each group, and the root."""
+    assert outcome.solution.states is not None
+    states = range(len(outcome.energies.by_state))
+    first = (k for group in outcome.solution.states.space.blocks for k in states[group.states][:_ROWS_PER_GROUP])
+    return sorted({*first, outcome.energies.root})
 
 
 def characters(outcome: Outcome) -> list[str]:
