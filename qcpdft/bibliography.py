@@ -93,6 +93,8 @@ BIBLIOGRAPHY = {
              "Chem. Phys. Lett. 1996, 251, 365", "10.1016/0009-2614(96)00119-4", when=("spin-orbit",)),
         Work("Spin-orbit state interaction", "Malmqvist, Roos and Schimmelpfennig",
              "Chem. Phys. Lett. 2002, 357, 230", "10.1016/S0009-2614(02)00498-0", when=("spin-orbit",)),
+        Work("Pseudospin g tensors and zero-field splitting", "Chibotaru and Ungur",
+             f"{_JCP} 2012, 137, 064112", "10.1063/1.4739763", when=("magnetism",)),
         Work("Spin-orbit integrals of an atom", "Blume and Watson", "Proc. R. Soc. A 1962, 270, 127"),
         Work("C-PCM", "Barone and Cossi", "J. Phys. Chem. A 1998, 102, 1995", "10.1021/jp9716997", when=("Solvent",)),
         Work("The switching/Gaussian (SWIG) cavity", "Lange and Herbert",

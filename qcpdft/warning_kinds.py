@@ -33,6 +33,7 @@ WarningKind = Literal[
     "degenerate_states",
     "degeneracy_lifted",
     "terms_collapsed",
+    "multiplet_not_separated",
     "intermediate_states_undetermined",
     "small_reference_weight",
     # Derivatives

@@ -37,6 +37,7 @@ KEYWORD_OPTIONS = (
     "multistate",
     "relativity",
     "spin_orbit",
+    "magnetism",
     "solvent",
 )
 
@@ -76,7 +77,7 @@ def parser() -> argparse.ArgumentParser:
             sub.add_argument("--prefix", type=_name, help="of the cube files; default: the input's name")
         if name == "energy":
             sub.add_argument(
-                "--plot", type=_name, metavar="FILE", help="draw the spectrum of several states as PNG, SVG or PDF"
+                "--plot", type=_name, metavar="FILE", help="draw the spectrum, or the magnetism, as PNG, SVG or PDF"
             )
         if name in ("optimize", "crossing"):
             _optimization(sub, name)
@@ -126,6 +127,7 @@ def _calculation(sub: argparse.ArgumentParser) -> None:
     add("--multistate", metavar="HOW", help="linear (L-PDFT) or compressed (CMS-PDFT)")
     add("--relativity", metavar="x2c", help="spin-free one-electron X2C")
     add("--spin-orbit", action="store_const", const=True, help="couple the averaged states by spin-orbit interaction")
+    add("--magnetism", action="store_const", const=True, help="g, D, chi T and magnetization; implies --spin-orbit")
     add("--solvent", type=_name_or_number, metavar="NAME", help="C-PCM: a solvent, or a dielectric constant")
     add(
         "--point-charges",

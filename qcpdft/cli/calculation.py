@@ -51,6 +51,10 @@ def task_config(options: Namespace) -> dict[str, Any]:
 def _keywords(options: Namespace, xyz: str) -> dict[str, Any]:
     """Collect the keywords from the options. `xyz` is the text of the molecule's file."""
     keywords = {name: value for name in KEYWORD_OPTIONS if (value := getattr(options, name)) is not None}
+    if options.magnetism:
+        keywords["spin_orbit"] = True
+        if any(name == "magnetism" for name, _ in options.keyword):  # -k gives its options
+            del keywords["magnetism"]
     if options.active:
         keywords["active_electrons"], keywords["active_orbitals"] = options.active
     if options.transition_roots:

@@ -1,4 +1,4 @@
-"""Plots of an optimization, a scan and a spectrum, each in the format that the file's name ends in."""
+"""Plots of an optimization, a scan, a spectrum and magnetism, each in the format that the file's name ends in."""
 
 import importlib.util
 import io
@@ -11,6 +11,7 @@ import qcelemental
 from qcengine.exceptions import InputError
 
 _WIDTH = 0.3  # eV, at half height
+_ISOTHERMS = 4
 
 
 def check_plot(name: str) -> None:
@@ -72,6 +73,22 @@ def spectrum_plot(extras: dict[str, Any], name: str) -> bytes:
     axes.set(xlabel="excitation energy / eV", ylabel="oscillator strength", ylim=(0, None))
     axes.set_ylim(top=max(1.1 * axes.get_ylim()[1], 0.01))
     return _image(axes.figure, name)
+
+
+def magnetism_plot(extras: dict[str, Any], name: str) -> bytes:
+    """Draw χT against the temperature, and the magnetization against the field at the lowest temperatures."""
+    found = extras["magnetism"]
+    figure = _figure(height=6.5)
+    upper, lower = figure.subplots(2)
+    upper.plot(*zip(*sorted(zip(found["temperatures"], found["chi_t"]))), "o-")
+    upper.set(
+        xlabel="temperature / K", ylabel="χT / cm³ K mol⁻¹", xlim=(0, None), ylim=(0, 1.1 * max(found["chi_t"]) or 1)
+    )
+    for temperature, moments in sorted(zip(found["temperatures"], found["magnetization"]))[:_ISOTHERMS]:
+        lower.plot(*zip(*sorted(zip(found["fields"], moments))), "o-", label=f"{temperature:g} K")
+    lower.set(xlabel="field / T", ylabel="magnetization / Bohr magnetons", xlim=(0, None), ylim=(0, None))
+    lower.legend()
+    return _image(figure, name)
 
 
 def _figure(height: float = 4) -> Any:

@@ -9,6 +9,7 @@ from qcpdft.casscf.roots import WantedDerivatives
 from qcpdft.casscf.solution import Solution
 from qcpdft.methods.method import Method, SecondOrderOptions
 from qcpdft.ontop.functional import Functional
+from qcpdft.properties.magnetism.analysis import MagnetismRequest
 from qcpdft.selection.request import Request
 from qcpdft.terms.term import Term
 
@@ -52,6 +53,7 @@ class Job:
     wanted: WantedDerivatives
     numerical: bool
     spin_orbit: bool
+    magnetism: MagnetismRequest | None
     given: Solution | None
     system: Hashable | None  # all that defines the reference but the geometry; None turns following off
 

@@ -98,7 +98,9 @@ def _outcome(job: Job, reference: Reference, energies: Energies, journal: Journa
             psi, energies, found, job.method, job.functional.casscf_weight, job.spin_orbit
         ):
             journal.warn(*warning)
-    outcome = replace(outcome, spectrum=found, additions=additions(psi, energies, job.spin_orbit, journal))
+    outcome = replace(
+        outcome, spectrum=found, additions=additions(psi, energies, job.spin_orbit, job.magnetism, journal)
+    )
     with journal.stage("analysis"):
         return analysed(outcome, psi)
 

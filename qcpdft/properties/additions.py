@@ -1,4 +1,4 @@
-"""The optional sections of a result: the solvation energy and the spin–orbit levels."""
+"""The optional sections of a result: the solvation energy, the exchange coupling, spin–orbit levels and magnetism."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,9 +7,13 @@ import numpy as np
 
 from qcpdft.casscf.polarization import ao_density
 from qcpdft.casscf.wavefunction import Wavefunction
+from qcpdft.limits import MAX_MATRIX_STATES
 from qcpdft.methods.method import Energies
-from qcpdft.properties.final_states import final_states
-from qcpdft.properties.spin_orbit import coupled_levels, level_table
+from qcpdft.properties.exchange import SpinLadder, ladder_lines, spin_ladder
+from qcpdft.properties.final_states import FinalState, final_states
+from qcpdft.properties.magnetism.analysis import MagnetismRequest, magnetism
+from qcpdft.properties.magnetism.report import magnetism_fields, magnetism_lines
+from qcpdft.properties.spin_orbit import Levels, coupled_levels, level_table
 from qcpdft.properties.spin_orbit_field import spin_orbit_field
 from qcpdft.runtime.journal import Journal
 from qcpdft.terms.x2c import X2C
@@ -23,12 +27,22 @@ class Addition:
     lines: list[str]
 
 
-def additions(psi: Wavefunction, energies: Energies, spin_orbit: bool, journal: Journal) -> tuple[Addition, ...]:
-    """Return the solvation energy if there is a solvent, and the spin–orbit levels if they are asked for."""
+def additions(
+    psi: Wavefunction, energies: Energies, spin_orbit: bool, magnetic: MagnetismRequest | None, journal: Journal
+) -> tuple[Addition, ...]:
+    """Return the sections that apply to these states, and those that are asked for."""
+    states = final_states(psi, energies)
     found = [_solvation(psi, energies)] if psi.mo.hamiltonian.reaction_fields else []
+    if ladder := spin_ladder(states):
+        found.append(_exchange(ladder))
     if spin_orbit:
         with journal.stage("spin_orbit"):
-            found.append(_spin_orbit(psi, energies))
+            levels = _levels(psi, states)
+            found.append(_spin_orbit(states, levels))
+        if magnetic:
+            with journal.stage("magnetism"):
+                result = magnetism(psi, states, levels, magnetic, journal)
+                found.append(Addition({"magnetism": magnetism_fields(result)}, magnetism_lines(result)))
     return tuple(found)
 
 
@@ -38,8 +52,12 @@ def _solvation(psi: Wavefunction, energies: Energies) -> Addition:
     return Addition({"solvation_energy": energy}, [f"Solvation energy{energy:18.10f}, which the energies include"])
 
 
-def _spin_orbit(psi: Wavefunction, energies: Energies) -> Addition:
-    states = final_states(psi, energies)
+def _exchange(ladder: SpinLadder) -> Addition:
+    fields = {"J": ladder.coupling, "multiplicities": ladder.multiplicities, "deviations": ladder.deviations.tolist()}
+    return Addition({"exchange_coupling": fields}, ladder_lines(ladder))
+
+
+def _levels(psi: Wavefunction, states: list[FinalState]) -> Levels:
     field = spin_orbit_field(
         psi.mo.hamiltonian.mol,
         density=ao_density(psi.mo, psi.rdms.rdm1),
@@ -47,11 +65,15 @@ def _spin_orbit(psi: Wavefunction, energies: Energies) -> Addition:
         relativistic=X2C() in psi.mo.hamiltonian.terms,
         workers=psi.mo.hamiltonian.workers,
     )
-    levels = coupled_levels(states, field)
+    return coupled_levels(states, field)
+
+
+def _spin_orbit(states: list[FinalState], levels: Levels) -> Addition:
+    is_whole = len(states) <= MAX_MATRIX_STATES
     fields = {
         "energies": levels.energies.tolist(),
-        "weights": levels.weights.tolist(),
-        "coupling_constants": levels.constants.tolist(),
+        "weights": levels.weights[: None if is_whole else MAX_MATRIX_STATES].tolist(),
+        "coupling_constants": levels.constants.tolist() if is_whole else None,
         "multiplicities": [state.multiplicity for state in states],
     }
     return Addition({"spin_orbit": fields}, level_table(states, levels))

@@ -29,9 +29,10 @@ JOBS = [
     (
         "casscf",
         "energy",
-        {"active_selection": "auto", "states": 2, "spin_orbit": True, "solvent": "water"},
+        {"active_selection": "auto", "states": 2, "spin_orbit": True, "magnetism": True, "solvent": "water"},
         {"Natural transition orbitals", "C-PCM", "The switching/Gaussian (SWIG) cavity"}
-        | {"The atomic mean-field spin-orbit operator (AMFI)", "Spin-orbit state interaction"},
+        | {"The atomic mean-field spin-orbit operator (AMFI)", "Spin-orbit state interaction"}
+        | {"Pseudospin g tensors and zero-field splitting"},
     ),
     (
         "tPBE",

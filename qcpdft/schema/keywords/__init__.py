@@ -62,6 +62,8 @@ def _explained(error: ValidationError, given: Mapping[str, Any]) -> str:
     for item in error.errors():
         name, *inner = item["loc"] or ("",)
         where = f"{'.'.join(map(str, inner))}: " if name == "initial_orbitals" and inner else ""
+        if name == "magnetism" and len(inner) > 1:  # the first is the name of the options' class
+            where = f"{inner[1]}: "
         reasons.setdefault(str(name), []).append(where + item["msg"].removeprefix("Value error, "))
     return " ".join(
         f"Keyword '{name}' cannot be {given[name]!r:.60}: {'; or '.join(found[:3])}."

@@ -17,6 +17,7 @@ from qcpdft.schema.keywords import Keywords
 from qcpdft.schema.keywords.numerics import NAMED_GRIDS
 from qcpdft.schema.reading.active_space import read_request
 from qcpdft.schema.reading.given_orbitals import read_given
+from qcpdft.schema.reading.magnetism import read_magnetism
 from qcpdft.schema.reading.molecule import read_system
 from qcpdft.schema.reading.multistate import read_extra_methods, read_method, read_wanted
 from qcpdft.schema.reading.second_order import read_second_order
@@ -65,6 +66,7 @@ def read_job(atomic_input: AtomicInput, keywords: Keywords, journal: Journal) ->
         wanted=wanted,
         numerical=keywords.gradient_method == "numerical",
         spin_orbit=keywords.spin_orbit,
+        magnetism=read_magnetism(keywords, request),
         given=given,
         system=system if keywords.follow_orbitals and keywords.optimize_orbitals else None,
     )

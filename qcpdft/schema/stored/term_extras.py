@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel
 
+from qcpdft.schema.stored.magnetic_extras import ExchangeCoupling, Magnetism
+
 
 class SpinOrbit(BaseModel, frozen=True, use_attribute_docstrings=True):
     """The averaged states, coupled by the spin–orbit operator. States count as `root` does."""
@@ -9,9 +11,11 @@ class SpinOrbit(BaseModel, frozen=True, use_attribute_docstrings=True):
     energies: list[float]
     """The total energy of every coupled level, ascending, with each component listed."""
     weights: list[list[float]]
-    """The share of each spin-free state in each level, (levels, states)."""
-    coupling_constants: list[list[float]]
-    """The square root of the sum of |⟨I M|H|J M′⟩|² over all spin components, (states, states)."""
+    """The share of each spin-free state in each level, (levels, states). With over 100 states, the lowest 100
+    levels only."""
+    coupling_constants: list[list[float]] | None = None
+    """The square root of the sum of |⟨I M|H|J M′⟩|² over all spin components, (states, states). Absent with over 100
+    states."""
     multiplicities: list[int]
     """The multiplicity of each spin-free state."""
 
@@ -31,3 +35,7 @@ class TermExtras(BaseModel, frozen=True, use_attribute_docstrings=True):
     """With `solvent`: the reaction field's part of the root's energy."""
     spin_orbit: SpinOrbit | None = None
     """With `spin_orbit`: the coupled levels. Every other energy stays spin-free."""
+    magnetism: Magnetism | None = None
+    """With `magnetism`: `g_values`, `g_axes`, `D`, `E`, `chi_t`, `magnetization`, and a lanthanide's `doublets`."""
+    exchange_coupling: ExchangeCoupling | None = None
+    """If the lowest states of several spins form a ladder: `J` in H = −2J S₁·S₂, and the `deviations` from the fit."""

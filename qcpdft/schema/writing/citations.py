@@ -46,6 +46,7 @@ def features(job: Job) -> set[str]:
         "density fitting": job.auxiliary is not None,
         "projection on atomic orbitals": is_projected,
         "spin-orbit": job.spin_orbit,
+        "magnetism": job.magnetism is not None,
     }
     names = {job.method.name, functional.name, f"selection {request.active_selection}"}
     terms = {type(term).__name__ for term in job.terms}

@@ -1,0 +1,1 @@
+"""Magnetic properties of the spin–orbit levels. The Zeeman operator is μ_B B·(L + g_e S)."""
