@@ -89,7 +89,7 @@ class Labeller:
         occupations = self.occupations @ self.iaos.overlaps(self.occupied, orbitals) ** 2
         is_diffuse = np.diag(orbitals.T @ self._kinetic @ orbitals) < _DIFFUSE
         # A metal's second d shell mixes with the ligands' π*, and keeps its name while it is the larger part.
-        second_d = [self.atomic_functions.get((atom, 2)) for atom in np.flatnonzero(self.skeleton.metals)]
+        second_d = [self.atomic_functions.get((atom, 2)) for atom in np.flatnonzero(self.skeleton.metals).tolist()]
         rivals = [np.sum((functions @ rest) ** 2, axis=(0, 1)) for functions in second_d if functions is not None]
         is_within = np.sum(inside**2, axis=0) > np.max([np.where(is_diffuse, 0.5, _VALENCE), *rivals], axis=0)
         return [
