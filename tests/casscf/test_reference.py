@@ -76,7 +76,7 @@ def test_a_saddle_point_is_left_unless_symmetry_or_given_orbitals_hold_it():
 
 def test_an_exactly_symmetric_saddle_point_is_left(monkeypatch):
     held = extras(WATER, {"active_electrons": 2, "symmetry": True, "active_irreps": {"B2": 2}, "return_orbitals": True})
-    monkeypatch.setattr(solve, "_origin_and_goal", lambda start, *_: (start.solution.origin, "minimum"))
+    monkeypatch.setattr(solve, "_origin_and_goal", lambda setup, *_: (setup.start.solution.origin, "minimum"))
     result = compute(WATER, {"initial_orbitals": held["orbitals"], "convergence": 1e-4}, "casscf", driver="energy")
     assert "saddle point" in result.stdout
     assert result.return_result < held["casscf_energy"] - 1e-3
