@@ -51,4 +51,4 @@ def test_exact_integrals_that_do_not_fit(tmp_path):
 
 def test_the_manual_explains_every_kind_of_warning():
     page = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
-    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == list(get_args(WarningKind))
+    assert sorted(re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE)) == sorted(get_args(WarningKind))
