@@ -148,7 +148,7 @@ IRREPS = cas(4, 4, symmetry=True) | groups((1, 1, "A1"), (1, 1, "B2"))
         ({"active_ao_labels": ["O 2p"]} | groups((1, 1), (7, 1)), "energy", ["multiplicity 7"]),
         (cas(4, 4) | groups((1, 1), (1, 2)), "energy", ["one group"]),
         (cas(4, 4) | groups((1, 1, "A1")), "energy", ["needs 'symmetry'"]),
-        (cas(4, 4) | groups((1, 20), (3, 15)), "energy", ["limit"]),
+        (cas(4, 4) | groups((1, 900), (3, 700)), "energy", ["limit"]),
         (cas(4, 4, state_groups=[{"multiplicity": 1, "roots": 2}]), "energy", ["state_groups"]),
         (IRREPS | {"state_irrep": "A1"}, "energy", ["place of 'state_irrep'"]),
         (IRREPS | groups((1, 1), (1, 1, "A1")), "energy", ["one group"]),
