@@ -12,7 +12,7 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
-QUICK = {"architecture", "solvers", "ci", "terms", "functionals", "against_pyscf", "selection", "following"}
+QUICK = {"architecture", "solvers", "ci", "terms", "functionals", "selection", "following"}
 
 
 def pytest_itemcollected(item):

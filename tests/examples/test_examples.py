@@ -35,7 +35,9 @@ def test_generated_files_are_current():
         assert path.read_text(encoding="utf-8") == text, "run schemas/generate.py"
 
 
-@pytest.mark.parametrize("keywords", [{"activ_orbitals": 2}, {"states": 9999}, {"active_orbitals": 0}, {"grid": "best"}])
+@pytest.mark.parametrize(
+    "keywords", [{"activ_orbitals": 2}, {"states": 9999}, {"active_orbitals": 0}, {"grid": "best"}]
+)
 def test_the_schema_refuses_what_the_program_refuses(keywords):
     with pytest.raises(jsonschema.ValidationError):
         validate(keywords, "keywords")
