@@ -14,7 +14,6 @@ from qcengine.exceptions import ConvergenceError, InputError
 import qcpdft
 from qcpdft.cli.main import main
 from qcpdft.procedures.calculation import Calculation
-from qcpdft.restart.following import MEMORY
 
 MODEL = "--basis sto-3g --active 2,2 --method casscf --ncores 1"
 OPTIMIZE = f"optimize h2.xyz {MODEL}"
@@ -26,17 +25,9 @@ TASK = {
 
 
 @pytest.fixture
-def command(capsys):
+def command(run_line):
     Path("h2.xyz").write_text("2\n\nH 0 0 0\nH 0 0 0.95\n")
-
-    def run(line, status=0):
-        MEMORY.clear()  # as in a new process
-        code = main(line.split())
-        output = capsys.readouterr()
-        assert code == status, output.err
-        return output
-
-    return run
+    return run_line
 
 
 def folder():

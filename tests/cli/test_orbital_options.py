@@ -8,26 +8,16 @@ import pytest
 from helpers import WATER, diatomic
 
 from qcpdft.cli.arguments import parser
-from qcpdft.cli.main import main
 from qcpdft.cli.method_names import split_methods
-from qcpdft.restart.following import MEMORY
 
 HYDROGEN = "h2.xyz --basis 6-31G --method casscf --active 2,2 --ncores 1"
 
 
 @pytest.fixture
-def command(capsys):
+def command(run_line):
     Path("h2.xyz").write_text(diatomic("H", "H", 0.76).to_string("xyz"))
     Path("water.xyz").write_text(WATER.to_string("xyz"))
-
-    def run(line, status=0):
-        MEMORY.clear()  # as in a new process
-        code = main(line.split())
-        output = capsys.readouterr()
-        assert code == status, output.err
-        return output
-
-    return run
+    return run_line
 
 
 def cubes():

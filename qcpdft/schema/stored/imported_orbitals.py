@@ -7,19 +7,15 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from qcpdft.limits import MAX_ATOMS
-from qcpdft.schema.stored.saved_orbitals import SavedOrbitals, SavedShell, Vector
+from qcpdft.schema.stored.saved_orbitals import SavedOrbitals, SavedShell, Stored, Vector
 
 Rows = tuple[tuple[float, ...], ...]
 
 
-class _Imported(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
-
-
-class ImportedAtom(_Imported):
+class ImportedAtom(Stored):
     """An atom that has basis functions."""
 
     symbol: Annotated[str, Field(pattern=r"^[A-Z][a-z]?$")]
@@ -31,7 +27,7 @@ class ImportedAtom(_Imported):
     """By ascending angular momentum."""
 
 
-class ImportedOrbitals(_Imported):
+class ImportedOrbitals(Stored):
     """What `qcpdft.read_orbitals` returns: orbitals in their source's order, of which a job chooses the active ones."""
 
     format_version: Literal[1]

@@ -15,11 +15,13 @@ from qcpdft.schema.stored.saved_states import SavedStates
 Vector = tuple[float, float, float]
 
 
-class _Stored(BaseModel):
+class Stored(BaseModel):
+    """The base of the stored forms of orbitals: immutable, finite, and with no unknown field."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
 
 
-class SavedShell(_Stored):
+class SavedShell(Stored):
     """A general contraction of normalized primitives."""
 
     angular_momentum: Annotated[int, Field(ge=0, le=7)]
@@ -38,7 +40,7 @@ class SavedShell(_Stored):
         return [self.angular_momentum, *map(list, zip(self.exponents, *self.coefficients))]
 
 
-class SavedAtom(_Stored):
+class SavedAtom(Stored):
     """One atom with its basis functions."""
 
     symbol: Annotated[str, Field(pattern=r"^[A-Z][a-z]?$")]
@@ -48,14 +50,14 @@ class SavedAtom(_Stored):
     shells: Annotated[tuple[SavedShell, ...], Field(min_length=1)]
 
 
-class SavedGroup(_Stored):
+class SavedGroup(Stored):
     """One group of averaged states."""
 
     multiplicity: Annotated[int, Field(ge=1)]
     irrep: Annotated[str, Field(max_length=3)]
 
 
-class SavedSymmetry(_Stored):
+class SavedSymmetry(Stored):
     """The point group that was in use, and the irreps of the states in it."""
 
     point_group: Literal["D2h", "C2v", "C2h", "D2", "Cs", "C2", "Ci"]
@@ -64,7 +66,7 @@ class SavedSymmetry(_Stored):
     groups: Annotated[tuple[SavedGroup, ...], Field(min_length=1, max_length=MAX_STATES)]
 
 
-class SavedOrbitals(_Stored):
+class SavedOrbitals(Stored):
     """CASSCF orbitals, each a row of coefficients in PySCF's order and normalization."""
 
     format_version: Literal[1]
